@@ -1,0 +1,102 @@
+//! The one error type of the library.
+
+use std::fmt;
+
+/// A result whose error is this library's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong, for programs to match on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A shape, entry, option or file is not valid.
+    InvalidInput,
+    /// The problem passes a stated limit, or the memory of the machine.
+    TooLarge,
+    /// A matrix that must be invertible is singular to working precision.
+    Singular,
+    /// A user's operator, shifted solve or generator failed.
+    Operator,
+    /// A user's operator returned NaN or infinity.
+    NotFinite,
+    /// An iterative inner solve did not converge.
+    InnerSolve,
+    /// The solution passes the largest number of the scalar type.
+    Overflow,
+    /// A dense kernel failed.
+    Numerical,
+    /// A result that missed its tolerance was asked for as a converged one.
+    NotConverged,
+    /// An observer cancelled before there was any result.
+    Cancelled,
+    /// The solution does not hold what was asked of it.
+    Unavailable,
+    /// The operating system refused a read or a write.
+    Io,
+}
+
+impl ErrorKind {
+    /// Every kind, so that one can be sent between ranks as an index.
+    pub(crate) const ALL: [Self; 12] = [
+        Self::InvalidInput,
+        Self::TooLarge,
+        Self::Singular,
+        Self::Operator,
+        Self::NotFinite,
+        Self::InnerSolve,
+        Self::Overflow,
+        Self::Numerical,
+        Self::NotConverged,
+        Self::Cancelled,
+        Self::Unavailable,
+        Self::Io,
+    ];
+}
+
+/// A failure, with a message that names the thing, the cause and the mend.
+#[derive(Debug)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+    source: Option<Box<dyn std::error::Error + Send + Sync>>,
+}
+
+impl Error {
+    /// An error of the given kind.
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into(), source: None }
+    }
+
+    /// Wraps the failure of a user's operator, which comes back as this error's `source()`.
+    pub fn operator(source: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        let source = source.into();
+        Self { kind: ErrorKind::Operator, message: source.to_string(), source: Some(source) }
+    }
+
+    /// What went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    pub(crate) fn invalid(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::InvalidInput, message)
+    }
+
+    /// Puts `context` in front of the message.
+    pub(crate) fn within(mut self, context: impl fmt::Display) -> Self {
+        self.message = format!("{context}: {}", self.message);
+        self
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.source.as_deref().map(|source| source as _)
+    }
+}

@@ -1,0 +1,14 @@
+//! Large differential Riccati equations by Krylov projection.
+
+#[path = "../backends/mod.rs"]
+pub mod backends;
+
+mod error;
+mod linalg;
+
+pub use error::{Error, ErrorKind, Result};
+pub use linalg::{
+    DenseKernels, FnOperator, LinearOperator, MatMut, MatRef, Matrix, Operand, Orientation,
+    Prepared, PreparedMass, PreparedSolve, Scalar, ShiftedSolve, SparseMatrix,
+};
+pub use num_complex::Complex;

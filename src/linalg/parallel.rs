@@ -1,0 +1,104 @@
+//! Independent work side by side.
+//!
+//! The solver runs on its caller's thread, because a user's operator need not be `Sync`. It lends
+//! work to helper threads through the functions here. Work is split by its size and the thread
+//! count, never by timing, so a run is repeatable. Inside a task, all is serial.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+type Helpers = Option<Arc<ThreadPool>>;
+
+thread_local! {
+    static HELPERS: RefCell<Helpers> = const { RefCell::new(None) };
+}
+
+/// Puts the earlier helpers back, also when a task unwinds.
+struct Restore(Helpers);
+
+impl Drop for Restore {
+    fn drop(&mut self) {
+        HELPERS.set(self.0.take());
+    }
+}
+
+/// The number of threads that the machine runs at once.
+pub(crate) fn available() -> usize {
+    static COUNT: LazyLock<usize> =
+        LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    *COUNT
+}
+
+/// Runs `work` with `threads` threads at its disposal, the caller's among them.
+pub(crate) fn with_threads<R>(threads: usize, work: impl FnOnce() -> R) -> R {
+    thread_local! {
+        // Each calling thread has its own helpers, so that two solves never wait for each other.
+        static POOLS: RefCell<HashMap<usize, Helpers>> = RefCell::default();
+    }
+    // If the system refuses new threads, the work runs serially.
+    let build = || ThreadPoolBuilder::new().num_threads(threads - 1).build().ok().map(Arc::new);
+    let helpers = match threads {
+        0 | 1 => None,
+        _ => POOLS.with_borrow_mut(|pools| pools.entry(threads).or_insert_with(build).clone()),
+    };
+    let _restore = Restore(HELPERS.replace(helpers));
+    work()
+}
+
+/// The number of threads at the disposal of the running code.
+pub(crate) fn threads() -> usize {
+    HELPERS.with_borrow(|helpers| helpers.as_ref().map_or(1, |pool| pool.current_num_threads() + 1))
+}
+
+/// Runs `here` on this thread and `there` beside it.
+pub(crate) fn join<A, B: Send>(
+    here: impl FnOnce() -> A,
+    there: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    let restore = Restore(HELPERS.take());
+    let Some(pool) = &restore.0 else { return (here(), there()) };
+    let mut second = None;
+    let first = pool.in_place_scope(|scope| {
+        scope.spawn(|_| second = Some(there()));
+        here()
+    });
+    (first, second.expect("the scope waits for its task"))
+}
+
+/// `task` of each item, in the items' order.
+pub(crate) fn map<I: Send, R: Send>(items: Vec<I>, task: impl Fn(I) -> R + Sync) -> Vec<R> {
+    let helpers = threads().min(items.len()).saturating_sub(1);
+    if helpers == 0 {
+        return items.into_iter().map(task).collect();
+    }
+    let mut results: Vec<Option<R>> = items.iter().map(|_| None).collect();
+    let queue = Mutex::new(items.into_iter().zip(&mut results));
+    let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let drain = || {
+        while let Some((item, result)) = next() {
+            *result = Some(task(item));
+        }
+    };
+    let restore = Restore(HELPERS.take());
+    restore.0.as_ref().expect("there are helpers").in_place_scope(|scope| {
+        (0..helpers).for_each(|_| scope.spawn(|_| drain()));
+        drain();
+    });
+    drop(queue);
+    results.into_iter().flatten().collect()
+}
+
+/// Like [`map`], but serial where `work`, in multiplications, does not pay for waking a thread.
+pub(crate) fn map_if_large<I: Send, R: Send>(
+    work: usize,
+    items: Vec<I>,
+    task: impl Fn(I) -> R + Sync,
+) -> Vec<R> {
+    if work < WORTH_A_THREAD { items.into_iter().map(task).collect() } else { map(items, task) }
+}
+
+/// The multiplications of a dense product that take several times as long as waking a thread.
+pub(crate) const WORTH_A_THREAD: usize = 3_000_000;

@@ -1,0 +1,265 @@
+//! The stored sparse matrix that files, models and backends exchange.
+
+use std::sync::{Arc, OnceLock};
+
+use super::operator::check_product;
+use super::{LinearOperator, MatMut, MatRef, Matrix, Scalar, parallel};
+use crate::{Error, ErrorKind, Result};
+
+/// A sparse matrix in compressed rows. Clones share their storage.
+#[derive(Clone, Debug)]
+pub struct SparseMatrix<T = f64>(Arc<Storage<T>>);
+
+#[derive(Debug)]
+struct Storage<T> {
+    columns: usize,
+    starts: Vec<usize>,
+    /// Rising within each row, without repeats.
+    indices: Vec<u32>,
+    values: Vec<T>,
+    symmetric: OnceLock<bool>,
+}
+
+impl<T: Scalar> SparseMatrix<T> {
+    /// The most rows or columns that a stored matrix can have.
+    pub const MAX_SIZE: usize = i32::MAX as usize;
+
+    /// The matrix with these (row, column, value) entries, counted from zero. Repeats are summed.
+    pub fn from_triplets(
+        rows: usize,
+        columns: usize,
+        entries: impl IntoIterator<Item = (usize, usize, T)>,
+    ) -> Result<Self> {
+        if rows.max(columns) > Self::MAX_SIZE {
+            let limit = Self::MAX_SIZE;
+            let message = format!("a {rows} × {columns} matrix passes the limit of {limit} a side");
+            return Err(Error::new(ErrorKind::TooLarge, message));
+        }
+        let entries = entries.into_iter();
+        let mut compact = Vec::with_capacity(entries.size_hint().0);
+        for (i, j, value) in entries {
+            if i >= rows || j >= columns {
+                return Err(Error::invalid(format!(
+                    "entry ({i}, {j}) lies outside a {rows} × {columns} matrix; indices count from 0"
+                )));
+            }
+            compact.push((i as u32, j as u32, value));
+        }
+        Ok(Self::assemble(rows, columns, || compact.iter().copied()))
+    }
+
+    /// Sorts entries that lie inside the matrix into rows. `entries` is run twice.
+    pub(crate) fn assemble<I: Iterator<Item = (u32, u32, T)>>(
+        rows: usize,
+        columns: usize,
+        entries: impl Fn() -> I,
+    ) -> Self {
+        let mut starts = vec![0; rows + 1];
+        entries().for_each(|(i, _, _)| starts[i as usize + 1] += 1);
+        (0..rows).for_each(|i| starts[i + 1] += starts[i]);
+        let (mut indices, mut values) = (vec![0; starts[rows]], vec![T::zero(); starts[rows]]);
+        let mut next = starts.clone();
+        entries().for_each(|(i, j, value)| {
+            let at = &mut next[i as usize];
+            (indices[*at], values[*at]) = (j, value);
+            *at += 1;
+        });
+        let (mut kept, mut row) = (0, Vec::new());
+        for i in 0..rows {
+            let range = starts[i]..next[i];
+            starts[i] = kept;
+            if kept == range.start && indices[range.clone()].is_sorted_by(|a, b| a < b) {
+                kept = range.end;
+                continue;
+            }
+            row.clear();
+            row.extend(range.map(|at| (indices[at], values[at])));
+            row.sort_by_key(|entry| entry.0);
+            for repeats in row.chunk_by(|a, b| a.0 == b.0) {
+                (indices[kept], values[kept]) = (repeats[0].0, repeats.iter().map(|e| e.1).sum());
+                kept += 1;
+            }
+        }
+        starts[rows] = kept;
+        indices.truncate(kept);
+        values.truncate(kept);
+        Self::from_sorted_rows(columns, starts, indices, values)
+    }
+
+    /// Takes compressed rows whose indices rise strictly and lie below `columns`.
+    pub(crate) fn from_sorted_rows(
+        columns: usize,
+        starts: Vec<usize>,
+        indices: Vec<u32>,
+        values: Vec<T>,
+    ) -> Self {
+        Self(Arc::new(Storage { columns, starts, indices, values, symmetric: OnceLock::new() }))
+    }
+
+    /// The identity of order `n`.
+    pub fn identity(n: usize) -> Self {
+        Self::from_sorted_rows(n, (0..=n).collect(), (0..n as u32).collect(), vec![T::one(); n])
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.0.starts.len() - 1
+    }
+
+    /// The number of columns.
+    pub fn columns(&self) -> usize {
+        self.0.columns
+    }
+
+    /// The number of stored entries.
+    pub fn nonzeros(&self) -> usize {
+        self.0.values.len()
+    }
+
+    /// The stored (row, column, value) entries, row by row.
+    pub fn triplets(&self) -> impl Iterator<Item = (usize, usize, T)> + '_ {
+        (0..self.rows()).flat_map(move |i| {
+            let (indices, values) = self.row(i);
+            indices.iter().zip(values).map(move |(&j, &value)| (i, j as usize, value))
+        })
+    }
+
+    /// A transposed copy.
+    pub fn transpose(&self) -> Self {
+        let swapped = || self.triplets().map(|(i, j, value)| (j as u32, i as u32, value));
+        Self::assemble(self.columns(), self.rows(), swapped)
+    }
+
+    /// A dense copy.
+    pub fn to_dense(&self) -> Matrix<T> {
+        let mut dense = Matrix::zeros(self.rows(), self.columns());
+        self.triplets().for_each(|(i, j, value)| dense[(i, j)] = value);
+        dense
+    }
+
+    /// A copy in another scalar type.
+    pub fn cast<U: Scalar>(&self) -> SparseMatrix<U> {
+        let Storage { columns, starts, indices, values, .. } = &*self.0;
+        let values = values.iter().map(|x| U::of(x.wide())).collect();
+        SparseMatrix::from_sorted_rows(*columns, starts.clone(), indices.clone(), values)
+    }
+
+    /// The columns and values of row `i`.
+    #[inline]
+    pub(crate) fn row(&self, i: usize) -> (&[u32], &[T]) {
+        let range = self.0.starts[i]..self.0.starts[i + 1];
+        (&self.0.indices[range.clone()], &self.0.values[range])
+    }
+
+    /// Entry (i, j), stored or not.
+    pub(crate) fn get(&self, i: usize, j: usize) -> T {
+        let (indices, values) = self.row(i);
+        indices.binary_search(&(j as u32)).map_or(T::zero(), |at| values[at])
+    }
+
+    /// The row and column of the first NaN or infinity.
+    pub(crate) fn first_non_finite(&self) -> Option<(usize, usize)> {
+        let at = self.0.values.iter().position(|x| !x.is_finite())?;
+        Some((self.0.starts.partition_point(|&start| start <= at) - 1, self.0.indices[at] as usize))
+    }
+
+    /// Assembly sums the two triangles in different orders, so they may differ by rounding.
+    fn mirrors_itself(&self) -> bool {
+        let slack = T::of(4.0 * T::EPSILON);
+        self.rows() == self.columns()
+            && self.triplets().all(|(i, j, value)| {
+                let gap = (value - self.get(j, i)).abs();
+                gap <= slack * value.abs()
+                    || gap <= slack * self.get(i, i).abs().min(self.get(j, j).abs())
+            })
+    }
+
+    /// Rows `first..` of the product with `N` columns of `x` from `column` on.
+    fn panel_product<const N: usize>(
+        &self,
+        first: usize,
+        x: MatRef<'_, T>,
+        column: usize,
+        y: &mut [&mut [T]],
+    ) {
+        let n = x.rows();
+        let x: [&[T]; N] = std::array::from_fn(|c| &x.column(column + c)[..n]);
+        for i in 0..y[0].len() {
+            let (indices, values) = self.row(first + i);
+            let mut sums = [T::zero(); N];
+            for (&j, &value) in indices.iter().zip(values) {
+                (0..N).for_each(|c| sums[c] += value * x[c][j as usize]);
+            }
+            (0..N).for_each(|c| y[c][i] = sums[c]);
+        }
+    }
+}
+
+/// Rows whose entries stay in cache while every column passes over them.
+const PANEL: usize = 1024;
+
+impl<T: Scalar> LinearOperator<T> for SparseMatrix<T> {
+    fn size(&self) -> usize {
+        self.rows()
+    }
+
+    fn apply(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
+        check_product((self.rows(), self.columns()), &x, &y)?;
+        let panels = y.into_panels(PANEL).into_iter().enumerate().collect();
+        // A sparse multiplication takes about as long as ten in a dense product.
+        parallel::map_if_large(10 * self.nonzeros() * x.columns(), panels, |(p, mut panel)| {
+            for (group, y) in panel.chunks_mut(4).enumerate() {
+                match y.len() {
+                    4 => self.panel_product::<4>(p * PANEL, x, 4 * group, y),
+                    3 => self.panel_product::<3>(p * PANEL, x, 4 * group, y),
+                    2 => self.panel_product::<2>(p * PANEL, x, 4 * group, y),
+                    _ => self.panel_product::<1>(p * PANEL, x, 4 * group, y),
+                }
+            }
+        });
+        Ok(())
+    }
+
+    fn apply_transpose(&self, x: MatRef<'_, T>, mut y: MatMut<'_, T>) -> Result<()> {
+        check_product((self.rows(), self.columns()), &x, &y)?;
+        y.fill(T::zero());
+        for c in 0..x.columns() {
+            let (x, y) = (x.column(c), y.column_mut(c));
+            self.triplets().for_each(|(i, j, value)| y[j] += value * x[i]);
+        }
+        Ok(())
+    }
+
+    fn is_symmetric(&self) -> bool {
+        *self.0.symmetric.get_or_init(|| self.mirrors_itself())
+    }
+
+    fn entries(&self) -> Option<SparseMatrix<T>> {
+        Some(self.clone())
+    }
+}
+
+impl<T: Scalar> From<&Matrix<T>> for SparseMatrix<T> {
+    fn from(dense: &Matrix<T>) -> Self {
+        let rows = dense.rows();
+        Self::assemble(rows, dense.columns(), || {
+            let stored = dense.as_slice().iter().enumerate().filter(|(_, value)| !value.is_zero());
+            stored.map(|(at, &value)| ((at % rows) as u32, (at / rows) as u32, value))
+        })
+    }
+}
+
+impl<T: Scalar> From<&SparseMatrix<T>> for Matrix<T> {
+    fn from(sparse: &SparseMatrix<T>) -> Self {
+        sparse.to_dense()
+    }
+}
+
+impl<T: Scalar> PartialEq for SparseMatrix<T> {
+    fn eq(&self, other: &Self) -> bool {
+        let within = |a: &Self, b: &Self| a.triplets().all(|(i, j, value)| value == b.get(i, j));
+        (self.rows(), self.columns()) == (other.rows(), other.columns())
+            && within(self, other)
+            && within(other, self)
+    }
+}
