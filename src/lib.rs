@@ -4,7 +4,10 @@
 pub mod backends;
 
 mod error;
+#[cfg(feature = "io")]
+pub mod io;
 mod linalg;
+pub mod models;
 
 pub use error::{Error, ErrorKind, Result};
 pub use linalg::{

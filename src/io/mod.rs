@@ -1,0 +1,27 @@
+//! Model files and result files.
+//!
+//! [`ModelFiles`] finds and reads the matrices of a model, and [`read_matrix`] reads one file.
+//! A [`Destination`] is a checked path for a result. `docs/formats.md` describes every format.
+
+mod mat_codes;
+mod read;
+mod write;
+
+use std::path::Path;
+
+pub use read::{Matrices, ModelFiles, read_matrix};
+#[doc(hidden)]
+pub use write::Array;
+pub use write::{Destination, abandon_writes, check_writable, write_atomically};
+
+use crate::{Error, ErrorKind};
+
+/// A refusal by the operating system to `act` on `path`.
+fn refused(act: &str, path: &Path, cause: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Io, format!("cannot {act} {}: {cause}", path.display()))
+}
+
+/// Whether the name of `path` ends in `.extension`, in either case.
+fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension))
+}

@@ -1,0 +1,91 @@
+//! Writers of named arrays, as `.npz` or `.mat`.
+
+mod array;
+mod atomic;
+mod mat;
+mod npz;
+
+use std::path::{Path, PathBuf};
+
+pub use array::Array;
+use array::Sink;
+use atomic::Draft;
+pub use atomic::{abandon_writes, check_writable, write_atomically};
+
+use super::{has_extension, refused};
+use crate::linalg::parallel;
+use crate::{Error, Result};
+
+/// A path for a result, checked before the work that produces the result is done.
+///
+/// The extension picks the format: `.npz` for NumPy, `.mat` for MATLAB and Octave. The file is
+/// written beside its target and then renamed, so a failure leaves an earlier result whole.
+#[derive(Clone, Debug)]
+pub struct Destination {
+    path: PathBuf,
+    threads: usize,
+}
+
+impl Destination {
+    /// Refuses a folder, an unknown extension and a path that cannot be written. Creates nothing.
+    pub fn new(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        check_writable(path)?;
+        if atomic::is_special(path) {
+            if is_stream(path) {
+                let cause = "a result is not written from front to back; give the name of a file";
+                return Err(refused("write", path, cause));
+            }
+        } else if !has_extension(path, "npz") && !has_extension(path, "mat") {
+            return Err(Error::invalid(format!(
+                "the format of {} is not known; end the name in .npz for NumPy or .mat for MATLAB",
+                path.display()
+            )));
+        }
+        Ok(Self { path: path.into(), threads: parallel::available() })
+    }
+
+    /// Writes with at most this many threads. The default is all that the machine has.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = threads;
+        self
+    }
+
+    /// The path, as it was given.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Refuses a real array `name` of this shape if the format cannot hold it.
+    pub fn check_size(&self, name: &str, shape: &[usize]) -> Result<()> {
+        if self.is_mat() { mat::check_size(name, shape) } else { Ok(()) }
+    }
+
+    /// Writes the arrays under their names.
+    #[doc(hidden)]
+    pub fn write(&self, arrays: &[(&str, Array<'_>)]) -> Result<()> {
+        let failed = |cause| refused("write", &self.path, cause);
+        let draft = Draft::new(&self.path).map_err(failed)?;
+        let format = if self.is_mat() { mat::write } else { npz::write };
+        parallel::with_threads(self.threads, || format(&Sink::new(draft.file()), arrays))
+            .map_err(|error| error.within(format_args!("cannot write {}", self.path.display())))?;
+        draft.commit().map_err(failed)
+    }
+
+    fn is_mat(&self) -> bool {
+        has_extension(&self.path, "mat")
+    }
+}
+
+/// Whether a path that is neither file nor folder cannot seek, as a pipe or a terminal cannot.
+fn is_stream(path: &Path) -> bool {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::FileTypeExt;
+        // Opening a pipe would wait for its reader.
+        if path.metadata().is_ok_and(|found| found.file_type().is_fifo()) {
+            return true;
+        }
+    }
+    Draft::new(path).and_then(|draft| std::io::Seek::rewind(&mut draft.file())).is_err()
+}
