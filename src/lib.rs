@@ -8,6 +8,8 @@ mod error;
 pub mod io;
 mod linalg;
 pub mod models;
+#[doc(hidden)]
+pub mod plot;
 
 pub use error::{Error, ErrorKind, Result};
 pub use linalg::{
