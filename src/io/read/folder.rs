@@ -1,10 +1,12 @@
 //! Which file of a folder holds which matrix.
 
-use std::fs::{self, File};
+use std::borrow::Cow;
+use std::fs;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::{market, text::Lines};
+use super::text::Lines;
+use super::{Content, market, open};
 use crate::io::refused;
 use crate::{Error, Result};
 
@@ -39,9 +41,11 @@ impl Named {
     }
 
     fn starts_with_banner(&self) -> bool {
-        let banner = || {
-            let input = super::unpacked(Box::new(File::open(&self.path).ok()?)).ok()?.1;
-            Lines::new(Box::new(input.take(1024))).ok()?.next().ok()?.map(market::is_banner)
+        let banner = || match open(&self.path).ok()? {
+            Content::Text(input) => {
+                Lines::new(Box::new(input.take(1024))).ok()?.next().ok()?.map(market::is_banner)
+            }
+            _ => None,
         };
         self.path.is_file() && banner() == Some(true)
     }
@@ -106,6 +110,10 @@ impl Folder {
             )));
         }
         Ok(found.into_iter().map(|(name, file)| (name, file.path.clone())).collect())
+    }
+
+    pub fn file_names(&self) -> impl Iterator<Item = Cow<'_, str>> {
+        self.0.iter().filter_map(|file| Some(file.path.file_name()?.to_string_lossy()))
     }
 
     /// Tells `rail.C` from `main.c`, and `rail.R` from `plot.R`.

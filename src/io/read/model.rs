@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::folder::Folder;
-use super::read_matrix;
-use crate::io::refused;
+use super::variables::{choose, listing, names};
+use super::{Content, ReadVariables, open, read_named, resave};
+use crate::io::{has_extension, refused};
 use crate::linalg::{memory, parallel};
 use crate::{Error, Matrix, Result, SparseMatrix};
 
@@ -20,9 +21,15 @@ use crate::{Error, Matrix, Result, SparseMatrix};
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct ModelFiles {
-    model: Option<(PathBuf, Folder)>,
+    model: Option<(PathBuf, Source)>,
     files: Vec<(String, PathBuf)>,
     threads: Option<usize>,
+}
+
+#[derive(Clone, Debug)]
+enum Source {
+    Folder(Folder),
+    File(ReadVariables),
 }
 
 impl ModelFiles {
@@ -30,11 +37,26 @@ impl ModelFiles {
     /// `path`, as `rail_371_c60.A` and `rail_371_c60.B` do with `rail_371_c60`.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let folder = match path.metadata() {
-            Ok(_) => Folder::open(path)?,
-            Err(cause) => Folder::with_stem(path).ok_or_else(|| refused("read", path, cause))?,
+        let source = match path.metadata() {
+            Ok(found) if found.is_dir() => Source::Folder(Folder::open(path)?),
+            Ok(_) => match open(path)? {
+                Content::Variables(read) => Source::File(read),
+                _ if has_extension(path, "mat") => {
+                    let format = "it is no binary MAT-file, and Octave's text format";
+                    return Err(resave(format).within(path.display()));
+                }
+                _ => {
+                    return Err(Error::invalid(format!(
+                        "{} is not a whole model; give its folder, or a .mat or .npz file",
+                        path.display()
+                    )));
+                }
+            },
+            Err(cause) => {
+                Source::Folder(Folder::with_stem(path).ok_or_else(|| refused("read", path, cause))?)
+            }
         };
-        Ok(Self { model: Some((path.into(), folder)), ..Self::default() })
+        Ok(Self { model: Some((path.into(), source)), ..Self::default() })
     }
 
     /// Takes the matrix `name` from this file, whatever the model holds under that name.
@@ -54,6 +76,11 @@ impl ModelFiles {
 
     /// Reads those of the named matrices that are there, and no others. Case does not matter.
     pub fn read(&self, names: &[&str]) -> Result<Matrices> {
+        let threads = self.threads.unwrap_or_else(parallel::available);
+        parallel::with_threads(threads, || self.read_side_by_side(names))
+    }
+
+    fn read_side_by_side(&self, names: &[&str]) -> Result<Matrices> {
         let (mut files, mut sought) = (Vec::new(), Vec::new());
         for &name in names {
             match self.files.iter().find(|(given, _)| given.eq_ignore_ascii_case(name)) {
@@ -61,19 +88,23 @@ impl ModelFiles {
                 None => sought.push(name),
             }
         }
-        if let Some((_, folder)) = &self.model {
-            files.extend(folder.find(&sought)?);
+        let mut matrices = Matrices { found: Vec::new(), ignored: Vec::new(), model: None };
+        match &self.model {
+            Some((path, Source::Folder(folder))) => {
+                files.extend(folder.find(&sought)?);
+                matrices.model = Some((path.clone(), listing(folder.file_names())));
+            }
+            Some((path, Source::File(read))) => matrices.add_variables(path, *read, &sought)?,
+            None => {}
         }
-        let read = |(name, path): (&str, PathBuf)| {
-            let origin = path.display().to_string();
-            Ok(Found { name: name.into(), origin, matrix: read_matrix(&path)? })
+        let read = |(name, path): (&str, PathBuf)| -> Result<Found> {
+            let (matrix, origin) = read_named(&path, Some(name))?;
+            Ok(Found { name: name.into(), origin, matrix })
         };
-        let threads = self.threads.unwrap_or_else(parallel::available);
-        let found = parallel::with_threads(threads, || parallel::map(files, read));
-        Ok(Matrices {
-            found: found.into_iter().collect::<Result<_>>()?,
-            model: self.model.as_ref().map(|(path, _)| path.clone()),
-        })
+        for found in parallel::map(files, read) {
+            matrices.found.push(found?);
+        }
+        Ok(matrices)
     }
 }
 
@@ -88,7 +119,9 @@ struct Found {
 #[derive(Clone, Debug)]
 pub struct Matrices {
     found: Vec<Found>,
-    model: Option<PathBuf>,
+    ignored: Vec<String>,
+    /// The model's path, and a list of what is there.
+    model: Option<(PathBuf, String)>,
 }
 
 impl Matrices {
@@ -101,7 +134,15 @@ impl Matrices {
     pub fn require(&self, name: &str) -> Result<&SparseMatrix> {
         self.get(name).ok_or_else(|| {
             Error::invalid(match &self.model {
-                Some(path) => format!("{} has no {name}; add {name}.mtx", path.display()),
+                Some((path, held)) if path.is_file() => format!(
+                    "{} has no {name}: it holds {held}; save {name} as a numeric variable or \
+                     a struct's field (from an ss object, by ssdata), or name a file for it",
+                    path.display()
+                ),
+                Some((path, held)) => format!(
+                    "{} has no {name}: it holds {held}; add {name}.mtx, or name a file for it",
+                    path.display()
+                ),
                 None => format!("no file is given for {name}; name one, or a model that has it"),
             })
         })
@@ -119,6 +160,31 @@ impl Matrices {
     /// The file that the matrix `name` came from, followed by `:variable` where it has several.
     pub fn origin(&self, name: &str) -> Option<&str> {
         self.find(name).map(|found| found.origin.as_str())
+    }
+
+    /// The variables that have the name of a matrix but were taken to be something else, such as
+    /// a count `n`, or a field of a struct that has no A.
+    pub fn ignored(&self) -> &[String] {
+        &self.ignored
+    }
+
+    fn add_variables(&mut self, path: &Path, read: ReadVariables, sought: &[&str]) -> Result<()> {
+        let within = |error: Error| error.within(path.display());
+        let wanted = |found: &str| sought.iter().any(|name| names(found, name));
+        let mut all = read(path, &wanted).map_err(within)?;
+        let chosen = sought.iter().map(|name| choose(&all, name, &mut self.ignored));
+        let chosen = chosen.collect::<Result<Vec<_>>>().map_err(within)?;
+        for (&name, at) in sought.iter().zip(chosen) {
+            let Some((at, value)) = at.and_then(|at| Some((at, all[at].value.take()?))) else {
+                continue;
+            };
+            let origin = format!("{}:{}", path.display(), all[at].path);
+            let matrix = value.and_then(|value| value.into_matrix(Some(name)));
+            let matrix = matrix.map_err(|error| error.within(&origin))?;
+            self.found.push(Found { name: name.into(), origin, matrix });
+        }
+        self.model = Some((path.into(), listing(all.iter().map(|found| &found.path))));
+        Ok(())
     }
 
     fn find(&self, name: &str) -> Option<&Found> {

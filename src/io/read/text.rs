@@ -83,6 +83,11 @@ impl<'a> Lines<'a> {
         }
     }
 
+    /// Makes [`Lines::next`] hand out its last line again.
+    pub fn put_back(&mut self) {
+        (self.start, self.number) = (self.previous, self.number.saturating_sub(1));
+    }
+
     /// The number of the last line that was handed out, counted from 1.
     pub fn number(&self) -> usize {
         self.number
