@@ -118,7 +118,8 @@ impl Folder {
 
     /// Tells `rail.C` from `main.c`, and `rail.R` from `plot.R`.
     fn is_data(&self, file: &Named) -> bool {
-        let beside_a = || self.0.iter().any(|a| a.holds("A") && a.stem == file.stem);
-        file.has_extension || file.stem.is_empty() || beside_a() || file.starts_with_banner()
+        let has = |name| self.0.iter().any(|other| other.holds(name) && other.stem == file.stem);
+        let of_a_model = || has("A") && (has("B") || has("C"));
+        file.has_extension || file.stem.is_empty() || of_a_model() || file.starts_with_banner()
     }
 }

@@ -1,7 +1,7 @@
 //! Matrix Market files.
 
 use super::limits::{Entries, check_matrix};
-use super::text::{Lines, number, parse_number, plain, quoted, words};
+use super::text::{Lines, number, parse_number, plain, quoted, without_comment, words};
 use crate::{Error, Result, SparseMatrix};
 
 /// Whether a line is meant as the first of a Matrix Market file.
@@ -47,17 +47,18 @@ pub(super) fn read(mut lines: Lines<'_>) -> Result<SparseMatrix> {
             market.add(i, j, value).map_err(|error| lines.locate(error))?;
             continue;
         }
-        let line = plain(line.split(|byte| b"%#".contains(byte)).next().unwrap_or_default());
+        let line = plain(line);
+        let line = without_comment(&line);
         let outcome = match size_line {
             _ if line.is_empty() => continue,
-            None => market.set_size(&line),
+            None => market.set_size(line),
             Some(size_line) if found == market.promised => Err(Error::invalid(format!(
                 "there are more entries than the {found} that line {size_line} promises; correct \
                  the size line"
             ))),
             Some(_) => {
                 found += 1;
-                market.entry(&line).and_then(|(i, j, value)| market.add(i, j, value))
+                market.entry(line).and_then(|(i, j, value)| market.add(i, j, value))
             }
         };
         outcome.map_err(|error| lines.locate(error))?;

@@ -2,7 +2,7 @@
 
 use super::limits::{Entries, check_matrix};
 use super::market::is_banner;
-use super::text::{Lines, number, parse_number, plain, words};
+use super::text::{Lines, number, parse_number, plain, without_comment, words};
 use crate::{Error, Result, SparseMatrix};
 
 /// Reads rows of numbers. Comments, empty rows and headings above the first row are passed over.
@@ -23,7 +23,7 @@ pub(super) fn read(mut lines: Lines<'_>) -> Result<SparseMatrix> {
 struct Table {
     rows: usize,
     columns: usize,
-    /// That of the first row. `None` stands for spaces.
+    /// That of the first row. `None` stands for spaces and tabs.
     separator: Option<u8>,
     stored: usize,
     /// The variables of a file in Octave's text format.
@@ -39,10 +39,8 @@ impl Table {
             // With commas beside them, semicolons and tabs separate and the commas are decimal.
             let tabbed = line.contains(&b'\t') && !line.windows(2).any(|pair| pair == b",\t");
             let inner = line.strip_suffix(b";").unwrap_or(line);
-            self.separator = [(b';', inner.contains(&b';')), (b'\t', tabbed), (b',', true)]
-                .into_iter()
-                .find(|(separator, fits)| *fits && line.contains(separator))
-                .map(|(separator, _)| separator);
+            let comma = (inner.contains(&b',') && !tabbed).then_some(b',');
+            self.separator = if inner.contains(&b';') { Some(b';') } else { comma };
             if is_heading(line, self.separator) {
                 return Ok(());
             }
@@ -59,6 +57,15 @@ impl Table {
                     "column {} is empty; write 0 for a zero, and leave out row and column labels",
                     count + 1
                 )));
+            }
+            if self.separator == Some(b',')
+                && cell.contains(&b' ')
+                && words(cell).all(|word| parse_number(word).is_some())
+            {
+                return Err(Error::invalid(
+                    "both commas and spaces stand between digits; use one separator, and \
+                     decimal points in place of decimal commas",
+                ));
             }
             let value = number(cell).map_err(|e| e.within(format_args!("column {}", count + 1)))?;
             if value != 0.0 {
@@ -96,17 +103,6 @@ impl Table {
         }
         Ok(())
     }
-}
-
-/// The part of a line before its comment. A spreadsheet's `#N/A` or `#DIV/0!` is not one.
-fn without_comment(line: &[u8]) -> &[u8] {
-    const FAULTS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
-    let Some(at) = memchr::memchr2(b'#', b'%', line) else { return line };
-    let (before, comment) = line.split_at(at);
-    // Nor is the sign in `5%`, or in the `1.#INF` of old C libraries.
-    let attached = before.last().is_some_and(|last| !last.is_ascii_whitespace());
-    let is_fault = FAULTS.iter().any(|fault| comment.starts_with(fault.as_bytes()));
-    if attached || is_fault { line } else { before.trim_ascii_end() }
 }
 
 /// Whether a line holds words and no number, as a title or a row of column names does.

@@ -163,6 +163,17 @@ pub(super) fn plain(line: &[u8]) -> Cow<'_, [u8]> {
     text.trim().as_bytes().to_vec().into()
 }
 
+/// The part of a line before its comment. A spreadsheet's `#N/A` or `#DIV/0!` is not one.
+pub(super) fn without_comment(line: &[u8]) -> &[u8] {
+    const FAULTS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
+    let Some(at) = memchr::memchr2(b'#', b'%', line) else { return line };
+    let (before, comment) = line.split_at(at);
+    // Nor is the sign in `5%`, or in the `1.#INF` of old C libraries.
+    let attached = before.last().is_some_and(|last| !last.is_ascii_whitespace());
+    let is_fault = FAULTS.iter().any(|fault| comment.starts_with(fault.as_bytes()));
+    if attached || is_fault { line } else { before.trim_ascii_end() }
+}
+
 /// A number as C or Fortran writes it, which may be NaN or infinite.
 pub(super) fn parse_number(word: &[u8]) -> Option<f64> {
     let (value, used) = fast_float2::parse_partial::<f64, _>(word).ok()?;
