@@ -58,13 +58,10 @@ impl Table {
                     count + 1
                 )));
             }
-            if self.separator == Some(b',')
-                && cell.contains(&b' ')
-                && words(cell).all(|word| parse_number(word).is_some())
-            {
+            if self.separator == Some(b',') && is_split_number(cell) {
                 return Err(Error::invalid(
-                    "both commas and spaces stand between digits; use one separator, and \
-                     decimal points in place of decimal commas",
+                    "the commas read as decimal commas, not as separators; write numbers with a \
+                     decimal point and no digit groups",
                 ));
             }
             let value = number(cell).map_err(|e| e.within(format_args!("column {}", count + 1)))?;
@@ -102,6 +99,14 @@ impl Table {
             return Err(super::resave("Octave's text format"));
         }
         Ok(())
+    }
+}
+
+/// Whether a cell between commas shows them to be decimal, as in `0,05` and `1,5 2,5`.
+fn is_split_number(cell: &[u8]) -> bool {
+    match cell {
+        [b'0', b'0'..=b'9', rest @ ..] => !rest.contains(&b'.'),
+        _ => cell.contains(&b' ') && words(cell).all(|word| parse_number(word).is_some()),
     }
 }
 

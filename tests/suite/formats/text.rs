@@ -164,6 +164,7 @@ fn faults_in_tables_name_the_cause_and_the_line() {
         ("1\t2\n3\t4,5\n", ["line 2", "decimal comma"]),
         ("1,5 2,5\n", ["line 1", "decimal comma"]),
         ("\"1,5\",2\n", ["line 1", "decimal comma"]),
+        ("1,5\n0,05\n", ["line 2", "decimal comma"]),
         ("1,2\n3\n", ["line 2", "those above have 2"]),
         ("1,2,3\n4,,6\n", ["line 2", "column 2 is empty"]),
         ("1\t2\t3\n4\t\t6\n", ["line 2", "has 2 numbers"]),
