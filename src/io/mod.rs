@@ -5,11 +5,13 @@
 
 mod mat_codes;
 mod read;
+mod result;
 mod write;
 
 use std::path::Path;
 
 pub use read::{Matrices, ModelFiles, read_matrix};
+pub use result::{ResultKind, SavedResult, load};
 #[doc(hidden)]
 pub use write::Array;
 pub use write::{Destination, abandon_writes, check_writable, write_atomically};

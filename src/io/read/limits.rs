@@ -11,7 +11,7 @@ const BYTES_PER_STATE: f64 = 256.0;
 const BYTES_PER_ENTRY: f64 = 64.0;
 
 /// Refuses a matrix that passes the index type or the memory.
-pub(super) fn check_matrix(rows: usize, columns: usize, entries: usize) -> Result<()> {
+pub(in crate::io) fn check_matrix(rows: usize, columns: usize, entries: usize) -> Result<()> {
     let (side, limit) = (rows.max(columns), SparseMatrix::<f64>::MAX_SIZE);
     if side > limit {
         let message = format!("a {rows} × {columns} matrix passes the limit of {limit} a side");

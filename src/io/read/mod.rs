@@ -15,9 +15,12 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
+pub(super) use binary::Dense;
 use flate2::read::MultiGzDecoder;
+pub(super) use limits::check_matrix;
 pub use model::{Matrices, ModelFiles};
 use text::Lines;
+pub(super) use variables::Value;
 use variables::{Variable, Wanted};
 
 use super::{has_extension, refused};
@@ -102,6 +105,19 @@ fn read_variable(
     };
     *origin = format!("{origin}:{}", all[chosen].path);
     value?.into_matrix(name)
+}
+
+/// The names and values of the wanted variables of a `.mat` or `.npz` file.
+pub(super) fn read_variables(
+    path: &Path,
+    wanted: Wanted<'_>,
+) -> Result<Vec<(String, Result<Value>)>> {
+    let variables = match open(path)? {
+        Content::Variables(read) => read(path, wanted),
+        _ => Err(Error::invalid("this is not a .npz or .mat file")),
+    };
+    let variables = variables.map_err(|error| error.within(path.display()))?;
+    Ok(variables.into_iter().filter_map(|found| Some((found.path, found.value?))).collect())
 }
 
 type Input<'a> = Box<dyn Read + 'a>;

@@ -1,0 +1,236 @@
+//! Opens a result file of either form.
+
+use std::path::Path;
+
+use super::{FORMAT_VERSION, ResultKind};
+use crate::io::read::{Dense, Value, check_matrix, read_variables};
+use crate::{Error, ErrorKind, Matrix, Result};
+
+/// A result as a file holds it: gains at the output times, and one low-rank factor.
+#[derive(Clone, Debug)]
+pub struct SavedResult {
+    kind: ResultKind,
+    times: Vec<f64>,
+    gains: Option<Gains>,
+    factor: Matrix,
+    error_estimate: f64,
+    tolerance: f64,
+    converged: bool,
+    columns: usize,
+}
+
+#[derive(Clone, Debug)]
+enum Gains {
+    Full(Dense),
+    Factored { basis: Matrix, coefficients: Dense },
+}
+
+/// Opens a `.npz` or `.mat` result, in the full or the factored form.
+///
+/// A file of a newer format version is refused.
+pub fn load(path: impl AsRef<Path>) -> Result<SavedResult> {
+    const KEYS: &str = "format_version kind t K K_basis K_coefficients L error_estimate tolerance converged columns";
+    let path = path.as_ref();
+    let values = read_variables(path, &|name| KEYS.split(' ').any(|key| key == name))?;
+    SavedResult::new(Keys(values)).map_err(|error| error.within(path.display()))
+}
+
+impl SavedResult {
+    fn new(mut keys: Keys) -> Result<Self> {
+        let version = keys.scalar("format_version")?;
+        if version != FORMAT_VERSION as f64 {
+            return Err(Error::invalid(format!(
+                "the result has format version {version}, but this release reads only version \
+                 {FORMAT_VERSION}; update krylov-dre"
+            )));
+        }
+        let kinds = [ResultKind::Lqr, ResultKind::Kalman, ResultKind::Solve];
+        let kind = match keys.take("kind")? {
+            Value::Text(name) => kinds.into_iter().find(|kind| kind.name() == name),
+            _ => None,
+        };
+        let kind = kind.ok_or_else(|| malformed("kind", "is not lqr, kalman or solve"))?;
+        let times = keys.array("t", 2)?.values;
+        if times.is_empty() || !times.is_sorted() {
+            return Err(malformed("t", "must hold rising times"));
+        }
+        let factor = keys.matrix("L")?;
+        let n = factor.rows();
+        let (gains, length) = if keys.has("K_basis") {
+            let basis = keys.matrix("K_basis")?;
+            let coefficients = keys.array("K_coefficients", 3)?;
+            let length = (coefficients.size(2) == basis.columns()).then_some(basis.rows());
+            (Some(Gains::Factored { basis, coefficients }), length)
+        } else if keys.has("K") || kind != ResultKind::Solve {
+            let gains = keys.array("K", 3)?;
+            let length = gains.size(kind.state_axis());
+            (Some(Gains::Full(gains)), Some(length))
+        } else {
+            (None, Some(n))
+        };
+        let result = Self {
+            kind,
+            times,
+            gains,
+            factor,
+            error_estimate: keys.scalar("error_estimate")?,
+            tolerance: keys.scalar("tolerance")?,
+            converged: keys.scalar("converged")? == 1.0,
+            columns: keys.scalar("columns")? as usize,
+        };
+        if let Some(Gains::Full(array) | Gains::Factored { coefficients: array, .. }) =
+            &result.gains
+            && (length != Some(n) || array.size(0) != result.times.len())
+        {
+            return Err(malformed("K", "does not fit the shapes of t and L"));
+        }
+        check_matrix(result.channels(), n, result.channels().saturating_mul(n))?;
+        Ok(result)
+    }
+
+    /// The problem that was solved.
+    pub fn kind(&self) -> ResultKind {
+        self.kind
+    }
+
+    /// The output times, rising.
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// The number of states, n.
+    pub fn states(&self) -> usize {
+        self.factor.rows()
+    }
+
+    /// The inputs of a regulator or the outputs of a filter; 0 if the result has no gains.
+    pub fn channels(&self) -> usize {
+        match &self.gains {
+            Some(Gains::Full(gains)) => gains.size(3 - self.kind.state_axis()),
+            Some(Gains::Factored { coefficients, .. }) => coefficients.size(1),
+            None => 0,
+        }
+    }
+
+    /// Whether the file holds its gains in the factored form.
+    pub fn is_factored(&self) -> bool {
+        matches!(self.gains, Some(Gains::Factored { .. }))
+    }
+
+    /// L, n × r. [`ResultKind`] tells which matrix L Lᵀ is.
+    pub fn factor(&self) -> &Matrix {
+        &self.factor
+    }
+
+    /// The estimate of the relative error at the output times.
+    pub fn error_estimate(&self) -> f64 {
+        self.error_estimate
+    }
+
+    /// The tolerance that was asked for.
+    pub fn tolerance(&self) -> f64 {
+        self.tolerance
+    }
+
+    /// Whether the tolerance was met.
+    pub fn converged(&self) -> bool {
+        self.converged
+    }
+
+    /// The columns of the largest basis that the solver used.
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
+    /// The gain at `time`: inputs × n, or n × outputs for a filter.
+    ///
+    /// At an output time this is the stored gain. Between two it is interpolated linearly, and the
+    /// tolerance does not cover that error.
+    pub fn gain(&self, time: f64) -> Result<Matrix> {
+        let Some(gains) = &self.gains else {
+            return Err(Error::new(ErrorKind::Unavailable, "this result holds no gains"));
+        };
+        let (first, last) = (self.times[0], self.times[self.times.len() - 1]);
+        // A time that was summed from steps may pass an end by rounding.
+        let slack = 1e-12 * last.abs();
+        if !(first - slack..=last + slack).contains(&time) {
+            return Err(Error::invalid(format!(
+                "time {time} lies outside the stored times, which run from {first} to {last}"
+            )));
+        }
+        let time = time.clamp(first, last);
+        let after = self.times.partition_point(|&t| t < time);
+        let before = if self.times[after] == time { after } else { after - 1 };
+        let share = match before == after {
+            true => 0.0,
+            false => (time - self.times[before]) / (self.times[after] - self.times[before]),
+        };
+        let blend = |array: &Dense, i: usize, j: usize| {
+            (1.0 - share) * array.get([before, i, j]) + share * array.get([after, i, j])
+        };
+        Ok(match gains {
+            Gains::Full(full) => {
+                Matrix::from_fn(full.size(1), full.size(2), |i, j| blend(full, i, j))
+            }
+            Gains::Factored { basis, coefficients } => {
+                let mut tall = Matrix::zeros(basis.rows(), self.channels());
+                for k in 0..basis.columns() {
+                    for j in 0..tall.columns() {
+                        let weight = blend(coefficients, j, k);
+                        let pairs = tall.column_mut(j).iter_mut().zip(basis.column(k));
+                        pairs.for_each(|(sum, entry)| *sum += weight * entry);
+                    }
+                }
+                if self.kind.state_axis() == 1 { tall } else { tall.transpose() }
+            }
+        })
+    }
+}
+
+fn malformed(key: &str, fault: &str) -> Error {
+    Error::invalid(format!("this is not a result file: `{key}` {fault}"))
+}
+
+/// The values of a file. A fault in one counts only when it is taken, so that the version is
+/// judged first.
+struct Keys(Vec<(String, Result<Value>)>);
+
+impl Keys {
+    fn has(&self, key: &str) -> bool {
+        self.0.iter().any(|(name, _)| name == key)
+    }
+
+    fn take(&mut self, key: &str) -> Result<Value> {
+        let at = self.0.iter().position(|(name, _)| name == key);
+        let (_, value) = self.0.swap_remove(at.ok_or_else(|| malformed(key, "is missing"))?);
+        value.map_err(|error| error.within(key))
+    }
+
+    fn scalar(&mut self, key: &str) -> Result<f64> {
+        match self.take(key)? {
+            Value::Dense(array) if array.values.len() == 1 => Ok(array.values[0]),
+            _ => Err(malformed(key, "is not one number")),
+        }
+    }
+
+    /// A finite array of at most this many axes.
+    fn array(&mut self, key: &str, axes: usize) -> Result<Dense> {
+        match self.take(key)? {
+            Value::Dense(array) if array.values.iter().any(|value| !value.is_finite()) => {
+                Err(malformed(key, "holds NaN or infinity"))
+            }
+            Value::Dense(array) if array.shape.len() <= axes => Ok(array),
+            _ => Err(malformed(key, "is not an array of the right shape")),
+        }
+    }
+
+    fn matrix(&mut self, key: &str) -> Result<Matrix> {
+        let array = self.array(key, 2)?;
+        let (rows, columns) = (array.size(0), array.size(1));
+        check_matrix(rows, columns, 0)?;
+        Ok(match array.first_fastest {
+            true => Matrix::from_vec(rows, columns, array.values),
+            false => Matrix::from_vec(columns, rows, array.values).transpose(),
+        })
+    }
+}
