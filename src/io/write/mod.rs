@@ -4,6 +4,8 @@ mod array;
 mod atomic;
 mod mat;
 mod npz;
+#[cfg(test)]
+mod tests;
 
 use std::path::{Path, PathBuf};
 

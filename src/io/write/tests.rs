@@ -1,0 +1,70 @@
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use super::{Array, Destination};
+use crate::io::read::{Value, read_variables};
+use crate::{Error, ErrorKind};
+
+/// The array whose entry in row i and column j of its tall form is 1000 i + j.
+fn numbered(shape: &[usize], long: usize) -> Array<'static> {
+    Array::streamed(shape, long, |rows, columns, mut block| {
+        for (at, j) in columns.enumerate() {
+            let entries = block.column_mut(at).iter_mut().zip(rows.clone());
+            entries.for_each(|(entry, i)| *entry = (1000 * i + j) as f64);
+        }
+        Ok(())
+    })
+}
+
+#[test]
+fn tiles_land_at_their_places_in_both_orders() {
+    // Several tiles in each direction, and none of them full at the end.
+    const N: usize = 9001;
+    let folder = tempfile::tempdir().unwrap();
+    for name in ["tiles.npz", "tiles.mat"] {
+        let path = folder.path().join(name);
+        let arrays = [
+            ("last", numbered(&[50, 3, N], 2)),
+            ("middle", numbered(&[50, N, 3], 1)),
+            ("first", numbered(&[N, 140], 0)),
+            ("empty", numbered(&[N, 0], 0)),
+        ];
+        Destination::new(&path).unwrap().threads(2).write(&arrays).unwrap();
+        let read = read_variables(&path, &|_| true).unwrap();
+        let [last, middle, first, empty] = [0, 1, 2, 3].map(|at| match &read[at].1 {
+            Ok(Value::Dense(array)) => array,
+            _ => panic!("array {at} of {name} is not read back"),
+        });
+        assert_eq!(empty.shape, [N, 0]);
+        for (i, j) in (0..N).flat_map(|i| (0..150).map(move |j| (i, j))) {
+            let expected = (1000 * i + j) as f64;
+            assert_eq!(last.get([j / 3, j % 3, i]), expected);
+            assert_eq!(middle.get([j / 3, i, j % 3]), expected);
+            assert!(j >= 140 || first.get([i, j, 0]) == expected);
+        }
+    }
+}
+
+#[test]
+fn failure_half_way_leaves_the_earlier_file_and_nothing_else() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("result.npz");
+    std::fs::write(&path, "earlier").unwrap();
+    let failing = Array::streamed(&[3], 0, |_, _, _| Err(Error::invalid("no numbers")));
+    let arrays = [("t", Array::scalar(1.0)), ("K", failing)];
+    let error = Destination::new(&path).unwrap().write(&arrays).unwrap_err();
+    assert!(error.to_string().ends_with("result.npz: no numbers"));
+    assert_eq!(std::fs::read(&path).unwrap(), b"earlier");
+    assert_eq!(folder.path().read_dir().unwrap().count(), 1);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn full_disk_stops_the_work() {
+    let tiles = AtomicUsize::new(0);
+    let long = Array::streamed(&[1 << 30], 0, |_, _, _| {
+        tiles.fetch_add(1, Ordering::Relaxed);
+        Ok(())
+    });
+    let error = Destination::new("/dev/full").unwrap().threads(1).write(&[("K", long)]);
+    assert_eq!((error.unwrap_err().kind(), tiles.into_inner()), (ErrorKind::Io, 1));
+}
