@@ -1,0 +1,162 @@
+//! The Kalman–Bucy filter.
+
+use super::weights;
+use crate::linalg::{Dense, DenseKernels, Matrix, Rows, Scalar, System};
+use crate::solver::{Equation, Outcome, Report, Shape, Snapshot, Solution, Solver, check_thin};
+use crate::{Error, Result};
+
+/// Estimate the state of E ẋ = A x + G w from y = C x + v, where w and v are independent white
+/// noises of intensities W and V.
+///
+/// G is n × noises, and C is outputs × n. Unless they are set, W = I, V = I, and x(0) is known
+/// exactly. The error's covariance solves E Ṗ Eᵀ = A P Eᵀ + E P Aᵀ + G W Gᵀ − E P Cᵀ V⁻¹ C P Eᵀ.
+#[derive(Clone)]
+pub struct Kalman<'a, T: Scalar = f64> {
+    system: System<'a, T>,
+    noise_input: Matrix<T>,
+    output: Matrix<T>,
+    process_noise: Option<Matrix<T>>,
+    measurement_noise: Option<Matrix<T>>,
+    initial_factor: Option<Matrix<T>>,
+    initial_covariance: Option<Matrix<T>>,
+}
+
+impl<'a, T: Scalar> Kalman<'a, T> {
+    /// The problem for this system, noise input G and output matrix C.
+    pub fn new(
+        system: impl Into<System<'a, T>>,
+        g: impl Into<Matrix<T>>,
+        c: impl Into<Matrix<T>>,
+    ) -> Self {
+        Self {
+            system: system.into(),
+            noise_input: g.into(),
+            output: c.into(),
+            process_noise: None,
+            measurement_noise: None,
+            initial_factor: None,
+            initial_covariance: None,
+        }
+    }
+
+    /// Sets W (noises × noises), which must be positive semidefinite.
+    #[must_use]
+    pub fn process_noise(mut self, w: impl Into<Matrix<T>>) -> Self {
+        self.process_noise = Some(w.into());
+        self
+    }
+
+    /// Sets V (outputs × outputs), which must be positive definite.
+    #[must_use]
+    pub fn measurement_noise(mut self, v: impl Into<Matrix<T>>) -> Self {
+        self.measurement_noise = Some(v.into());
+        self
+    }
+
+    /// Adds Z Zᵀ to P(0), for a Z with n rows.
+    #[must_use]
+    pub fn initial_factor(mut self, z: impl Into<Matrix<T>>) -> Self {
+        self.initial_factor = Some(z.into());
+        self
+    }
+
+    /// Adds a covariance given in full (n × n) to P(0), for small models.
+    #[must_use]
+    pub fn initial_covariance(mut self, p0: impl Into<Matrix<T>>) -> Self {
+        self.initial_covariance = Some(p0.into());
+        self
+    }
+
+    fn equation(&self, dense: &Dense<T>) -> Result<Equation<'a, T>> {
+        let (n, outputs) = (self.system.size(), self.output.rows());
+        self.system.check_square()?;
+        check_thin("G", &self.noise_input, Shape::Tall, n)?;
+        check_thin("C", &self.output, Shape::Wide, n)?;
+        weights::check_order("V", outputs)?;
+        let source = match &self.process_noise {
+            Some(w) => dense.mul(
+                &self.noise_input,
+                &weights::full_factor(dense, "W", w, self.noise_input.columns(), "column of G")?,
+            ),
+            None => self.noise_input.clone(),
+        };
+        let given = self
+            .measurement_noise
+            .as_ref()
+            .map(|v| weights::symmetric("V", v, outputs, "output"))
+            .transpose()?;
+        let v = given.unwrap_or_else(|| Matrix::identity(outputs));
+        let root = weights::inverse_factor(dense, "V", v, "every measurement must have noise")?;
+        let mut initial = self.initial_factor.clone().unwrap_or_else(|| Matrix::zeros(n, 0));
+        check_thin("Z", &initial, Shape::Tall, n)?;
+        if let Some(covariance) = &self.initial_covariance {
+            if Rows::new(self.system.communicator).is_distributed() {
+                return Err(Error::invalid("P0 cannot be spread over ranks; give its factor Z"));
+            }
+            initial
+                .append_columns(weights::full_factor(dense, "P0", covariance, n, "state")?.view());
+        }
+        let equation = Equation::new(self.system, source)
+            .initial_factor(initial)
+            .quadratic_factor(dense.mul(self.output.t(), &root));
+        Ok(Equation { gain_map: Some(root), ..equation })
+    }
+}
+
+impl<B: DenseKernels> Solver<'_, B> {
+    /// Designs the filter for the times from 0 to `horizon`.
+    pub fn kalman(
+        &self,
+        problem: &Kalman<'_, B::Scalar>,
+        horizon: f64,
+    ) -> Result<Outcome<Filter<B::Scalar>>> {
+        let equation = Rows::new(problem.system.communicator)
+            .settle(problem.equation(&self.settings.dense))?;
+        Ok(self.solve(&equation, horizon)?.map(|solution| Filter { solution }))
+    }
+}
+
+/// The covariance P(t) and the gain K(t) = P Cᵀ V⁻¹ of the filter
+/// E dx̂/dt = A x̂ + E K(t) (y − C x̂), for 0 ≤ t ≤ T.
+#[derive(Clone, Debug)]
+pub struct Filter<T: Scalar = f64> {
+    pub(crate) solution: Solution<T>,
+}
+
+impl<T: Scalar> Filter<T> {
+    /// The output times, rising from 0 to the horizon.
+    pub fn times(&self) -> &[f64] {
+        self.solution.times()
+    }
+
+    /// The end of the time interval.
+    pub fn horizon(&self) -> f64 {
+        self.solution.horizon()
+    }
+
+    /// The error estimate, the size of the basis, and where the time went.
+    pub fn report(&self) -> &Report {
+        self.solution.report()
+    }
+
+    /// K(`time`), which is n × outputs. Output times are the quickest.
+    pub fn gain(&self, time: f64) -> Result<Matrix<T>> {
+        self.solution.transposed_gain(time)
+    }
+
+    /// The spectral norm of K(`time`).
+    pub fn gain_norm(&self, time: f64) -> Result<f64> {
+        self.solution.gain_norm(time)
+    }
+
+    /// P(`time`).
+    pub fn covariance(&self, time: f64) -> Result<Snapshot<'_, T>> {
+        self.solution.at(time)
+    }
+}
+
+impl<T: Scalar> AsRef<Report> for Filter<T> {
+    fn as_ref(&self) -> &Report {
+        self.report()
+    }
+}

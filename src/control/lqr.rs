@@ -1,0 +1,224 @@
+//! The finite-horizon linear-quadratic regulator.
+
+use super::{Controller, weights};
+use crate::Result;
+use crate::linalg::{Dense, DenseKernels, Matrix, Orientation, Rows, Scalar, System};
+use crate::solver::{Equation, Outcome, Shape, Solver, check_thin};
+use crate::subspace::Lift;
+
+/// Steer E ẋ = A x + B u so as to minimise ∫₀ᵀ |C x + D u|² + uᵀ R u dt + |Zᵀ x(T)|².
+///
+/// B is n × inputs, C is outputs × n, and Z has n rows. Unless they are set, R = I and D = Z = 0.
+/// The optimal input is u = −K(t) x, and the cost to go is xᵀ P(t) x.
+///
+/// Small models may add the usual weights in full: xᵀ Q x + 2 xᵀ N u under the integral, and
+/// x(T)ᵀ Q_f x(T). All the terms that are set add up.
+#[derive(Clone)]
+pub struct Lqr<'a, T: Scalar = f64> {
+    pub(super) system: System<'a, T>,
+    pub(super) input: Matrix<T>,
+    pub(super) output: Matrix<T>,
+    pub(super) feedthrough: Option<Matrix<T>>,
+    pub(super) input_weight: Option<Matrix<T>>,
+    pub(super) state_weight: Option<Matrix<T>>,
+    pub(super) cross_weight: Option<Matrix<T>>,
+    pub(super) terminal_factor: Option<Matrix<T>>,
+    pub(super) terminal_weight: Option<Matrix<T>>,
+}
+
+impl<'a, T: Scalar> Lqr<'a, T> {
+    /// The problem for this system, input matrix B and output matrix C.
+    pub fn new(
+        system: impl Into<System<'a, T>>,
+        b: impl Into<Matrix<T>>,
+        c: impl Into<Matrix<T>>,
+    ) -> Self {
+        Self {
+            system: system.into(),
+            input: b.into(),
+            output: c.into(),
+            feedthrough: None,
+            input_weight: None,
+            state_weight: None,
+            cross_weight: None,
+            terminal_factor: None,
+            terminal_weight: None,
+        }
+    }
+
+    /// The problem with the state weight Q (n × n) in full, and no outputs.
+    pub fn from_state_weight(
+        system: impl Into<System<'a, T>>,
+        b: impl Into<Matrix<T>>,
+        q: impl Into<Matrix<T>>,
+    ) -> Self {
+        let system = system.into();
+        Self::new(system, b, Matrix::zeros(0, system.size())).state_weight(q)
+    }
+
+    /// Sets R (inputs × inputs). R + Dᵀ D must be positive definite.
+    #[must_use]
+    pub fn input_weight(mut self, r: impl Into<Matrix<T>>) -> Self {
+        self.input_weight = Some(r.into());
+        self
+    }
+
+    /// Sets D (outputs × inputs).
+    #[must_use]
+    pub fn feedthrough(mut self, d: impl Into<Matrix<T>>) -> Self {
+        self.feedthrough = Some(d.into());
+        self
+    }
+
+    /// Sets Q (n × n), which must be symmetric and positive semidefinite up to rounding.
+    #[must_use]
+    pub fn state_weight(mut self, q: impl Into<Matrix<T>>) -> Self {
+        self.state_weight = Some(q.into());
+        self
+    }
+
+    /// Sets N (n × inputs). The whole running cost must stay positive semidefinite.
+    #[must_use]
+    pub fn cross_weight(mut self, n: impl Into<Matrix<T>>) -> Self {
+        self.cross_weight = Some(n.into());
+        self
+    }
+
+    /// Sets Z, for the terminal cost |Zᵀ x(T)|².
+    #[must_use]
+    pub fn terminal_factor(mut self, z: impl Into<Matrix<T>>) -> Self {
+        self.terminal_factor = Some(z.into());
+        self
+    }
+
+    /// Sets Q_f (n × n), which must be symmetric and positive semidefinite up to rounding.
+    #[must_use]
+    pub fn terminal_weight(mut self, qf: impl Into<Matrix<T>>) -> Self {
+        self.terminal_weight = Some(qf.into());
+        self
+    }
+
+    /// Refuses thin matrices that do not fit.
+    pub(super) fn check(&self) -> Result<()> {
+        let (n, inputs, outputs) = (self.system.size(), self.input.columns(), self.output.rows());
+        self.system.check_square()?;
+        check_thin("B", &self.input, Shape::Tall, n)?;
+        check_thin("C", &self.output, Shape::Wide, n)?;
+        weights::check_order("R", inputs)?;
+        if let Some(z) = &self.terminal_factor {
+            check_thin("Z", z, Shape::Tall, n)?;
+        }
+        if let Some(d) = &self.feedthrough {
+            weights::check_shape(
+                "D",
+                d,
+                (outputs, inputs),
+                "a row for each output and a column for each input",
+            )?;
+        }
+        if let Some(cross) = &self.cross_weight {
+            weights::check_shape(
+                "N",
+                cross,
+                (n, inputs),
+                "a row for each state and a column for each input",
+            )?;
+        }
+        let in_full = self.state_weight.is_some()
+            || self.cross_weight.is_some()
+            || self.terminal_weight.is_some();
+        if in_full && Rows::new(self.system.communicator).is_distributed() {
+            return Err(crate::Error::invalid(
+                "Q, N and Qf cannot be spread over ranks; give C, D and Z",
+            ));
+        }
+        Ok(())
+    }
+
+    /// The equation that P(T − τ) solves.
+    ///
+    /// With U Uᵀ = (R + Dᵀ D)⁻¹ and N̂ = (N + Cᵀ D) U, completing the square leaves the input B U, the
+    /// dynamics A − B U N̂ᵀ and the state weight Q + Cᵀ C − N̂ N̂ᵀ, and K = U ((B U)ᵀ E⁻ᵀ P + N̂ᵀ).
+    fn equation(&self, dense: &Dense<T>) -> Result<Equation<'a, T>> {
+        self.check()?;
+        let (n, inputs) = (self.system.size(), self.input.columns());
+        let given = self
+            .input_weight
+            .as_ref()
+            .map(|r| weights::symmetric("R", r, inputs, "input"))
+            .transpose()?;
+        let r = given.unwrap_or_else(|| Matrix::identity(inputs));
+        let (mut total, mut source) = (r.clone(), self.output.transpose());
+        let mut cross = self.cross_weight.clone();
+        if let Some(d) = &self.feedthrough {
+            dense.add_mul(&mut total, 1.0, d.t(), d);
+            dense.add_mul(cross.get_or_insert_with(|| Matrix::zeros(n, inputs)), 1.0, &source, d);
+        }
+        let name = if self.feedthrough.is_some() { "R + Dᵀ D" } else { "R" };
+        let root = weights::inverse_factor(dense, name, total, "every input must have a cost")?;
+        let cross = cross.map_or_else(|| Matrix::zeros(n, 0), |cross| dense.mul(&cross, &root));
+
+        if self.state_weight.is_some() || self.cross_weight.is_some() {
+            weights::check_order("Q", n)?;
+            let given = self
+                .state_weight
+                .as_ref()
+                .map(|q| weights::symmetric("Q", q, n, "state"))
+                .transpose()?;
+            let mut q = given.unwrap_or_else(|| Matrix::zeros(n, n));
+            dense.add_mul(&mut q, 1.0, &source, source.t());
+            let (scale, name) =
+                (q.max_abs(), if cross.columns() > 0 { "Q − N R⁻¹ Nᵀ" } else { "Q" });
+            dense.add_mul(&mut q, -1.0, &cross, cross.t());
+            source = weights::factor(dense, name, &q, scale)?;
+        } else if let Some(d) = &self.feedthrough {
+            source = dense.mul(&source, &unreached_outputs(dense, d, &r, &root)?);
+        }
+        let mut terminal = self.terminal_factor.clone().unwrap_or_else(|| Matrix::zeros(n, 0));
+        if let Some(weight) = &self.terminal_weight {
+            terminal.append_columns(weights::full_factor(dense, "Qf", weight, n, "state")?.view());
+        }
+        let equation = Equation::new(self.system, source).initial_factor(terminal);
+        let equation = equation.quadratic_factor(dense.tall_mul(self.input.view(), &root));
+        Ok(Equation {
+            cross,
+            gain_map: Some(root),
+            orientation: Orientation::Transposed,
+            lift: Lift::Mass,
+            ..equation
+        })
+    }
+}
+
+/// F with F Fᵀ = I − D (R + Dᵀ D)⁻¹ Dᵀ, where `root` is U.
+///
+/// That matrix is Jᵀ J + Gᵀ R G with G = U Uᵀ Dᵀ and J = I − D G: a sum, which keeps its digits where
+/// the difference would cancel because R is small beside Dᵀ D.
+fn unreached_outputs<T: Scalar>(
+    dense: &Dense<T>,
+    d: &Matrix<T>,
+    r: &Matrix<T>,
+    root: &Matrix<T>,
+) -> Result<Matrix<T>> {
+    let g = dense.mul(root, dense.mul(d, root).t());
+    let mut factor = Matrix::identity(d.rows());
+    dense.add_mul(&mut factor, -1.0, d, &g);
+    factor.append_columns(dense.mul(g.t(), &weights::factor(dense, "R", r, r.max_abs())?).view());
+    Ok(dense.qr(&factor.transpose()).1.transpose())
+}
+
+impl<B: DenseKernels> Solver<'_, B> {
+    /// Designs the regulator for the times from 0 to `horizon`.
+    pub fn lqr(
+        &self,
+        problem: &Lqr<'_, B::Scalar>,
+        horizon: f64,
+    ) -> Result<Outcome<Controller<B::Scalar>>> {
+        let settings = &self.settings;
+        let equation =
+            Rows::new(problem.system.communicator).settle(problem.equation(&settings.dense))?;
+        let outcome = self.solve_at(&equation, settings.schedule.times_to_go(horizon))?;
+        let times = settings.schedule.times(horizon)?;
+        Ok(outcome.map(|backwards| Controller { backwards, times }))
+    }
+}

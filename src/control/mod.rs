@@ -1,0 +1,10 @@
+//! Control problems, stated as their users know them. Transposes and the reversal of time live here.
+
+mod controller;
+mod kalman;
+mod lqr;
+mod weights;
+
+pub use controller::Controller;
+pub use kalman::{Filter, Kalman};
+pub use lqr::Lqr;

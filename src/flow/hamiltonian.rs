@@ -1,0 +1,48 @@
+//! The linear system behind the Riccati equation.
+
+use super::SmallEquation;
+use crate::Result;
+use crate::linalg::dense::overflow;
+use crate::linalg::{Dense, Matrix, Scalar};
+
+/// H = [[−Aᵀ, σ S], [Q / σ, A]]. If [U; V] follows d/dt [U; V] = H [U; V], then σ V U⁻¹ follows the
+/// Riccati equation. The power of two σ balances Q against S, which makes ‖H‖ least.
+pub(crate) struct Hamiltonian<T> {
+    pub matrix: Matrix<T>,
+    /// σ
+    pub unit: T,
+    /// The 1-norm of `matrix`.
+    pub norm: f64,
+}
+
+impl<T: Scalar> Hamiltonian<T> {
+    /// The Hamiltonian for spans of about `span`.
+    pub fn new(dense: &Dense<T>, equation: &SmallEquation<T>, span: f64) -> Result<Self> {
+        let SmallEquation { a, c, b, .. } = equation;
+        let (k, source, sink) = (a.rows(), c.norm(), b.norm());
+        // Where Q or S is missing, the other is made small beside A.
+        let rate = (0.01 * a.norm_one()).max(0.1 / span).sqrt();
+        let root = match (source > 0.0, sink > 0.0) {
+            (true, true) => source.sqrt() / sink.sqrt(),
+            (true, false) => source / rate,
+            (false, true) => rate / sink,
+            (false, false) => 1.0,
+        };
+        let range = T::max_value().wide().log2() * 0.45;
+        let root = root.log2().round().clamp(-range, range).trunc().exp2();
+        let mut matrix = Matrix::zeros(2 * k, 2 * k);
+        matrix.set_block(0, 0, a.transpose().scaled(-T::one()).view());
+        matrix.set_block(0, k, dense.outer(&b.clone().scaled(T::of(root))).view());
+        matrix.set_block(k, 0, dense.outer(&c.clone().scaled(T::of(root.recip()))).view());
+        matrix.set_block(k, k, a.view());
+        if !matrix.is_finite() {
+            return Err(overflow::<T>());
+        }
+        Ok(Self { norm: matrix.norm_one(), matrix, unit: T::of(root * root) })
+    }
+
+    /// The order of A.
+    pub fn order(&self) -> usize {
+        self.matrix.rows() / 2
+    }
+}

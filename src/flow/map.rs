@@ -1,0 +1,144 @@
+//! The flow over one span of time, as the map Y ↦ P + F (I + Y G)⁻¹ Y Fᵀ.
+
+use super::Hamiltonian;
+use crate::Result;
+use crate::linalg::dense::overflow;
+use crate::linalg::expm::pade_polynomials;
+use crate::linalg::{Dense, Matrix, Scalar};
+
+/// Y ↦ P + F (I + Y G)⁻¹ Y Fᵀ, with symmetric G and P that are stored in the Hamiltonian's unit.
+#[derive(Clone)]
+pub(super) struct RiccatiMap<T> {
+    pub f: Matrix<T>,
+    g: Matrix<T>,
+    p: Matrix<T>,
+    unit: T,
+}
+
+/// Zeroes entries whose products would be subnormal, since those are very slow.
+fn flush<T: Scalar>(matrix: &mut Matrix<T>, size: f64) {
+    let tiny = T::of(size * T::min_positive_value().wide().powf(0.4));
+    matrix.as_mut_slice().iter_mut().for_each(|x| *x = if x.abs() < tiny { T::zero() } else { *x });
+}
+
+/// The product of two commuting matrices of the form [[X, K], [L, Xᵀ]] with skew K and L, such as
+/// the even powers of a Hamiltonian. It has that form too, which saves its last block.
+fn skew_hamiltonian_product<T: Scalar>(
+    dense: &Dense<T>,
+    a: &Matrix<T>,
+    b: &Matrix<T>,
+) -> Matrix<T> {
+    let k = a.rows() / 2;
+    let mut c = Matrix::zeros(2 * k, 2 * k);
+    let (left, right) = c.view_mut().split_at_column(k);
+    dense.product(T::one(), a.into(), b.column_range(0..k).into(), false, left);
+    let upper = a.block(0..k, 0..2 * k).into();
+    dense.product(T::one(), upper, b.column_range(k..2 * k).into(), false, right.block(0..k, 0..k));
+    let corner = c.block(0..k, 0..k).to_matrix().transpose();
+    c.set_block(k, k, corner.view());
+    c
+}
+
+impl<T: Scalar> RiccatiMap<T> {
+    /// The map over a span so short that one Padé approximant gives exp(span H).
+    pub fn short(dense: &Dense<T>, hamiltonian: &Hamiltonian<T>, span: f64) -> Result<Self> {
+        let (k, h) = (hamiltonian.order(), hamiltonian.matrix.clone().scaled(T::of(span)));
+        let mul = |a: &Matrix<T>, b: &Matrix<T>| skew_hamiltonian_product(dense, a, b);
+        let (even, odd_over_h) = pade_polynomials(mul(&h, &h), mul);
+        let odd = dense.mul(&h, &odd_over_h);
+        // With N = even + odd and D = even − odd, a step is D [U₁; V₁] = N [U₀; V₀]. The map
+        // states it as [U₀; V₁] = [[Fᵀ, −G], [P, F]] [U₁; V₀], so one solve gives all its blocks:
+        // [−N₁, D₂] [U₀; V₁] = [−D₁, N₂] [U₁; V₀].
+        let side = |sign: T| {
+            let mut side = even.clone();
+            for j in 0..2 * k {
+                let flip = if j < k { -T::one() } else { T::one() };
+                side.column_mut(j)
+                    .iter_mut()
+                    .zip(odd.column(j))
+                    .for_each(|(x, &y)| *x = flip * *x + sign * y);
+            }
+            side
+        };
+        let blocks = dense.solve(side(-T::one()), side(T::one()))?;
+        let block =
+            |i: usize, j: usize| blocks.block(i * k..(i + 1) * k, j * k..(j + 1) * k).to_matrix();
+        Self::tidy(block(1, 1), block(0, 1).scaled(-T::one()), block(1, 0), hamiltonian.unit)
+    }
+
+    fn tidy(mut f: Matrix<T>, mut g: Matrix<T>, mut p: Matrix<T>, unit: T) -> Result<Self> {
+        for matrix in [&mut g, &mut p] {
+            matrix.symmetrize();
+            let size = matrix.max_abs();
+            if !size.is_finite() {
+                return Err(overflow::<T>());
+            }
+            flush(matrix, size.min(1.0));
+        }
+        flush(&mut f, 1.0);
+        if f.is_finite() { Ok(Self { f, g, p, unit }) } else { Err(overflow::<T>()) }
+    }
+
+    /// (I + Y G)⁻¹ `right`
+    fn divide(&self, dense: &Dense<T>, y: &Matrix<T>, right: Matrix<T>) -> Result<Matrix<T>> {
+        if self.g.max_abs() == 0.0 {
+            return Ok(right);
+        }
+        let mut divisor = dense.mul(y, &self.g);
+        divisor.add_diagonal(T::one());
+        dense.solve(divisor, right)
+    }
+
+    /// The map applied twice.
+    pub fn doubled(&self, dense: &Dense<T>) -> Result<Self> {
+        let (Self { f, g, p, .. }, k) = (self, self.f.rows());
+        if f.max_abs() == 0.0 {
+            return Ok(self.clone());
+        }
+        // With W = I + P G: F ← F W⁻¹ F, G ← G + Fᵀ G W⁻¹ F and P ← P + F W⁻¹ P Fᵀ.
+        let divided = self.divide(dense, p, Matrix::beside(&[f.view(), p.view()]))?;
+        let moved = dense.mul(f, &divided);
+        let (mut new_g, mut new_p) = (g.clone(), p.clone());
+        dense.add_mul(&mut new_g, 1.0, f.t(), &dense.mul(g, divided.column_range(0..k)));
+        dense.add_mul(&mut new_p, 1.0, moved.column_range(k..2 * k), f.t());
+        Self::tidy(moved.column_range(0..k).to_matrix(), new_g, new_p, self.unit)
+    }
+
+    /// The image of zero.
+    pub fn offset(&self) -> Matrix<T> {
+        self.p.clone().scaled(self.unit)
+    }
+
+    /// The image of `y`.
+    pub fn apply(&self, dense: &Dense<T>, y: &Matrix<T>) -> Result<Matrix<T>> {
+        let mut image = self.offset();
+        if y.max_abs() != 0.0 && self.f.max_abs() != 0.0 {
+            let divided = self.divide(dense, &y.clone().scaled(self.unit.recip()), y.clone())?;
+            dense.add_mul(&mut image, 1.0, &dense.mul(&self.f, &divided), self.f.t());
+            image.symmetrize();
+        }
+        let size = image.max_abs();
+        flush(&mut image, size);
+        if size.is_finite() { Ok(image) } else { Err(overflow::<T>()) }
+    }
+
+    /// The image of z zᵀ: P + F z (I + zᵀ G z)⁻¹ zᵀ Fᵀ.
+    pub fn apply_to_factor(&self, dense: &Dense<T>, z: &Matrix<T>) -> Result<Matrix<T>> {
+        let mut divisor = dense.mul(z.t(), &dense.mul(&self.g, z)).scaled(self.unit.recip());
+        divisor.add_diagonal(T::one());
+        let (moved, mut image) = (dense.mul(&self.f, z), self.offset());
+        dense.add_mul(&mut image, 1.0, &moved, &dense.solve(divisor, moved.transpose())?);
+        Ok(image)
+    }
+
+    /// The same flow for Δ = Y − `centre`. Its F is the closed loop's, which decays where the
+    /// open loop's grows.
+    pub fn recentred(&self, dense: &Dense<T>, centre: &Matrix<T>) -> Result<Self> {
+        let y = centre.clone().scaled(self.unit.recip());
+        let inverse = self.divide(dense, &y, Matrix::identity(y.rows()))?;
+        let f = dense.mul(&self.f, &inverse);
+        let mut p = self.p.minus(&y);
+        dense.add_mul(&mut p, 1.0, &dense.mul(&f, &y), self.f.t());
+        Self::tidy(f, dense.mul(&self.g, &inverse), p, self.unit)
+    }
+}

@@ -1,0 +1,174 @@
+//! The small dense equation Ẏ = A Y + Y Aᵀ + C Cᵀ − Y B Bᵀ Y, solved to rounding.
+
+mod davison_maki;
+mod doubling;
+mod hamiltonian;
+mod map;
+
+use std::sync::Arc;
+
+pub(crate) use davison_maki::DavisonMaki;
+use doubling::Doubled;
+pub(crate) use hamiltonian::Hamiltonian;
+
+use crate::Result;
+use crate::linalg::{Dense, Matrix, Scalar};
+
+/// The method for the projected equation.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Integrator {
+    /// Composes one short step with itself. The cost grows with the logarithm of the stiffness.
+    #[default]
+    Doubling,
+    /// The paper's modified Davison–Maki method, with substeps short enough to be stable. The cost
+    /// grows in proportion to the stiffness.
+    DavisonMaki,
+}
+
+/// Ẏ = A Y + Y Aᵀ + C Cᵀ − Y B Bᵀ Y with Y(0) = Z Zᵀ.
+#[derive(Clone, Debug)]
+pub(crate) struct SmallEquation<T> {
+    pub a: Matrix<T>,
+    pub c: Matrix<T>,
+    pub b: Matrix<T>,
+    pub z: Matrix<T>,
+}
+
+/// Receives a time and the solution there.
+pub(crate) type Visit<'a, T> = &'a mut dyn FnMut(f64, &Matrix<T>);
+
+/// The flow over one fixed span of time.
+enum Step<T: Scalar> {
+    Doubled(Doubled<T>),
+    DavisonMaki(DavisonMaki<T>),
+}
+
+/// The flow of one small equation. It remembers its latest steps, so that evenly spaced times cost
+/// one step's preparation, and a step twice as long as a known one costs a single doubling.
+#[derive(Clone)]
+pub(crate) struct Flow<T: Scalar> {
+    dense: Dense<T>,
+    integrator: Integrator,
+    hamiltonian: Arc<Hamiltonian<T>>,
+    /// Spans that differ by less than this are the same, up to the rounding of times.
+    resolution: f64,
+    steps: Vec<(f64, Arc<Step<T>>)>,
+}
+
+/// The entries that remembered steps may hold together.
+const REMEMBERED_ENTRIES: usize = 1 << 22;
+
+impl<T: Scalar> Flow<T> {
+    /// The flow between times that are at most `latest`.
+    pub fn new(
+        dense: Dense<T>,
+        equation: &SmallEquation<T>,
+        integrator: Integrator,
+        latest: f64,
+    ) -> Result<Self> {
+        let hamiltonian = Arc::new(Hamiltonian::new(&dense, equation, latest)?);
+        Ok(Self {
+            dense,
+            integrator,
+            hamiltonian,
+            resolution: 4.0 * f64::EPSILON * latest,
+            steps: Vec::new(),
+        })
+    }
+
+    /// The solution `span` after it was `y`.
+    pub fn advance(&mut self, y: &Matrix<T>, span: f64) -> Result<Matrix<T>> {
+        if span <= 0.0 || y.rows() == 0 {
+            return Ok(y.clone());
+        }
+        match &*self.step(span)? {
+            Step::Doubled(step) => step.advance(&self.dense, y),
+            Step::DavisonMaki(step) => step.advance(&self.dense, y, &mut |_, _| ()),
+        }
+    }
+
+    /// The solution `span` after it was z zᵀ. On the way, `visit` sees it at times that double,
+    /// from the equation's fastest time scale on.
+    pub fn start(&mut self, z: &Matrix<T>, span: f64, visit: Visit<'_, T>) -> Result<Matrix<T>> {
+        let (dense, y) = (self.dense, self.dense.outer(z));
+        if span <= 0.0 || y.rows() == 0 {
+            return Ok(y);
+        }
+        if self.integrator == Integrator::DavisonMaki {
+            let step = DavisonMaki::stable(&dense, &self.hamiltonian, span)?;
+            let end = step.advance(&dense, &y, &mut |count, y| {
+                if count.is_power_of_two() && count < step.substeps() {
+                    visit(span * count as f64 / step.substeps() as f64, y);
+                }
+            });
+            self.remember(span, Step::DavisonMaki(step));
+            return end;
+        }
+        let step = Doubled::new(&dense, &self.hamiltonian, span, &mut |time, map| {
+            visit(time, &map.apply_to_factor(&dense, z)?);
+            Ok(())
+        })?;
+        let end = step.advance(&dense, &y);
+        self.remember(span, Step::Doubled(step));
+        end
+    }
+
+    /// Gives `visit` the solution at each of the rising `times`, where it is `y` at `start`.
+    pub fn sweep(
+        &mut self,
+        y: &Matrix<T>,
+        start: f64,
+        times: &[f64],
+        visit: Visit<'_, T>,
+    ) -> Result<()> {
+        let (mut y, mut now) = (y.clone(), start);
+        for &time in times {
+            y = self.advance(&y, time - now)?;
+            visit(time, &y);
+            now = time;
+        }
+        Ok(())
+    }
+
+    /// Treats spans that differ by `resolution` as the same, for times that were counted from far away.
+    pub fn blur(&mut self, resolution: f64) {
+        self.resolution = self.resolution.max(resolution);
+    }
+
+    /// The fastest rate in the equation.
+    pub fn rate(&self) -> f64 {
+        self.hamiltonian.norm
+    }
+
+    fn known(&self, span: f64) -> Option<Arc<Step<T>>> {
+        let close = |known: f64| (known - span).abs() <= self.resolution.min(1e-9 * span);
+        self.steps.iter().find(|(known, _)| close(*known)).map(|(_, step)| step.clone())
+    }
+
+    fn step(&mut self, span: f64) -> Result<Arc<Step<T>>> {
+        if let Some(step) = self.known(span) {
+            return Ok(step);
+        }
+        let (dense, hamiltonian) = (&self.dense, &self.hamiltonian);
+        let step = match (self.integrator, self.known(span / 2.0).as_deref()) {
+            (Integrator::DavisonMaki, _) => {
+                Step::DavisonMaki(DavisonMaki::stable(dense, hamiltonian, span)?)
+            }
+            (_, Some(Step::Doubled(half))) => Step::Doubled(half.twice(dense)),
+            _ => Step::Doubled(Doubled::new(dense, hamiltonian, span, &mut |_, _| Ok(()))?),
+        };
+        Ok(self.remember(span, step))
+    }
+
+    fn remember(&mut self, span: f64, step: Step<T>) -> Arc<Step<T>> {
+        // The first step stays: it is the spacing of the output times.
+        let room = (REMEMBERED_ENTRIES / (3 * self.hamiltonian.order().pow(2))).clamp(2, 16);
+        if self.steps.len() >= room {
+            self.steps.remove(1);
+        }
+        let step = Arc::new(step);
+        self.steps.push((span, step.clone()));
+        step
+    }
+}

@@ -1,0 +1,231 @@
+//! Dense algebra on a backend's kernels.
+
+use num_complex::Complex;
+
+use super::{
+    DenseKernels, MatMut, MatRef, Matrix, Operand, Scalar, ShiftedSolve, SparseMatrix, parallel,
+};
+use crate::{Error, ErrorKind, Result};
+
+type Product<T> = fn(T, Operand<'_, T>, Operand<'_, T>, bool, MatMut<'_, T>);
+type Qr<T> = fn(MatRef<'_, T>) -> (Matrix<T>, Matrix<T>);
+type Spectrum<T, V> = fn(MatRef<'_, T>) -> Result<Vec<V>>;
+type SymmetricEigen<T> = fn(MatRef<'_, T>, Option<MatMut<'_, T>>) -> Result<Vec<T>>;
+type SparseSolver<T> =
+    fn(SparseMatrix<T>, Option<SparseMatrix<T>>) -> Result<Box<dyn ShiftedSolve<T>>>;
+
+/// One backend's kernels as a value, so that the solver is compiled once for each scalar and its
+/// results carry no backend type. The methods also take the empty and non-finite matrices that
+/// kernels are spared.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Dense<T: Scalar> {
+    product: Product<T>,
+    qr: Qr<T>,
+    lu_solve: fn(MatMut<'_, T>, MatMut<'_, T>) -> Result<()>,
+    cholesky: fn(MatMut<'_, T>) -> Result<()>,
+    lower_solve: fn(MatRef<'_, T>, MatMut<'_, T>) -> Result<()>,
+    symmetric_eigen: SymmetricEigen<T>,
+    eigenvalues: Spectrum<T, Complex<T>>,
+    singular_values: Spectrum<T, T>,
+    pub sparse_solver: SparseSolver<T>,
+}
+
+/// The error for numbers that have left the range of the scalar.
+pub(crate) fn overflow<T: Scalar>() -> Error {
+    let message = format!(
+        "the solution overflows: it passes {:.0e}, the range of {}; shorten the horizon, or rescale the model",
+        T::max_value(),
+        T::NAME
+    );
+    Error::new(ErrorKind::Overflow, message)
+}
+
+/// A copy with entries of at most 1, and the factor that restores it.
+fn normalised<T: Scalar>(a: &Matrix<T>) -> Result<(Matrix<T>, T)> {
+    let top = a.max_abs();
+    if !top.is_finite() {
+        return Err(overflow::<T>());
+    }
+    let top = T::of(top).max(T::min_positive_value());
+    Ok((a.clone().scaled(top.recip()), top))
+}
+
+impl<T: Scalar> Dense<T> {
+    pub fn of<B: DenseKernels<Scalar = T>>() -> Self {
+        Self {
+            product: B::product,
+            qr: B::qr,
+            lu_solve: B::lu_solve,
+            cholesky: B::cholesky,
+            lower_solve: B::lower_solve,
+            symmetric_eigen: B::symmetric_eigen,
+            eigenvalues: B::eigenvalues,
+            singular_values: B::singular_values,
+            sparse_solver: B::sparse_solver,
+        }
+    }
+
+    /// c = α a b, added to c if `accumulate`.
+    pub fn product(
+        &self,
+        alpha: T,
+        a: Operand<'_, T>,
+        b: Operand<'_, T>,
+        accumulate: bool,
+        mut c: MatMut<'_, T>,
+    ) {
+        let ((rows, depth), columns) = (a.shape(), b.shape().1);
+        assert_eq!((rows, depth, columns), (c.rows(), b.shape().0, c.columns()), "shapes differ");
+        if rows == 0 || columns == 0 || depth == 0 {
+            if !accumulate {
+                c.fill(T::zero());
+            }
+            return;
+        }
+        let parts = (rows * columns * depth / parallel::WORTH_A_THREAD).min(columns / 16);
+        let parts = parts.clamp(1, parallel::threads());
+        if parts == 1 {
+            return (self.product)(alpha, a, b, accumulate, c);
+        }
+        let mut tasks = Vec::new();
+        for part in (0..parts).rev() {
+            let range = columns * part / parts..c.columns();
+            let (left, right) = c.split_at_column(range.start);
+            tasks.push((b.column_range(range), right));
+            c = left;
+        }
+        parallel::map(tasks, |(b, c)| (self.product)(alpha, a, b, accumulate, c));
+    }
+
+    /// a b
+    pub fn mul<'a>(&self, a: impl Into<Operand<'a, T>>, b: impl Into<Operand<'a, T>>) -> Matrix<T> {
+        let (a, b) = (a.into(), b.into());
+        let mut c = Matrix::zeros(a.shape().0, b.shape().1);
+        self.product(T::one(), a, b, false, c.view_mut());
+        c
+    }
+
+    /// c += α a b
+    pub fn add_mul<'a>(
+        &self,
+        c: &mut Matrix<T>,
+        alpha: f64,
+        a: impl Into<Operand<'a, T>>,
+        b: impl Into<Operand<'a, T>>,
+    ) {
+        self.product(T::of(alpha), a.into(), b.into(), true, c.view_mut());
+    }
+
+    /// a aᵀ
+    pub fn outer(&self, a: &Matrix<T>) -> Matrix<T> {
+        self.mul(a, a.t())
+    }
+
+    /// The thin factors (Q, R).
+    pub fn qr(&self, a: &Matrix<T>) -> (Matrix<T>, Matrix<T>) {
+        if a.as_slice().is_empty() {
+            return (Matrix::zeros(a.rows(), 0), Matrix::zeros(0, a.columns()));
+        }
+        (self.qr)(a.view())
+    }
+
+    /// a⁻¹ b
+    pub fn solve(&self, mut a: Matrix<T>, mut b: Matrix<T>) -> Result<Matrix<T>> {
+        if !a.is_finite() {
+            return Err(overflow::<T>());
+        }
+        if !b.as_slice().is_empty() {
+            (self.lu_solve)(a.view_mut(), b.view_mut())?;
+        }
+        Ok(b)
+    }
+
+    /// The lower factor of a positive definite matrix.
+    pub fn cholesky(&self, mut a: Matrix<T>) -> Result<Matrix<T>> {
+        if !a.is_finite() {
+            return Err(overflow::<T>());
+        }
+        if a.rows() > 0 {
+            (self.cholesky)(a.view_mut())?;
+        }
+        Ok(a)
+    }
+
+    /// l⁻¹ b for a lower triangular l.
+    pub fn lower_solve(&self, l: &Matrix<T>, mut b: Matrix<T>) -> Result<Matrix<T>> {
+        if !b.as_slice().is_empty() {
+            (self.lower_solve)(l.view(), b.view_mut())?;
+        }
+        Ok(b)
+    }
+
+    /// The falling eigenvalues of a symmetric matrix, and its eigenvectors.
+    pub fn symmetric_eigen(&self, a: &Matrix<T>) -> Result<(Vec<f64>, Matrix<T>)> {
+        let n = a.rows();
+        let mut vectors = Matrix::zeros(n, n);
+        let values = self.falling_eigenvalues(a, Some(vectors.view_mut()))?;
+        Ok((values, Matrix::from_fn(n, n, |i, j| vectors[(i, n - 1 - j)])))
+    }
+
+    /// The falling eigenvalues of a symmetric matrix.
+    pub fn symmetric_eigenvalues(&self, a: &Matrix<T>) -> Result<Vec<f64>> {
+        self.falling_eigenvalues(a, None)
+    }
+
+    fn falling_eigenvalues(
+        &self,
+        a: &Matrix<T>,
+        vectors: Option<MatMut<'_, T>>,
+    ) -> Result<Vec<f64>> {
+        let (a, scale) = normalised(a)?;
+        let values =
+            if a.rows() == 0 { vec![] } else { (self.symmetric_eigen)(a.view(), vectors)? };
+        Ok(values.iter().rev().map(|value| value.wide() * scale.wide()).collect())
+    }
+
+    pub fn eigenvalues(&self, a: &Matrix<T>) -> Result<Vec<Complex<f64>>> {
+        let (a, scale) = normalised(a)?;
+        let values = if a.rows() == 0 { vec![] } else { (self.eigenvalues)(a.view())? };
+        Ok(values.iter().map(|z| Complex::new(z.re.wide(), z.im.wide()) * scale.wide()).collect())
+    }
+
+    /// The largest singular value.
+    pub fn spectral_norm(&self, a: &Matrix<T>) -> Result<f64> {
+        let (a, scale) = normalised(a)?;
+        if a.as_slice().is_empty() {
+            return Ok(0.0);
+        }
+        Ok((self.singular_values)(a.view())?[0].wide() * scale.wide())
+    }
+
+    /// F with F Fᵀ = a up to rounding, or `None` if the symmetric `a` has an eigenvalue below
+    /// −`slack` times its largest.
+    pub fn semidefinite_factor(&self, a: &Matrix<T>, slack: f64) -> Result<Option<Matrix<T>>> {
+        // Equilibration keeps the small entries of a graded matrix.
+        let n = a.rows();
+        let floor = a.max_abs() * T::EPSILON.powi(2);
+        let graded = (0..n).all(|j| {
+            (0..n).all(|i| {
+                a[(i, j)].wide().abs() <= 1.01 * a[(i, i)].wide().sqrt() * a[(j, j)].wide().sqrt()
+            })
+        });
+        let root =
+            |i: usize| if graded && floor > 0.0 { a[(i, i)].wide().max(floor).sqrt() } else { 1.0 };
+        let roots: Vec<f64> = (0..n).map(root).collect();
+        let balanced = Matrix::from_fn(n, n, |i, j| T::of(a[(i, j)].wide() / roots[i] / roots[j]));
+        let (values, vectors) = self.symmetric_eigen(&balanced)?;
+        let top = values.first().copied().unwrap_or(0.0).max(0.0);
+        if values.last().is_some_and(|&least| least < -slack * top) {
+            return Ok(None);
+        }
+        let rank = values.iter().take_while(|&&value| value > 4.0 * T::EPSILON * top).count();
+        Ok(Some(Matrix::from_fn(n, rank, |i, j| {
+            vectors[(i, j)] * T::of(roots[i] * values[j].sqrt())
+        })))
+    }
+}
+
+/// The columns of `vectors` times the roots of `values`, for as many as there are values.
+pub(crate) fn weighted_by_roots<T: Scalar>(vectors: &Matrix<T>, values: &[f64]) -> Matrix<T> {
+    Matrix::from_fn(vectors.rows(), values.len(), |i, j| vectors[(i, j)] * T::of(values[j].sqrt()))
+}

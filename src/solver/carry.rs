@@ -1,0 +1,75 @@
+//! The errors of earlier time steps, as later ones magnify them.
+
+use super::reduced::dominant;
+use super::trial::Trial;
+use crate::Result;
+use crate::linalg::matrix::norm;
+use crate::linalg::{Dense, Matrix, Scalar};
+
+/// An envelope D of the inherited error Δ, in the sense of −D ≤ Δ ≤ D.
+///
+/// Errors are taken never to decay, so their sum is the least that is reported. Along the
+/// solution's own directions, the projected flow also tells how they grow.
+pub(super) struct Carry<T> {
+    /// The plain sum of the errors so far.
+    sum: f64,
+    /// D / `sum`: along the columns of the handed-over factor, or after a step in its basis.
+    envelope: Matrix<T>,
+}
+
+/// The columns of `matrix`, each of length 1.
+fn directions<T: Scalar>(matrix: &Matrix<T>) -> Matrix<T> {
+    let mut unit = matrix.clone();
+    (0..matrix.columns()).for_each(|j| {
+        unit.scale_column(
+            j,
+            T::of(norm(matrix.column(j)).max(T::min_positive_value().wide()).recip()),
+        )
+    });
+    unit
+}
+
+impl<T: Scalar> Carry<T> {
+    pub fn new() -> Self {
+        Self { sum: 0.0, envelope: Matrix::default() }
+    }
+
+    /// Carries the envelope through a step, and returns the largest inherited error in it.
+    pub fn propagate(&mut self, trial: &Trial<T>) -> Result<f64> {
+        let (dense, k) = (&trial.reduced.dense, trial.columns());
+        let start = &trial.samples[0].y;
+        if self.sum == 0.0 || start.max_abs() == 0.0 {
+            self.envelope = Matrix::identity(k);
+            return Ok(self.sum);
+        }
+        let along = directions(&trial.reduced.equation.z);
+        self.envelope.add_diagonal(-T::one());
+        let mut envelope = dense.mul(&dense.mul(&along, &self.envelope), along.t());
+        envelope.add_diagonal(T::one());
+        // A difference quotient gives the flow's derivative. The flow is concave, so the quotient
+        // is taken at the error's own size, unless rounding would swamp that.
+        let unit = dominant(dense, start, Matrix::clone);
+        let least = T::EPSILON.powf(0.6) * unit / envelope.max_abs();
+        let size = (self.sum / trial.reduced.stretch).max(least);
+        let mut moved = start.clone();
+        moved.add_scaled(T::of(size), &envelope);
+        let times: Vec<f64> = trial.samples[1..].iter().map(|sample| sample.time).collect();
+        let (mut samples, mut growth) = (trial.samples[1..].iter(), 1.0f64);
+        trial.flow.clone().sweep(&moved, 0.0, &times, &mut |_, y| {
+            if let Some(sample) = samples.next() {
+                self.envelope = y.minus(&sample.y).scaled(T::of(size.recip()));
+                growth = growth.max(dominant(dense, &self.envelope, Matrix::clone));
+            }
+        })?;
+        Ok(self.sum * growth)
+    }
+
+    /// Adds a step's `error`, and restates the envelope along the columns of the next step's `factor`.
+    pub fn hand_over(&mut self, dense: &Dense<T>, factor: &Matrix<T>, error: f64) {
+        let (along, total) = (directions(factor), self.sum + error);
+        let old = if total > 0.0 { self.sum / total } else { 0.0 };
+        self.envelope = dense.mul(along.t(), &dense.mul(&self.envelope, &along)).scaled(T::of(old));
+        self.envelope.add_diagonal(T::of(1.0 - old));
+        self.sum = total;
+    }
+}

@@ -1,0 +1,72 @@
+//! The rank cut between two time steps.
+
+use super::reduced::Reduced;
+use crate::linalg::{Matrix, Scalar};
+use crate::{Error, Result};
+
+/// What the solution is cut to after a time step.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum RankCut {
+    /// Drops the eigenvalues below this share of the largest.
+    Threshold(f64),
+    /// Keeps at most this many eigenvalues.
+    Rank(usize),
+}
+
+impl RankCut {
+    pub(crate) fn check(self) -> Result<()> {
+        match self {
+            Self::Threshold(share) if !(0.0..1.0).contains(&share) => Err(Error::invalid(format!(
+                "the cut's threshold is {share}; it is relative, and must be at least 0 and below 1"
+            ))),
+            Self::Rank(0) => Err(Error::invalid("the cut's rank is 0; it must be at least 1")),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Y = Σ fⱼ fⱼᵀ, by falling eigenvalue.
+pub(crate) struct Spectrum<T> {
+    /// The columns fⱼ, for the positive eigenvalues.
+    factor: Matrix<T>,
+    values: Vec<f64>,
+    /// ‖W fⱼ‖²
+    weights: Vec<f64>,
+}
+
+impl<T: Scalar> Spectrum<T> {
+    pub fn new(reduced: &Reduced<T>, y: &Matrix<T>) -> Result<Self> {
+        let (mut values, vectors) = reduced.dense.symmetric_eigen(y)?;
+        let top = values.first().copied().unwrap_or(0.0);
+        values.retain(|&value| value > 0.0 && value > 0.1 * T::EPSILON * top);
+        let factor = crate::linalg::dense::weighted_by_roots(&vectors, &values);
+        let weights = reduced.column_norms(&factor).iter().map(|norm| norm * norm).collect();
+        Ok(Self { factor, values, weights })
+    }
+
+    /// The least rank that moves W Y Wᵀ by at most `allowed`, in the trace norm.
+    pub fn rank_within(&self, allowed: f64) -> usize {
+        let mut dropped = 0.0;
+        let fits = |weight: &&f64| {
+            dropped += **weight;
+            dropped <= allowed
+        };
+        self.weights.len() - self.weights.iter().rev().take_while(fits).count()
+    }
+
+    /// The rank that a user's cut leaves.
+    pub fn rank_after(&self, cut: RankCut) -> usize {
+        match cut {
+            RankCut::Threshold(share) => {
+                self.values.iter().take_while(|&&value| value >= share * self.values[0]).count()
+            }
+            RankCut::Rank(rank) => rank.min(self.values.len()),
+        }
+    }
+
+    /// The first `rank` columns fⱼ.
+    pub fn factor(&self, rank: usize) -> Matrix<T> {
+        self.factor.resized(self.factor.rows(), rank)
+    }
+}

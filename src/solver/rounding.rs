@@ -1,0 +1,80 @@
+//! How much rounding has moved a solution, measured by solving again from disturbed data.
+//!
+//! Nested bases share their rounding errors, and the residual is blind to them, so neither shows a
+//! problem that magnifies them.
+
+use super::trial::{Sample, Sizes, Trial};
+use crate::Result;
+use crate::flow::{Flow, Integrator, SmallEquation};
+use crate::linalg::matrix::norm;
+use crate::linalg::{Matrix, Scalar};
+
+/// One draw may fall short of the actual rounding by chance.
+const MARGIN: f64 = 4.0;
+
+/// How the projected data came about.
+pub(super) struct Provenance {
+    /// Whether the basis mixes the states. If not, an entry's error is relative to that entry.
+    pub mixed: bool,
+    /// The relative error that solves with E leave in H, and in the other data.
+    pub operator_error: f64,
+    pub data_error: f64,
+    /// See `Projection::input_lengths`.
+    pub input_lengths: Vec<f64>,
+}
+
+/// The estimated rounding error of `trial`.
+pub(super) fn rounding_error<T: Scalar>(
+    trial: &Trial<T>,
+    provenance: &Provenance,
+    integrator: Integrator,
+) -> Result<Sizes> {
+    let (reduced, k) = (&trial.reduced, trial.columns());
+    let mut random = fastrand::Rng::with_seed(7);
+    let mut wobble = || (0.5 + 0.5 * random.f64()) * if random.bool() { 1.0 } else { -1.0 };
+    let mut disturb = |matrix: &Matrix<T>, level: f64, lengths: &[f64]| {
+        let spread = |j: usize| match norm(matrix.column(j)) {
+            own if own > 0.0 && provenance.mixed => {
+                lengths.get(j).map_or(own, |whole| whole.max(own)) / (k as f64).sqrt()
+            }
+            _ => 0.0,
+        };
+        let spreads: Vec<f64> = (0..matrix.columns()).map(spread).collect();
+        Matrix::from_fn(k, matrix.columns(), |i, j| {
+            let entry = matrix[(i, j)].wide();
+            T::of(entry + (T::EPSILON + level) * wobble() * (entry.abs() + spreads[j]))
+        })
+    };
+    let SmallEquation { a, c, b, z } = &reduced.equation;
+    let mut disturbed = SmallEquation {
+        a: disturb(a, provenance.operator_error, &[]),
+        c: disturb(c, provenance.data_error, &[]),
+        b: disturb(b, provenance.data_error, &provenance.input_lengths),
+        z: disturb(z, provenance.data_error, &[]),
+    };
+    // The gain's input is B's columns, mixed; each is taken to be as foreshortened as B's longest.
+    let longest = provenance.input_lengths.iter().copied().fold(0.0, f64::max);
+    let foreshortening = longest / b.norm().max(f64::MIN_POSITIVE);
+    let lengths: Vec<f64> = (0..reduced.input.columns())
+        .map(|j| foreshortening * norm(reduced.input.column(j)))
+        .collect();
+    let input = disturb(&reduced.input, provenance.data_error, &lengths);
+    // The shortest step stores 1 − h λ for each slow rate λ, which rounds λ by about ε / h.
+    let rate = trial.flow.rate();
+    (0..k).for_each(|i| disturbed.a[(i, i)] += T::of(0.5 * T::EPSILON * rate * wobble()));
+
+    let times: Vec<f64> = trial.samples.iter().map(|sample| sample.time).collect();
+    let (dense, mut samples) = (reduced.dense, Vec::new());
+    let again = Flow::new(dense, &disturbed, integrator, trial.last().time).and_then(|mut flow| {
+        flow.sweep(&dense.outer(&disturbed.z), 0.0, &times, &mut |time, y| {
+            let mut gain = reduced.offset.clone();
+            dense.add_mul(&mut gain, 1.0, y, &input);
+            samples.push(Sample { time, y: y.clone(), gain });
+        })
+    });
+    let least = trial.scale.times(4.0 * T::EPSILON * (k as f64).sqrt());
+    // If a disturbance of this size breaks the solve, no digit of it can be trusted.
+    Ok(again
+        .and_then(|()| trial.distance(&samples))
+        .map_or(trial.scale, |moved| moved.times(MARGIN).max(least)))
+}

@@ -1,0 +1,78 @@
+//! The output times.
+
+use crate::{Error, ErrorKind, Result};
+
+/// The most output times.
+const MAX_OUTPUTS: usize = 1_000_000;
+
+/// How the user asked for output times.
+#[derive(Clone, Debug)]
+pub(crate) enum Schedule {
+    /// So many equal intervals.
+    Even(usize),
+    /// These times, with both ends of the horizon added.
+    Listed(Vec<f64>),
+}
+
+impl Schedule {
+    /// The times, rising strictly from 0 to `horizon`.
+    pub fn times(&self, horizon: f64) -> Result<Vec<f64>> {
+        if !(horizon.is_finite() && horizon >= 1e-290) {
+            return Err(Error::invalid(format!(
+                "the horizon is {horizon:e}; it must be positive and finite"
+            )));
+        }
+        let count = match self {
+            Self::Even(intervals) => *intervals,
+            Self::Listed(times) => times.len(),
+        };
+        if count > MAX_OUTPUTS {
+            return Err(Error::new(
+                ErrorKind::TooLarge,
+                format!("{count} outputs pass the limit of {MAX_OUTPUTS}"),
+            ));
+        }
+        match self {
+            Self::Even(0) => {
+                Err(Error::invalid("the number of outputs is 0; it must be at least 1"))
+            }
+            Self::Even(_) => Ok((0..=count).map(|i| horizon * (i as f64 / count as f64)).collect()),
+            Self::Listed(listed) => {
+                if let Some(time) = listed.iter().find(|time| !(0.0..=horizon).contains(*time)) {
+                    return Err(Error::invalid(format!(
+                        "the output time {time} lies outside the horizon, 0 to {horizon}"
+                    )));
+                }
+                let mut times = [&[0.0, horizon], &listed[..]].concat();
+                times.sort_by(|a, b| a.abs().total_cmp(&b.abs()));
+                times.dedup();
+                Ok(times)
+            }
+        }
+    }
+
+    /// The same times counted back from the horizon, rising.
+    pub fn times_to_go(&self, horizon: f64) -> Result<Vec<f64>> {
+        let times = self.times(horizon)?;
+        Ok(match self {
+            // Subtracting would blur the equal spacing that the flow exploits.
+            Self::Even(_) => times,
+            Self::Listed(_) => times.iter().rev().map(|time| horizon - time).collect(),
+        })
+    }
+}
+
+/// The indices of the `count` output times at which estimates are made: all of a few, and of many a
+/// geometric start, then an even spread. Their gaps are powers of two, which doubling gives cheaply.
+pub(super) fn sampled(count: usize) -> Vec<usize> {
+    if count <= 12 {
+        return (0..count).collect();
+    }
+    let stride = (count / 8).next_power_of_two();
+    let (mut reached, mut picks) = (0, Vec::new());
+    while reached < count {
+        reached += reached.clamp(1, stride).min(1 << (count - reached).ilog2());
+        picks.push(reached - 1);
+    }
+    picks
+}

@@ -1,0 +1,242 @@
+//! The solver as the user configures it.
+
+use std::cell::RefCell;
+use std::marker::PhantomData;
+
+use super::{Equation, Observer, Outcome, RankCut, Schedule, Solution, driver};
+use crate::flow::Integrator;
+use crate::linalg::{Dense, DenseKernels, Scalar, parallel};
+use crate::subspace::SubspaceGenerator;
+use crate::{Error, Result};
+
+/// The space that the equation is projected on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Space {
+    /// Chosen from the problem. Small and high-rank problems are solved at full size.
+    #[default]
+    Auto,
+    /// Rational Krylov with automatic poles: see [`Rational`](crate::Rational).
+    Rational,
+    /// Block Arnoldi: see [`Polynomial`](crate::Polynomial).
+    Polynomial,
+    /// No projection. The cost grows with n³.
+    Full,
+}
+
+/// The most threads and time steps that can be asked for.
+const MAX_THREADS: usize = 1024;
+const MAX_STEPS: usize = 1_000_000;
+
+/// Everything about a [`Solver`] but its backend.
+pub(crate) struct Settings<'a, T: Scalar> {
+    pub dense: Dense<T>,
+    pub backend: &'static str,
+    pub tolerance: f64,
+    pub schedule: Schedule,
+    pub space: Space,
+    pub integrator: Integrator,
+    pub steps: usize,
+    pub cut: Option<RankCut>,
+    pub max_columns: Option<usize>,
+    pub max_memory: Option<usize>,
+    pub keep_history: bool,
+    pub threads: usize,
+    pub observer: Option<&'a dyn Observer>,
+}
+
+/// The algorithm, with its tolerance and limits. `B` is the backend, and with it the scalar.
+///
+/// `Solver::new()` uses the default backend in `f64`, and `Solver::<Nalgebra<f32>>::default()` any
+/// other. The tolerance is the only setting that needs thought. A solver can be used many times.
+pub struct Solver<'a, B: DenseKernels> {
+    pub(crate) settings: Settings<'a, B::Scalar>,
+    generator: Option<RefCell<Box<dyn SubspaceGenerator<B::Scalar> + 'a>>>,
+    backend: PhantomData<fn() -> B>,
+}
+
+impl<B: DenseKernels> Default for Solver<'_, B> {
+    fn default() -> Self {
+        let settings = Settings {
+            dense: Dense::of::<B>(),
+            backend: B::NAME,
+            tolerance: if B::Scalar::EPSILON < 1e-10 { 1e-8 } else { 1e-3 },
+            schedule: Schedule::Even(10),
+            space: Space::Auto,
+            integrator: Integrator::default(),
+            steps: 1,
+            cut: None,
+            max_columns: None,
+            max_memory: None,
+            keep_history: false,
+            threads: parallel::available(),
+            observer: None,
+        };
+        Self { settings, generator: None, backend: PhantomData }
+    }
+}
+
+impl<'a, B: DenseKernels> Solver<'a, B> {
+    /// Bounds the error at every output time, in the spectral norm: that of the solution relative
+    /// to its largest norm, and that of the gain relative to the largest gain.
+    ///
+    /// The default is 1e-8 in `f64` and 1e-3 in `f32`.
+    #[must_use]
+    pub fn tolerance(mut self, tolerance: f64) -> Self {
+        self.settings.tolerance = tolerance;
+        self
+    }
+
+    /// Divides the horizon into this many equal intervals, whose ends are the output times. The
+    /// default is 10.
+    #[must_use]
+    pub fn outputs(mut self, intervals: usize) -> Self {
+        self.settings.schedule = Schedule::Even(intervals);
+        self
+    }
+
+    /// Takes these output times, sorted, together with 0 and the horizon.
+    #[must_use]
+    pub fn output_times(mut self, times: impl IntoIterator<Item = f64>) -> Self {
+        self.settings.schedule = Schedule::Listed(times.into_iter().collect());
+        self
+    }
+
+    /// Chooses one of the built-in spaces.
+    #[must_use]
+    pub fn space(mut self, space: Space) -> Self {
+        (self.settings.space, self.generator) = (space, None);
+        self
+    }
+
+    /// Projects on the space that `generator` builds, such as
+    /// [`Rational::with_poles`](crate::Rational::with_poles) or one of your own.
+    #[must_use]
+    pub fn generator(mut self, generator: impl SubspaceGenerator<B::Scalar> + 'a) -> Self {
+        self.settings.space = Space::Auto;
+        self.generator = Some(RefCell::new(Box::new(generator)));
+        self
+    }
+
+    /// Chooses the method for the projected equation.
+    #[must_use]
+    pub fn integrator(mut self, integrator: Integrator) -> Self {
+        self.settings.integrator = integrator;
+        self
+    }
+
+    /// Takes this many equal time steps, each with its own basis and a rank cut after it. The
+    /// tolerance is shared between the steps and the cuts.
+    #[must_use]
+    pub fn steps(mut self, steps: usize) -> Self {
+        self.settings.steps = steps;
+        self
+    }
+
+    /// Fixes the cut after each time step, instead of deriving it from the tolerance. What is cut
+    /// counts towards the estimate, so a hard cut gives an unconverged outcome.
+    #[must_use]
+    pub fn rank_cut(mut self, cut: RankCut) -> Self {
+        self.settings.cut = Some(cut);
+        self
+    }
+
+    /// Limits the columns of a basis. Where one basis would need more, the solver takes time steps.
+    #[must_use]
+    pub fn max_columns(mut self, columns: usize) -> Self {
+        self.settings.max_columns = Some(columns);
+        self
+    }
+
+    /// Limits the bytes of a basis, over all ranks, in the same way. The model, the factorisations
+    /// in use and the result come on top. The default is half the machine's memory.
+    #[must_use]
+    pub fn max_memory(mut self, bytes: usize) -> Self {
+        self.settings.max_memory = Some(bytes);
+        self
+    }
+
+    /// Keeps the basis of every time step, whatever memory that takes, so that the solution can be
+    /// evaluated at any time. By default, steps beyond 256 MB keep only their gains at the output
+    /// times. A solve without time steps always keeps its basis.
+    #[must_use]
+    pub fn keep_history(mut self, keep: bool) -> Self {
+        self.settings.keep_history = keep;
+        self
+    }
+
+    /// Uses at most this many threads; the default is all of the machine's. A run is repeatable at
+    /// a given number.
+    #[must_use]
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.settings.threads = threads;
+        self
+    }
+
+    /// Reports progress to `observer`, which may cancel.
+    #[must_use]
+    pub fn observer(mut self, observer: &'a dyn Observer) -> Self {
+        self.settings.observer = Some(observer);
+        self
+    }
+
+    /// Solves `equation` from 0 to `horizon`.
+    pub fn solve(
+        &self,
+        equation: &Equation<'_, B::Scalar>,
+        horizon: f64,
+    ) -> Result<Outcome<Solution<B::Scalar>>> {
+        self.solve_at(equation, self.settings.schedule.times(horizon))
+    }
+
+    /// Solves `equation` with outputs at `times`, whose refusal all ranks must hear of.
+    pub(crate) fn solve_at(
+        &self,
+        equation: &Equation<'_, B::Scalar>,
+        times: Result<Vec<f64>>,
+    ) -> Result<Outcome<Solution<B::Scalar>>> {
+        let busy = |_| Error::invalid("a generator cannot call the solver that it belongs to");
+        let mut generator =
+            self.generator.as_ref().map(RefCell::try_borrow_mut).transpose().map_err(busy)?;
+        driver::solve(
+            &self.settings,
+            generator.as_mut().map(|generator| &mut ***generator as _),
+            equation,
+            times,
+        )
+    }
+}
+
+impl<T: Scalar> Settings<'_, T> {
+    pub fn check(&self) -> Result<()> {
+        let (tolerance, least) = (self.tolerance, 40.0 * T::EPSILON);
+        let refuse = |message: String| Err(Error::invalid(message));
+        if !(tolerance > 0.0 && tolerance < 1.0) {
+            return refuse(format!(
+                "the tolerance is {tolerance}; it is relative, and must lie between 0 and 1"
+            ));
+        }
+        if tolerance < least {
+            return refuse(format!(
+                "the tolerance {tolerance:.1e} is beyond {}, whose rounding is {:.1e}; the least is {least:.1e}",
+                T::NAME,
+                T::EPSILON
+            ));
+        }
+        for (name, value, most) in
+            [("threads", self.threads, MAX_THREADS), ("steps", self.steps, MAX_STEPS)]
+        {
+            if !(1..=most).contains(&value) {
+                return refuse(format!(
+                    "the number of {name} is {value}; it must be from 1 to {most}"
+                ));
+            }
+        }
+        if self.space == Space::Full && self.steps > 1 {
+            return refuse(
+                "time steps need a projection; choose another space, or one step".into(),
+            );
+        }
+        self.cut.map_or(Ok(()), RankCut::check)
+    }
+}

@@ -1,0 +1,265 @@
+//! The projected equation solved on one basis, with its residual.
+
+use super::projection::Projection;
+use super::reduced::{Reduced, dominant};
+use crate::Result;
+use crate::flow::{Flow, Integrator};
+use crate::linalg::dense::overflow;
+use crate::linalg::{Dense, Matrix, Scalar};
+
+/// A size for the solution and one for the gain: their norms, or their errors.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Sizes {
+    pub value: f64,
+    pub gain: f64,
+}
+
+impl Sizes {
+    pub fn max(self, other: Self) -> Self {
+        Self { value: self.value.max(other.value), gain: self.gain.max(other.gain) }
+    }
+
+    pub fn times(self, factor: f64) -> Self {
+        Self { value: self.value * factor, gain: self.gain * factor }
+    }
+}
+
+/// The solution at one time of a step.
+#[derive(Clone, Debug)]
+pub(crate) struct Sample<T> {
+    pub time: f64,
+    pub y: Matrix<T>,
+    pub gain: Matrix<T>,
+}
+
+/// The norm of the residual (F V − V H) Y(t), integrated over time through a sketch of its rows.
+#[derive(Clone)]
+pub(super) struct Residual<T> {
+    /// The sketch R of M (F V − V H), divided by `unit`.
+    sketch: Matrix<T>,
+    /// The norm of the sketch of M F V, whose rounding hides any smaller residual.
+    unit: f64,
+    /// (t, ∫ ‖R Y‖, ∫ ‖Y‖, ‖R Y‖, ‖Y‖) at each time seen.
+    profile: Vec<[f64; 5]>,
+    /// Σ w Y (R Y)ᵀ and Σ w (R Y)(R Y)ᵀ, which point at the largest part of the residual.
+    moments: Option<[Matrix<f64>; 2]>,
+}
+
+impl<T: Scalar> Residual<T> {
+    fn visit(&mut self, dense: &Dense<T>, time: f64, y: &Matrix<T>) {
+        let seen = dense.mul(&self.sketch, y);
+        let (size, whole) = (seen.norm(), y.norm());
+        let [before, integral, mass, last_size, last_whole] =
+            self.profile.last().copied().unwrap_or([time, 0.0, 0.0, 0.0, 0.0]);
+        let half = (time - before) / 2.0;
+        self.profile.push([
+            time,
+            integral + half * (size + last_size),
+            mass + half * (whole + last_whole),
+            size,
+            whole,
+        ]);
+        if let Some([directions, sizes]) = &mut self.moments
+            && size > T::min_positive_value().wide()
+        {
+            let seen = seen.scaled(T::of(size.recip()));
+            directions.add_scaled(half, &dense.mul(y, seen.t()).cast());
+            sizes.add_scaled(half * size, &dense.outer(&seen).cast());
+        }
+    }
+
+    /// The integral up to a point of the profile, and the part of it that is not rounding.
+    fn integrals(&self, [_, integral, mass, ..]: [f64; 5]) -> [f64; 2] {
+        [integral, (integral - 4.0 * T::EPSILON * mass).max(0.0)].map(|part| part * self.unit)
+    }
+}
+
+/// The solution on the first `columns` columns of a basis, over one step.
+#[derive(Clone)]
+pub(crate) struct Trial<T: Scalar> {
+    pub reduced: Reduced<T>,
+    pub flow: Flow<T>,
+    /// At the start of the step, and at the times asked for.
+    pub samples: Vec<Sample<T>>,
+    /// The largest norms among the samples.
+    pub scale: Sizes,
+    /// ∫ ‖residual‖ dt, relative to the largest solution.
+    pub residual: f64,
+    /// The part of it that is not rounding. It bounds half the relative error if the closed loop
+    /// is dissipative.
+    pub excess: f64,
+    /// See [`Projection::reach`].
+    pub reach: f64,
+    integral: Residual<T>,
+    /// Turns the integral into a relative one.
+    relative: f64,
+}
+
+impl<T: Scalar> Trial<T> {
+    /// Solves on the first `k` columns, up to each of the rising `times`. `steer` prepares for
+    /// [`residual_directions`](Self::residual_directions). All ranks get the same figures.
+    pub fn run(
+        projection: &mut Projection<'_, T>,
+        k: usize,
+        times: &[f64],
+        integrator: Integrator,
+        steer: bool,
+    ) -> Result<Self> {
+        let reduced = projection.reduced(k)?;
+        let (rows, reach) = (projection.problem.pencil.rows, projection.reach(&reduced));
+        let [mut sketch, weighted] = projection.basis.sketches(k);
+        let unit = sketch.norm().max(T::min_positive_value().wide());
+        reduced.dense.add_mul(
+            &mut sketch,
+            -1.0,
+            &weighted,
+            projection.basis.projected().block(0..k, 0..k),
+        );
+        let height = sketch.rows();
+        let moments = steer.then(|| [Matrix::zeros(k, height), Matrix::zeros(height, height)]);
+        let integral = Residual {
+            sketch: sketch.scaled(T::of(unit.recip())),
+            unit,
+            profile: Vec::new(),
+            moments,
+        };
+        let mut trial =
+            rows.settle(Self::integrate(reduced, integral, &weighted, times, integrator))?;
+        let Self { scale, residual, excess, relative, .. } = &trial;
+        [
+            trial.scale.value,
+            trial.scale.gain,
+            trial.residual,
+            trial.excess,
+            trial.relative,
+            trial.reach,
+        ] = rows.agree([scale.value, scale.gain, *residual, *excess, *relative, reach])?;
+        Ok(trial)
+    }
+
+    fn integrate(
+        reduced: Reduced<T>,
+        mut integral: Residual<T>,
+        weighted: &Matrix<T>,
+        times: &[f64],
+        integrator: Integrator,
+    ) -> Result<Self> {
+        let dense = reduced.dense;
+        let mut flow = Flow::new(dense, &reduced.equation, integrator, times[times.len() - 1])?;
+        let mut samples = Vec::new();
+        let mut record = |integral: &mut Residual<T>, time: f64, y: &Matrix<T>| {
+            integral.visit(&dense, time, y);
+            samples.push(Sample { time, y: y.clone(), gain: reduced.gain(y) });
+        };
+        record(&mut integral, 0.0, &dense.outer(&reduced.equation.z));
+        // A transient that has died by the first output time must still count in the residual.
+        let first = flow
+            .start(&reduced.equation.z, times[0], &mut |time, y| integral.visit(&dense, time, y))?;
+        record(&mut integral, times[0], &first);
+        flow.sweep(&first, times[0], &times[1..], &mut |time, y| record(&mut integral, time, y))?;
+
+        let scale = scale_of(&reduced, samples.iter())?;
+        let largest = &largest_of(samples.iter()).expect("there is a sample at the start").y;
+        let sketched = dense
+            .mul(
+                weighted,
+                &largest.clone().scaled(T::of(largest.norm().recip().min(T::max_value().wide()))),
+            )
+            .norm();
+        let relative = if scale.value > 0.0 {
+            (sketched * dominant(&dense, largest, Matrix::clone)).recip()
+        } else {
+            0.0
+        };
+        let [residual, excess] = integral
+            .integrals(integral.profile[integral.profile.len() - 1])
+            .map(|part| part * relative);
+        if !(residual + scale.value + scale.gain).is_finite() {
+            return Err(overflow::<T>());
+        }
+        Ok(Self { reduced, flow, samples, scale, residual, excess, reach: 0.0, integral, relative })
+    }
+
+    pub fn columns(&self) -> usize {
+        self.reduced.order()
+    }
+
+    /// The solution at the end of the step.
+    pub fn last(&self) -> &Sample<T> {
+        &self.samples[self.samples.len() - 1]
+    }
+
+    /// The largest distance from `other`, whose basis is a leading part of this one.
+    pub fn distance(&self, other: &[Sample<T>]) -> Result<Sizes> {
+        let mut largest = Sizes::default();
+        for (ours, theirs) in self.samples.iter().zip(other) {
+            let value = self.reduced.value_norm(&ours.y.minus(&theirs.y));
+            largest = largest.max(Sizes {
+                value,
+                gain: self.reduced.tall_norm(&ours.gain.minus(&theirs.gain))?,
+            });
+        }
+        Ok(largest)
+    }
+
+    /// Each time seen, with the relative excess residual up to it and the solution's share of its
+    /// largest size there.
+    pub fn profile(&self) -> impl Iterator<Item = [f64; 3]> + '_ {
+        let largest =
+            self.integral.profile.iter().map(|point| point[4]).fold(f64::MIN_POSITIVE, f64::max);
+        self.integral.profile.iter().map(move |&point| {
+            [point[0], self.integral.integrals(point)[1] * self.relative, point[4] / largest]
+        })
+    }
+
+    /// The excess residual from eight times in every doubling of time. An initial value that is
+    /// carried along, not smoothed, passes the edge of the basis in a pulse which coarser times miss.
+    pub fn fine_excess(&self) -> Result<f64> {
+        let (span, dense) = (self.last().time, self.reduced.dense);
+        let levels = (span * self.flow.rate() / 8.0).log2().ceil().clamp(0.0, 60.0) as i32;
+        let mut times: Vec<f64> =
+            (1..=8).map(|i| span * 0.5f64.powi(levels + 3) * f64::from(i)).collect();
+        for level in (1..=levels).rev() {
+            times.extend((9..=16).map(|i| span * 0.5f64.powi(level + 3) * f64::from(i)));
+        }
+        let mut integral = Residual { profile: Vec::new(), moments: None, ..self.integral.clone() };
+        let (mut flow, start) = (self.flow.clone(), &self.samples[0].y);
+        integral.visit(&dense, 0.0, start);
+        flow.sweep(start, 0.0, &times, &mut |time, y| integral.visit(&dense, time, y))?;
+        Ok(integral.integrals(integral.profile[times.len()])[1] * self.relative)
+    }
+
+    /// Coefficients ω such that F V ω reaches out of the basis along the parts of the residual that
+    /// are at least `share` of the largest.
+    pub fn residual_directions(&self, share: f64) -> Result<Matrix<T>> {
+        let Some([directions, sizes]) = &self.integral.moments else {
+            return Ok(Matrix::zeros(self.columns(), 0));
+        };
+        let unit = |matrix: &Matrix<f64>| {
+            matrix.clone().scaled(matrix.max_abs().max(f64::MIN_POSITIVE).recip()).cast::<T>()
+        };
+        let (values, vectors) = self.reduced.dense.symmetric_eigen(&unit(sizes))?;
+        let least = (share * share).max(100.0 * T::EPSILON) * values[0];
+        let count = values.iter().take_while(|&&value| value > least).count();
+        Ok(self.reduced.dense.mul(&unit(directions), vectors.column_range(0..count)))
+    }
+}
+
+fn largest_of<'s, T: Scalar>(
+    samples: impl Iterator<Item = &'s Sample<T>>,
+) -> Option<&'s Sample<T>> {
+    samples
+        .map(|sample| (sample.y.norm(), sample))
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, sample)| sample)
+}
+
+/// The largest norms among `samples`, from below.
+pub(super) fn scale_of<'s, T: Scalar>(
+    reduced: &Reduced<T>,
+    samples: impl Iterator<Item = &'s Sample<T>> + Clone,
+) -> Result<Sizes> {
+    let value = largest_of(samples.clone()).map_or(0.0, |sample| reduced.value_norm(&sample.y));
+    let gains: Result<Vec<f64>> = samples.map(|sample| reduced.tall_norm(&sample.gain)).collect();
+    Ok(Sizes { value, gain: gains?.into_iter().fold(0.0, f64::max) })
+}

@@ -1,0 +1,188 @@
+//! An orthonormal basis V, with the projection of F = E⁻¹A kept up to date.
+
+use std::ops::Range;
+
+use super::orthogonalise::orthonormalise;
+use super::sketch::{HEIGHT, sketch};
+use crate::Result;
+use crate::linalg::dense::overflow;
+use crate::linalg::{MatRef, Matrix, Pencil, Scalar};
+
+/// The basis W in which the result W Y Wᵀ is stated and its error is measured.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Lift {
+    /// W = V
+    None,
+    /// W = E V
+    Mass,
+}
+
+/// V with Vᵀ M V = I. Any leading part of it is a basis too, whose small matrices are the leading
+/// parts of these.
+pub(crate) struct Basis<'a, T: Scalar> {
+    pub pencil: &'a Pencil<'a, T>,
+    lift: Lift,
+    vectors: Matrix<T>,
+    /// M F V: all of it if F is not self-adjoint, for the new rows of H; otherwise its latest block.
+    images: Matrix<T>,
+    /// The first column of each block.
+    starts: Vec<usize>,
+    /// H = Vᵀ M F V
+    projected: Matrix<T>,
+    /// Wᵀ W, unless that is the identity.
+    gram: Option<Matrix<T>>,
+    /// Sketches of M F V and M V, from which that of the residual follows.
+    sketches: [Matrix<T>; 2],
+}
+
+/// Grows a square matrix by the columns `right`; `bottom` holds the new rows, transposed.
+fn border<T: Scalar>(matrix: &mut Matrix<T>, right: MatRef<'_, T>, bottom: MatRef<'_, T>) {
+    let (old, new) = (matrix.rows(), right.rows());
+    *matrix = matrix.resized(new, new);
+    matrix.set_block(old, 0, bottom.row_range(0..old).to_matrix().transpose().view());
+    matrix.set_block(0, old, right);
+}
+
+impl<'a, T: Scalar> Basis<'a, T> {
+    pub fn new(pencil: &'a Pencil<'a, T>, lift: Lift) -> Self {
+        let lift = if pencil.mass.is_some() { lift } else { Lift::None };
+        Self {
+            pencil,
+            lift,
+            vectors: Matrix::zeros(pencil.size(), 0),
+            images: Matrix::zeros(pencil.size(), 0),
+            starts: Vec::new(),
+            projected: Matrix::default(),
+            gram: (pencil.weighted || lift == Lift::Mass).then(Matrix::default),
+            sketches: [Matrix::zeros(HEIGHT, 0), Matrix::zeros(HEIGHT, 0)],
+        }
+    }
+
+    pub fn columns(&self) -> usize {
+        self.vectors.columns()
+    }
+
+    pub fn vectors(&self) -> &Matrix<T> {
+        &self.vectors
+    }
+
+    /// The columns of the last `count` blocks.
+    pub fn last_blocks(&self, count: usize) -> Range<usize> {
+        self.starts.get(self.starts.len().saturating_sub(count)).copied().unwrap_or(0)
+            ..self.columns()
+    }
+
+    /// M F times the latest block.
+    pub fn latest_image(&self) -> MatRef<'_, T> {
+        let end = self.images.columns();
+        self.images.column_range(end - self.last_blocks(1).len()..end)
+    }
+
+    /// H = Vᵀ M F V
+    pub fn projected(&self) -> &Matrix<T> {
+        &self.projected
+    }
+
+    /// Wᵀ W for the first `k` columns, unless that is the identity.
+    pub fn gram(&self, k: usize) -> Option<Matrix<T>> {
+        self.gram.as_ref().map(|gram| gram.resized(k, k))
+    }
+
+    /// Sketches of M F V and of M V for the first `k` columns.
+    pub fn sketches(&self, k: usize) -> [Matrix<T>; 2] {
+        self.sketches.each_ref().map(|sketch| sketch.resized(HEIGHT, k))
+    }
+
+    /// Vᵀ M x
+    pub fn coordinates(&self, x: MatRef<'_, T>) -> Result<Matrix<T>> {
+        let Pencil { rows, dense, .. } = self.pencil;
+        let weighted = self.pencil.weigh(x)?;
+        Ok(rows
+            .inner(dense, &[self.vectors.view()], weighted.as_ref().map_or(x, Matrix::view))?
+            .cast())
+    }
+
+    /// Appends what is new in `block`, up to `limit` columns in all. Returns the number appended.
+    pub fn extend(&mut self, mut block: Matrix<T>, limit: usize) -> Result<usize> {
+        orthonormalise(self.pencil, self.vectors.view(), &mut block)?;
+        let width =
+            block.columns().min(limit.min(self.pencil.states).saturating_sub(self.columns()));
+        if width > 0 {
+            self.starts.push(self.columns());
+            self.vectors.append_columns(block.column_range(0..width));
+        }
+        self.pencil.recycle(block);
+        if width > 0 {
+            self.project_latest()?;
+        }
+        Ok(width)
+    }
+
+    /// Borders the small matrices with the latest block, in one pass over V and one sum.
+    fn project_latest(&mut self) -> Result<()> {
+        let (pencil, k, fresh) = (self.pencil, self.columns(), self.last_blocks(1));
+        let (block, width) = (self.vectors.column_range(fresh.clone()), fresh.len());
+        let mut products = pencil.scratch(if self.gram.is_some() { 2 * width } else { width });
+        let (image, mut metric) = products.view_mut().split_at_column(width);
+        pencil.weighted_image_into(block, image)?;
+        let mut massed = pencil.scratch(if self.gram.is_some() { width } else { 0 });
+        if let (Some(mass), Some(_)) = (pencil.mass, &self.gram) {
+            mass.apply_into(block, massed.view_mut())?;
+            match self.lift {
+                Lift::Mass => mass.apply_reversed_into(massed.view(), metric)?,
+                Lift::None => metric.copy_from(block),
+            }
+        }
+        let (image, weighted) =
+            (products.column_range(0..width), if pencil.weighted { massed.view() } else { block });
+        let symmetric = pencil.is_self_adjoint();
+        let earlier = self.images.column_range(0..if symmetric { 0 } else { fresh.start });
+        let mut sums = [
+            pencil.dense.tall_inner(&[self.vectors.view()], products.view()),
+            pencil.dense.tall_inner(&[earlier], block),
+            sketch(image, pencil.rows.rank()),
+            sketch(weighted, pencil.rows.rank()),
+        ];
+        let mut packed: Vec<f64> = sums.iter().flat_map(Matrix::as_slice).copied().collect();
+        pencil.rows.sum(&mut packed)?;
+        sums.iter_mut().flat_map(Matrix::as_mut_slice).zip(packed).for_each(|(x, sum)| *x = sum);
+        let [columns, rows, image_sketch, basis_sketch] = sums.map(|sum| sum.cast::<T>());
+        if !(columns.is_finite() && rows.is_finite()) {
+            return Err(overflow::<T>());
+        }
+
+        let right = columns.column_range(0..width);
+        border(&mut self.projected, right, if symmetric { right } else { rows.view() });
+        if symmetric {
+            self.projected.symmetrize();
+            self.images.keep_columns(&[]);
+        }
+        if let Some(gram) = &mut self.gram {
+            let right = columns.block(0..k, width..2 * width);
+            border(gram, right, right);
+        }
+        self.images.append_columns(image);
+        self.sketches[0].append_columns(image_sketch.view());
+        self.sketches[1].append_columns(basis_sketch.view());
+        pencil.recycle(products);
+        pencil.recycle(massed);
+        Ok(())
+    }
+
+    /// W for the first `k` columns, in the memory of V.
+    pub fn into_lifted(self, k: usize) -> Result<Matrix<T>> {
+        let Self { pencil, lift, mut vectors, images, .. } = self;
+        drop(images);
+        vectors.keep_columns(&Vec::from_iter(0..k));
+        if lift == Lift::Mass {
+            for first in (0..k).step_by(4) {
+                let group = first..(first + 4).min(k);
+                let mut lifted = pencil.scratch(group.len());
+                pencil.mass_into(vectors.column_range(group), lifted.view_mut())?;
+                vectors.set_block(0, first, lifted.view());
+                pencil.recycle(lifted);
+            }
+        }
+        Ok(vectors)
+    }
+}

@@ -1,0 +1,109 @@
+//! The trait that chooses new directions, and what it may know and do.
+
+use num_complex::Complex;
+
+use super::{Basis, Resolvents};
+use crate::linalg::{MatRef, Matrix, Scalar};
+use crate::{Error, Result};
+
+/// Proposes the next directions of the projection space.
+///
+/// The solver starts the basis from the problem's data, orthogonalises and deflates what a generator
+/// proposes, projects, estimates the error and steps in time. A poor generator costs columns, never
+/// accuracy: if a block adds nothing, the solver extends the basis along the residual instead.
+pub trait SubspaceGenerator<T: Scalar = f64> {
+    /// The next block, with one row for each state and any number of columns.
+    ///
+    /// Where rows are spread over ranks, every rank must make the same calls on `expansion`.
+    fn next_block(&mut self, expansion: &mut Expansion<'_, '_, T>) -> Result<Matrix<T>>;
+}
+
+/// The state of the projection, and the operations that a [`SubspaceGenerator`] can use.
+///
+/// F is the coefficient of the equation being solved: E⁻¹A, or E⁻ᵀAᵀ for a control problem.
+pub struct Expansion<'s, 'a, T: Scalar = f64> {
+    pub(crate) basis: &'s Basis<'a, T>,
+    pub(crate) resolvents: &'s mut Resolvents<'a, T>,
+    /// The factors (Y B, B) of the latest projected feedback Y B Bᵀ, on a leading part of the basis.
+    pub(crate) feedback: Option<&'s (Matrix<T>, Matrix<T>)>,
+    pub(crate) span: f64,
+    pub(crate) first: bool,
+    pub(crate) restart: bool,
+}
+
+impl<T: Scalar> Expansion<'_, '_, T> {
+    /// The basis so far. It is orthonormal in the inner product of E where E is positive definite.
+    pub fn basis(&self) -> MatRef<'_, T> {
+        self.basis.vectors().view()
+    }
+
+    /// The columns that were added last.
+    pub fn latest(&self) -> MatRef<'_, T> {
+        self.basis.vectors().column_range(self.basis.last_blocks(1))
+    }
+
+    /// Whether this is the first block asked for on this basis. Each time step has a new basis.
+    pub fn is_first(&self) -> bool {
+        self.first
+    }
+
+    /// Whether the solver chose [`latest`](Self::latest) itself, rather than from the generator's
+    /// last block.
+    pub fn is_restart(&self) -> bool {
+        self.restart
+    }
+
+    /// The length of time that this basis must cover.
+    pub fn horizon(&self) -> f64 {
+        self.span
+    }
+
+    /// F x
+    pub fn apply(&self, x: MatRef<'_, T>) -> Result<Matrix<T>> {
+        self.check_rows(x)?;
+        self.basis.pencil.apply(x)
+    }
+
+    /// (s I − F)⁻¹ x for the pole s. The factorisation is kept for later calls. For a pole that is
+    /// not real, the result holds the real parts, then the imaginary parts.
+    pub fn resolve(&mut self, pole: Complex<f64>, x: MatRef<'_, T>) -> Result<Matrix<T>> {
+        self.check_rows(x)?;
+        if !pole.is_finite() {
+            return Err(Error::invalid(format!("the pole {pole} is not finite")));
+        }
+        if pole.im != 0.0 && !self.basis.pencil.solves.take_complex_shifts() {
+            return Err(Error::invalid(format!(
+                "the pole {pole} is not real, but this system's shifted solve takes real shifts only"
+            )));
+        }
+        self.resolvents.apply(&[pole], x)
+    }
+
+    /// The eigenvalues of the projected closed loop, under the latest feedback that is known.
+    pub fn ritz_values(&self) -> Result<Vec<Complex<f64>>> {
+        let (pencil, mut closed) = (self.basis.pencil, self.basis.projected().clone());
+        if let Some((gain, input)) = self.feedback {
+            let [gain, input] =
+                [gain, input].map(|factor| factor.resized(closed.rows(), factor.columns()));
+            pencil.dense.add_mul(&mut closed, -1.0, &gain, input.t());
+        }
+        let values = pencil
+            .dense
+            .eigenvalues(&closed)
+            .or_else(|_| pencil.dense.eigenvalues(self.basis.projected()));
+        let parts = values
+            .map(|values| Matrix::from_fn(2, values.len(), |i, j| [values[j].re, values[j].im][i]));
+        let parts = pencil.rows.agree_on(parts)?;
+        Ok((0..parts.columns()).map(|j| Complex::new(parts[(0, j)], parts[(1, j)])).collect())
+    }
+
+    fn check_rows(&self, x: MatRef<'_, T>) -> Result<()> {
+        let (given, n) = (x.rows(), self.basis.pencil.size());
+        if given == n {
+            return Ok(());
+        }
+        Err(Error::invalid(format!(
+            "a generator's block has {given} rows, but there are {n} states"
+        )))
+    }
+}

@@ -1,0 +1,143 @@
+//! Block Gram–Schmidt with deflation, in which every sum over rows is a matrix product.
+
+use crate::Result;
+use crate::linalg::dense::overflow;
+use crate::linalg::matrix::max_abs;
+use crate::linalg::tall::each_panel;
+use crate::linalg::{MatRef, Matrix, Pencil, Scalar};
+
+/// Each round resolves about six digits of near dependence, and one more confirms the result.
+const MAX_ROUNDS: usize = 7;
+
+/// A direction is dropped when less than this share of it is new.
+pub(crate) fn deflation_threshold<T: Scalar>() -> f64 {
+    20.0 * T::EPSILON
+}
+
+/// Makes `block` orthonormal and orthogonal to `basis` in the pencil's inner product, and drops
+/// the columns that add nothing. Order is kept: the first j results span the first j columns.
+pub(crate) fn orthonormalise<T: Scalar>(
+    pencil: &Pencil<'_, T>,
+    basis: MatRef<'_, T>,
+    block: &mut Matrix<T>,
+) -> Result<()> {
+    normalise(pencil, block)?;
+    let (dense, k) = (&pencil.dense, basis.columns());
+    // The share of each original column that a unit of the present one stands for.
+    let mut shares = Vec::new();
+    for round in 0..MAX_ROUNDS {
+        let width = block.columns();
+        if width == 0 {
+            break;
+        }
+        let sums = inner(pencil, &[basis, block.view()], block)?;
+        let overlap = sums.block(0..k, 0..width).to_matrix();
+        let mut gram = sums.block(k..k + width, 0..width).to_matrix();
+        let before: Vec<f64> = (0..width).map(|j| gram[(j, j)]).collect();
+        if round == 0 {
+            shares = before
+                .iter()
+                .map(|&square| if square > 0.0 { square.sqrt().recip() } else { 0.0 })
+                .collect();
+        }
+        dense.tall_subtract(block.view_mut(), basis, &overlap.cast());
+        let removed =
+            |i: usize, j: usize| crate::linalg::matrix::dot(overlap.column(i), overlap.column(j));
+        if (0..width).all(|j| removed(j, j) <= 0.5 * before[j]) {
+            // Little was removed, so Pythagoras gives the new Gram matrix without cancellation.
+            gram = Matrix::from_fn(width, width, |i, j| gram[(i, j)] - removed(i, j));
+        } else {
+            gram = inner(pencil, &[block.view()], block)?;
+        }
+        let (transform, settled) =
+            triangular_transform::<T>(&gram, &before, &mut shares, round + 1 == MAX_ROUNDS);
+        dense.tall_transform(block, &transform.cast());
+        if settled {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// `left`ᵀ M `block`
+fn inner<T: Scalar>(
+    pencil: &Pencil<'_, T>,
+    left: &[MatRef<'_, T>],
+    block: &Matrix<T>,
+) -> Result<Matrix<f64>> {
+    let weighted = pencil.weigh(block.view())?;
+    let sums = pencil.rows.inner(&pencil.dense, left, weighted.as_ref().unwrap_or(block).view())?;
+    weighted.into_iter().for_each(|used| pencil.recycle(used));
+    if sums.is_finite() { Ok(sums) } else { Err(overflow::<T>()) }
+}
+
+/// Scales each column by a power of two, so that its squares stay in range.
+fn normalise<T: Scalar>(pencil: &Pencil<'_, T>, block: &mut Matrix<T>) -> Result<()> {
+    let mut sizes: Vec<f64> = (0..block.columns()).map(|j| max_abs(block.column(j))).collect();
+    pencil.rows.sum(&mut sizes)?;
+    if sizes.iter().any(|size| !size.is_finite()) {
+        return Err(overflow::<T>());
+    }
+    let safe = T::max_value().wide().powf(0.1);
+    if sizes.iter().all(|&size| (safe.recip()..safe).contains(&size)) {
+        return Ok(());
+    }
+    let least = T::min_positive_value().wide();
+    let factors: Vec<T> =
+        sizes.iter().map(|size| T::of((-size.max(least).log2().floor()).exp2())).collect();
+    each_panel(10 * block.as_slice().len(), block.view_mut(), |_, panel| {
+        panel
+            .iter_mut()
+            .zip(&factors)
+            .for_each(|(piece, &factor)| piece.iter_mut().for_each(|x| *x *= factor));
+    });
+    Ok(())
+}
+
+/// R⁻¹ for the Cholesky factor R of `gram`, without the columns that deflate, and whether the block
+/// is orthonormal after it. `before` holds the columns' squared norms at the start of the round.
+///
+/// A pivot that rounding hides is replaced by its bound, which magnifies the column for the next
+/// round. The arithmetic is plain, so every rank reaches the same decisions.
+fn triangular_transform<T: Scalar>(
+    gram: &Matrix<f64>,
+    before: &[f64],
+    shares: &mut Vec<f64>,
+    last: bool,
+) -> (Matrix<f64>, bool) {
+    use crate::linalg::matrix::dot;
+    let width = gram.rows();
+    let mut transform = Matrix::zeros(width, 0);
+    // The columns of the transform whose results are reliable enough to project on, times `gram`.
+    let mut reliable: Vec<(usize, Vec<f64>)> = Vec::new();
+    let (mut kept_shares, mut settled) = (Vec::new(), true);
+    for j in 0..width {
+        let (mut column, mut pivot) = (vec![0.0; width], gram[(j, j)]);
+        column[j] = 1.0;
+        for (index, weighted) in &reliable {
+            pivot -= weighted[j] * weighted[j];
+            column
+                .iter_mut()
+                .zip(transform.column(*index))
+                .for_each(|(x, y)| *x -= weighted[j] * y);
+        }
+        let hidden = T::EPSILON.powf(0.7) * gram[(j, j)];
+        let (resolved, root) = (pivot > hidden, pivot.max(hidden).sqrt());
+        let clean = pivot >= 0.25 * before[j];
+        if root.is_nan() || shares[j] * root <= deflation_threshold::<T>() || (last && !clean) {
+            continue;
+        }
+        settled &= clean;
+        kept_shares.push(shares[j] * root);
+        column.iter_mut().for_each(|x| *x /= root);
+        if resolved {
+            reliable.push((
+                transform.columns(),
+                (0..width).map(|i| dot(gram.column(i), &column)).collect(),
+            ));
+        }
+        transform.append_columns(MatRef::new(&column, width, 1));
+    }
+    *shares = kept_shares;
+    (transform, settled)
+}
