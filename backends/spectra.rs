@@ -7,6 +7,7 @@
 
 use num_complex::Complex;
 
+use crate::linalg::direct::power_of_two;
 use crate::linalg::matrix::{dot, norm};
 use crate::{DenseKernels, Error, ErrorKind, MatMut, MatRef, Matrix, Result, Scalar};
 
@@ -29,8 +30,7 @@ const RETRIES: u64 = 4;
 /// `a` divided by a power of two near its largest entry, and that power.
 fn normalised<T: Scalar>(a: MatRef<'_, T>) -> (Matrix<T>, T) {
     let a = a.to_matrix();
-    let limit = -T::min_positive_value().wide().log2();
-    let scale = T::of(a.max_abs().log2().floor().clamp(-limit, limit).exp2());
+    let scale = T::of(power_of_two::<T>(a.max_abs()));
     (a.scaled(scale.recip()), scale)
 }
 
@@ -100,7 +100,7 @@ pub(super) fn symmetric_eigen<T: Scalar, B: Unchecked<Scalar = T>>(
     Ok(order.into_iter().map(|i| values[i] * scale).collect())
 }
 
-/// Tests A V = V Λ and the lengths of V on one random combination of the columns.
+/// Tests the lengths of the columns of V, and A V = V Λ on one random combination of them.
 fn are_eigenpairs<T: Scalar, B: DenseKernels<Scalar = T>>(
     a: &Matrix<T>,
     values: &[T],
@@ -114,8 +114,8 @@ fn are_eigenpairs<T: Scalar, B: DenseKernels<Scalar = T>>(
     B::product(T::one(), vectors.into(), (&pair).into(), false, images.view_mut());
     let residual: Vec<f64> =
         (0..n).map(|i| dot(a.column(i), images.column(0)) - images[(i, 1)].wide()).collect();
-    let stretch = norm(images.column(0)) - norm(&weights);
-    agrees(norm(&residual), 0.0, a) && stretch.abs() <= 32.0 * n as f64 * T::EPSILON
+    let is_unit = |j| (norm(vectors.column(j)) - 1.0).abs() <= (2 * n + 8) as f64 * T::EPSILON;
+    agrees(norm(&residual), 0.0, a) && (0..n).all(is_unit)
 }
 
 pub(super) fn eigenvalues<T: Scalar, B: Unchecked<Scalar = T>>(

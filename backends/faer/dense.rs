@@ -13,7 +13,7 @@ use faer::traits::RealField;
 use faer::{Accum, Conj, Par};
 use num_complex::Complex;
 
-use crate::backends::{not_positive_definite, zero_pivot};
+use crate::backends::kernels::{not_positive_definite, zero_pivot};
 use crate::{MatMut, MatRef, Matrix, Operand, Result, Scalar};
 
 pub(super) trait Real: Scalar + RealField {}
@@ -130,18 +130,17 @@ pub(super) fn lu_solve<T: Real>(a: MatMut<'_, T>, b: MatMut<'_, T>) -> Result<()
     Ok(())
 }
 
-pub(super) fn cholesky<T: Real>(mut a: MatMut<'_, T>) -> Result<()> {
+pub(super) fn cholesky<T: Real>(a: MatMut<'_, T>) -> Result<()> {
     let n = a.rows();
     let needed = llt::cholesky_in_place_scratch::<T>(n, Par::Seq, Default::default());
     llt::cholesky_in_place(
-        view_mut(a.view_mut()),
+        view_mut(a),
         Default::default(),
         Par::Seq,
         MemStack::new(&mut MemBuffer::new(needed)),
         Default::default(),
     )
     .map_err(|_| not_positive_definite(n))?;
-    (1..n).for_each(|j| a.column_mut(j)[..j].fill(T::zero()));
     Ok(())
 }
 

@@ -1,7 +1,11 @@
 //! The integration tests, as one binary with a module for each topic.
 
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod conformance;
 #[cfg(feature = "io")]
 mod destinations;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod factorisations;
 #[cfg(feature = "io")]
 mod formats;
 mod models;

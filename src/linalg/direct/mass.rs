@@ -1,0 +1,70 @@
+//! Solves with the mass matrix, and the test that it is invertible.
+
+use num_complex::Complex;
+
+use super::Pencil;
+use super::factor::{Factor, check_block};
+use crate::linalg::{MatMut, Orientation, PreparedMass, PreparedSolve, Scalar};
+use crate::{Error, ErrorKind, Result};
+
+pub(super) fn prepare<T: Scalar>(
+    pencil: &Pencil<T>,
+    orientation: Orientation,
+) -> Result<PreparedMass<'_, T>> {
+    let e = &pencil.e.matrix;
+    if e.triplets().all(|(i, j, value)| i == j || value.is_zero()) {
+        let diagonal: Vec<T> = (0..e.rows()).map(|i| e.get(i, i)).collect();
+        if let Some(i) = diagonal.iter().position(|value| !value.is_normal()) {
+            return Err(singular(&format!(": its row {i} (from 0) is zero")));
+        }
+        let positive = diagonal.iter().all(|&value| value > T::zero());
+        return Ok(PreparedMass::new(Box::new(Diagonal(diagonal)), positive));
+    }
+    let terms = [(Complex::from(1.0), &pencil.e)];
+    let factorise = || -> Result<(Factor<'_, T, 1>, bool)> {
+        Ok(match pencil.cholesky(&terms)? {
+            Some(factor) => (factor, true),
+            None => (pencil.lu(&terms, orientation)?, false),
+        })
+    };
+    match factorise() {
+        // Rounding can leave a tiny pivot of either sign in place of a zero one.
+        Ok((factor, positive)) if factor.inverse_norm() * T::EPSILON < 0.125 => {
+            Ok(PreparedMass::new(Box::new(factor), positive))
+        }
+        Err(error) if error.kind() != ErrorKind::Singular => Err(error.within("E")),
+        _ => Err(singular(" to working precision")),
+    }
+}
+
+fn singular(detail: &str) -> Error {
+    let message = format!(
+        "the mass matrix E is singular{detail}; E must be invertible, so eliminate any algebraic \
+         constraints first"
+    );
+    Error::new(ErrorKind::Singular, message)
+}
+
+struct Diagonal<T>(Vec<T>);
+
+impl<T: Scalar> PreparedSolve<T> for Diagonal<T> {
+    fn solve(&self, real: MatMut<'_, T>, imaginary: Option<MatMut<'_, T>>) -> Result<()> {
+        check_block(self.0.len(), &real, imaginary.as_ref())?;
+        let divide = |mut block: MatMut<'_, T>| {
+            for j in 0..block.columns() {
+                block.column_mut(j).iter_mut().zip(&self.0).for_each(|(x, &e)| *x /= e);
+            }
+        };
+        divide(real);
+        imaginary.into_iter().for_each(divide);
+        Ok(())
+    }
+
+    fn bytes(&self) -> usize {
+        size_of_val(&self.0[..])
+    }
+
+    fn as_sync(&self) -> Option<&(dyn PreparedSolve<T> + Sync)> {
+        Some(self)
+    }
+}
