@@ -1,7 +1,8 @@
 //! Model files and result files.
 //!
 //! [`ModelFiles`] finds and reads the matrices of a model, and [`read_matrix`] reads one file.
-//! A [`Destination`] is a checked path for a result. `docs/formats.md` describes every format.
+//! [`save`] writes a result to a checked [`Destination`], and [`load`] opens it again.
+//! `docs/formats.md` describes every format.
 
 mod mat_codes;
 mod read;
@@ -11,7 +12,7 @@ mod write;
 use std::path::Path;
 
 pub use read::{Matrices, ModelFiles, read_matrix};
-pub use result::{ResultKind, SavedResult, load};
+pub use result::{ResultKind, Savable, SavedResult, load, save};
 #[doc(hidden)]
 pub use write::Array;
 pub use write::{Destination, abandon_writes, check_writable, write_atomically};

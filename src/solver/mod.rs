@@ -32,3 +32,5 @@ pub use solution::Solution;
 
 pub(crate) use equation::{Shape, check_thin};
 pub(crate) use schedule::Schedule;
+#[cfg(feature = "io")]
+pub(crate) use solution::FactoredGain;

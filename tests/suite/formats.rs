@@ -1,7 +1,7 @@
 //! Model files: every format gives the same matrices, and every fault a clear message.
 
 mod binary;
-mod damage;
+pub mod damage;
 mod folders;
 mod text;
 

@@ -10,3 +10,5 @@ mod factorisations;
 mod formats;
 mod models;
 mod plots;
+#[cfg(all(feature = "io", any(feature = "faer", feature = "nalgebra")))]
+mod results;

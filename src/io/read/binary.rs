@@ -145,8 +145,9 @@ pub(super) fn each_compressed(
         return Err(corrupt("the pointers of a sparse matrix do not fit its shape"));
     }
     for (line, ends) in starts.windows(2).enumerate() {
-        for position in index(ends[0], indices.len() + 1)?..index(ends[1], indices.len() + 1)? {
-            visit(line, index(indices[position], length)?, position);
+        let (from, to) = (index(ends[0], indices.len() + 1)?, index(ends[1], indices.len() + 1)?);
+        for (position, &stored) in (from..).zip(&indices[from..to]) {
+            visit(line, index(stored, length)?, position);
         }
     }
     Ok(())

@@ -1,8 +1,11 @@
 //! Result files. `docs/formats.md` is the definition of their keys.
 
 mod load;
+mod pieces;
+mod save;
 
 pub use load::{SavedResult, load};
+pub use save::{Savable, save};
 
 /// Raised only by a change that an older reader would misread. Readers pass over unknown keys.
 const FORMAT_VERSION: usize = 1;

@@ -26,6 +26,7 @@ use crate::{Error, Result};
 pub struct Destination {
     path: PathBuf,
     threads: usize,
+    pub(super) factored: bool,
 }
 
 impl Destination {
@@ -44,12 +45,19 @@ impl Destination {
                 path.display()
             )));
         }
-        Ok(Self { path: path.into(), threads: parallel::available() })
+        Ok(Self { path: path.into(), threads: parallel::available(), factored: false })
     }
 
     /// Writes with at most this many threads. The default is all that the machine has.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = threads;
+        self
+    }
+
+    /// Stores the gains as one basis with small coefficients, whose size does not grow as n times
+    /// the number of output times. The default is the full array `K`.
+    pub fn factored(mut self, factored: bool) -> Self {
+        self.factored = factored;
         self
     }
 

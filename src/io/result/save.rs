@@ -1,0 +1,99 @@
+//! Writes a result in either form.
+
+use std::borrow::Cow;
+
+use super::pieces::Pieces;
+use super::{FORMAT_VERSION, ResultKind};
+use crate::io::Destination;
+use crate::io::write::Array;
+use crate::linalg::parallel;
+use crate::{Controller, Filter, Result, Scalar, Solution};
+
+/// What [`save`] takes: a reference to a [`Controller`], a [`Filter`] or a [`Solution`].
+#[derive(Clone, Copy, Debug)]
+pub struct Savable<'a, T: Scalar> {
+    kind: ResultKind,
+    times: &'a [f64],
+    solution: &'a Solution<T>,
+}
+
+impl<'a, T: Scalar> From<&'a Controller<T>> for Savable<'a, T> {
+    fn from(controller: &'a Controller<T>) -> Self {
+        Self { kind: ResultKind::Lqr, times: controller.times(), solution: &controller.backwards }
+    }
+}
+
+impl<'a, T: Scalar> From<&'a Filter<T>> for Savable<'a, T> {
+    fn from(filter: &'a Filter<T>) -> Self {
+        Self { kind: ResultKind::Kalman, ..Self::from(&filter.solution) }
+    }
+}
+
+impl<'a, T: Scalar> From<&'a Solution<T>> for Savable<'a, T> {
+    fn from(solution: &'a Solution<T>) -> Self {
+        Self { kind: ResultKind::Solve, times: solution.times(), solution }
+    }
+}
+
+/// Writes the gains at the output times, the last low-rank factor and the error estimate.
+///
+/// Neither the gains nor the factor is held whole. Where rows are spread over ranks, the file holds
+/// this rank's rows.
+///
+/// ```no_run
+/// # fn run(controller: &krylov_dre::Controller) -> krylov_dre::Result<()> {
+/// use krylov_dre::io::{self, Destination};
+///
+/// io::save(&Destination::new("result.npz")?.factored(true), controller)?;
+/// let gain = io::load("result.npz")?.gain(0.25)?;
+/// # Ok(()) }
+/// ```
+pub fn save<'a, T: Scalar>(
+    destination: &Destination,
+    result: impl Into<Savable<'a, T>>,
+) -> Result<()> {
+    let Savable { kind, times, solution } = result.into();
+    let (dense, report) = (solution.dense, solution.report());
+    let last = solution.at(solution.horizon())?;
+    let factor = Pieces::single(dense, Cow::Borrowed(last.basis()), last.small_factor()?);
+    let gains = match kind {
+        ResultKind::Lqr => Pieces::of_gains(dense, solution.output_gains().rev()),
+        _ => Pieces::of_gains(dense, solution.output_gains()),
+    };
+    let (n, channels) = (factor.rows(), gains.columns() / times.len());
+
+    let mut arrays = vec![
+        ("format_version", Array::integer(FORMAT_VERSION)),
+        ("kind", Array::text(kind.name())),
+        ("t", Array::vector(times)),
+        ("error_estimate", Array::scalar(report.error_estimate)),
+        ("tolerance", Array::scalar(report.tolerance)),
+        ("converged", Array::flag(report.shortfall.is_none())),
+        ("columns", Array::integer(report.columns)),
+        ("L", streamed(&[n, factor.columns()], 0, factor)),
+    ];
+    if channels == 0 && kind == ResultKind::Solve {
+        // S is zero or an operator, so there is no gain.
+    } else if destination.factored {
+        let (basis, coefficients) = parallel::with_threads(solution.threads, || gains.factored());
+        let k = basis.columns();
+        let coefficients =
+            Array::streamed(&[times.len(), channels, k], 2, move |rows, columns, mut tile| {
+                tile.copy_from(coefficients.block(rows, columns).to_matrix().cast().view());
+                Ok(())
+            });
+        arrays.extend([("K_basis", streamed(&[n, k], 0, basis)), ("K_coefficients", coefficients)]);
+    } else {
+        let mut shape = [times.len(), channels, channels];
+        shape[kind.state_axis()] = n;
+        arrays.push(("K", streamed(&shape, kind.state_axis(), gains)));
+    }
+    destination.write(&arrays)
+}
+
+fn streamed<'a, T: Scalar>(shape: &[usize], long: usize, tall: Pieces<'a, T>) -> Array<'a> {
+    Array::streamed(shape, long, move |rows, columns, tile| {
+        tall.fill(rows, columns, tile);
+        Ok(())
+    })
+}
