@@ -1,0 +1,203 @@
+//! The commands and their flags. The comments on fields are the text of `--help`.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use crate::values::{self, Times};
+
+const STATUSES: &str = "\
+Exit status:
+  0  the tolerance is met
+  1  any other failure
+  2  bad usage or input; nothing is written
+  3  the tolerance was missed; the best result is written, with its estimate";
+
+const MANY: usize = 1_000_000;
+
+/// Large differential Riccati equations, to a tolerance that holds
+#[derive(Parser)]
+#[command(name = "dre", version, after_help = STATUSES)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Design the regulator u = −K(t) x for E ẋ = A x + B u
+    ///
+    /// It minimises ∫ |C x + D u|² + uᵀR u + xᵀQ x + 2 xᵀN u dt + |Zᵀx(T)|² + x(T)ᵀQF x(T).
+    #[command(after_help = STATUSES)]
+    Lqr(Design<RegulatorFiles>),
+}
+
+impl Command {
+    pub fn backend(&self) -> Backend {
+        match self {
+            Self::Lqr(design) => design.job.method.backend,
+        }
+    }
+}
+
+/// The matrices that a command reads, each with the file that its flag names.
+pub trait MatrixFiles: Args {
+    fn each(&self) -> Vec<(&'static str, Option<&PathBuf>)>;
+}
+
+macro_rules! matrix_files {
+    ($type:ident { $($field:ident $name:literal $help:literal,)* }) => {
+        #[derive(Args)]
+        #[command(next_help_heading = "Matrices, each in place of the model's")]
+        pub struct $type {
+            $(
+                #[arg(long = $name, value_name = "FILE", help = $help)]
+                $field: Option<PathBuf>,
+            )*
+        }
+
+        impl MatrixFiles for $type {
+            fn each(&self) -> Vec<(&'static str, Option<&PathBuf>)> {
+                vec![$(($name, self.$field.as_ref())),*]
+            }
+        }
+    };
+}
+
+matrix_files!(RegulatorFiles {
+    a "A" "Dynamics, n × n",
+    b "B" "Inputs, n × m",
+    c "C" "Outputs, p × n; may be left out where Q is given",
+    d "D" "Feedthrough, p × m [default: 0]",
+    e "E" "Mass, n × n and invertible [default: I]",
+    r "R" "Weight of the inputs, m × m [default: I]",
+    z "Z" "Factor of the terminal weight, with n rows [default: 0]",
+    q "Q" "Weight of the states in full, n × n [default: 0]",
+    n "N" "Cross weight, n × m [default: 0]",
+    qf "QF" "Terminal weight in full, n × n [default: 0]",
+});
+
+/// A command that solves an equation and stores the result.
+#[derive(Args)]
+pub struct Design<F: MatrixFiles> {
+    #[command(flatten)]
+    pub job: Job<F>,
+    #[command(flatten)]
+    pub store: Store,
+    #[command(flatten)]
+    pub display: Display,
+}
+
+/// A problem, and how to solve it.
+#[derive(Args)]
+pub struct Job<F: MatrixFiles> {
+    /// A folder of matrices, a .mat or .npz file, or the common start of the files' names
+    #[arg(required_unless_present = "a")]
+    pub model: Option<PathBuf>,
+    #[command(flatten)]
+    pub goal: Goal,
+    #[command(flatten)]
+    pub files: F,
+    #[command(flatten)]
+    pub method: Method,
+}
+
+#[derive(Args)]
+pub struct Goal {
+    /// The end of the time interval, which starts at 0
+    #[arg(long, value_name = "T", value_parser = values::positive, allow_hyphen_values = true)]
+    pub horizon: f64,
+    /// The largest relative error of the solution and of the gain, at every output time
+    #[arg(long, default_value = "1e-8", value_parser = values::share, allow_hyphen_values = true)]
+    pub tol: f64,
+    /// Divide the horizon into M equal intervals, whose ends are the output times
+    #[arg(long, value_name = "M", default_value = "10")]
+    #[arg(value_parser = values::count::<MANY>, allow_hyphen_values = true)]
+    pub outputs: usize,
+    /// Other output times, as 0.1,0.5,2 or in a file; 0 and the horizon are added
+    #[arg(long, value_name = "LIST|FILE", conflicts_with = "outputs")]
+    #[arg(value_parser = values::times, allow_hyphen_values = true)]
+    pub times: Option<Times>,
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "Method")]
+pub struct Method {
+    /// The space to project on
+    #[arg(long, value_enum, default_value_t)]
+    pub space: Space,
+    /// Take N time steps with a rank cut after each [default: one basis for the whole horizon]
+    #[arg(long, value_name = "N", value_parser = values::count::<MANY>, allow_hyphen_values = true)]
+    pub steps: Option<usize>,
+    /// After each step, drop the eigenvalues below this share of the largest [default: from --tol]
+    #[arg(long, value_name = "SHARE", requires = "steps")]
+    #[arg(value_parser = values::share, allow_hyphen_values = true)]
+    pub cut: Option<f64>,
+    /// After each step, keep at most this rank
+    #[arg(long, value_name = "N", requires = "steps", conflicts_with = "cut")]
+    #[arg(value_parser = values::count::<MANY>, allow_hyphen_values = true)]
+    pub max_rank: Option<usize>,
+    /// Take time steps where one basis would need more columns than this
+    #[arg(long, value_name = "N", value_parser = values::count::<MANY>, allow_hyphen_values = true)]
+    pub max_columns: Option<usize>,
+    /// The same for the memory of a basis, such as 500M or 2G [default: half the machine's]
+    #[arg(long, value_name = "SIZE", value_parser = values::bytes, allow_hyphen_values = true)]
+    pub max_memory: Option<usize>,
+    /// The method for the projected equation
+    #[arg(long, value_enum, default_value_t)]
+    pub integrator: Integrator,
+    /// The linear algebra library, of those that are compiled in
+    #[arg(long, value_enum, default_value_t)]
+    pub backend: Backend,
+    /// Use at most N threads [default: all]
+    #[arg(long, value_name = "N", value_parser = values::count::<1024>, allow_hyphen_values = true)]
+    pub threads: Option<usize>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct Store {
+    /// The result: .npz for NumPy, or .mat for MATLAB and Octave
+    #[arg(long, value_name = "FILE", default_value = "result.npz")]
+    pub out: PathBuf,
+    /// Store the gains as one basis with small coefficients, which suits many output times
+    #[arg(long)]
+    pub factored: bool,
+}
+
+#[derive(Args, Clone, Copy)]
+#[command(next_help_heading = "Output")]
+pub struct Display {
+    /// Print the summary as JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Print only warnings and errors, and the JSON if it is asked for
+    #[arg(long, short)]
+    pub quiet: bool,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub enum Space {
+    #[default]
+    Auto,
+    Rational,
+    Polynomial,
+    Full,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub enum Integrator {
+    #[default]
+    Doubling,
+    DavisonMaki,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub enum Backend {
+    #[cfg(feature = "faer")]
+    #[default]
+    Faer,
+    #[cfg(feature = "nalgebra")]
+    #[cfg_attr(not(feature = "faer"), default)]
+    Nalgebra,
+}

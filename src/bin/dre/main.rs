@@ -1,0 +1,44 @@
+//! The program `dre`. `docs/cli.md` is its reference.
+
+#[cfg(not(any(feature = "faer", feature = "nalgebra")))]
+compile_error!("the program needs a backend; add the feature `faer` or `nalgebra`");
+
+mod arguments;
+mod console;
+mod failure;
+mod model;
+mod regulator;
+mod run;
+mod summary;
+mod values;
+
+use arguments::{Arguments, Backend, Command};
+use clap::Parser;
+use failure::{Failure, Status};
+use krylov_dre::{DenseKernels, backends, io};
+
+fn main() {
+    let command = Arguments::parse().command;
+    // Without a handler Ctrl-C still ends the program, and only leaves a temporary file behind.
+    let _ = ctrlc::set_handler(|| {
+        io::abandon_writes();
+        console::error("interrupted");
+        std::process::exit(Status::Failed as i32);
+    });
+    let outcome = match command.backend() {
+        #[cfg(feature = "faer")]
+        Backend::Faer => dispatch::<backends::Faer<f64>>(&command),
+        #[cfg(feature = "nalgebra")]
+        Backend::Nalgebra => dispatch::<backends::Nalgebra<f64>>(&command),
+    };
+    if let Err(failure) = outcome {
+        console::error(&failure.message);
+        std::process::exit(failure.status as i32);
+    }
+}
+
+fn dispatch<B: DenseKernels<Scalar = f64>>(command: &Command) -> Result<(), Failure> {
+    match command {
+        Command::Lqr(arguments) => regulator::lqr::<B>(arguments),
+    }
+}

@@ -1,0 +1,86 @@
+//! The account of a command, as a few lines or as JSON.
+
+use std::fmt::{Display, Write};
+
+use krylov_dre::{Report, Space};
+use serde_json::{Map, Value};
+
+use crate::console;
+use crate::failure::Failure;
+
+/// Labelled lines for people, and the same facts by key for programs.
+#[derive(Default)]
+pub struct Summary {
+    lines: Vec<(String, String)>,
+    facts: Map<String, Value>,
+}
+
+impl Summary {
+    pub fn line(&mut self, label: &str, text: impl Display) {
+        self.lines.push((label.into(), text.to_string()));
+    }
+
+    /// NaN and infinity become `null`.
+    pub fn fact(&mut self, key: &str, value: impl Into<Value>) {
+        self.facts.insert(key.into(), value.into());
+    }
+
+    /// The sizes of a problem, each under the singular of its name.
+    pub fn sizes(&mut self, sizes: &[(&str, usize)]) {
+        let listed: Vec<_> = sizes.iter().map(|&(noun, size)| counted(size, noun)).collect();
+        self.line("model", listed.join(", "));
+        sizes.iter().for_each(|&(noun, size)| self.fact(&format!("{noun}s"), size));
+    }
+
+    pub fn report(&mut self, report: &Report) {
+        let (space, described) = match report.space {
+            Some(Space::Rational) => ("rational", "rational space"),
+            Some(Space::Polynomial) => ("polynomial", "polynomial space"),
+            _ => ("full", "full size"),
+        };
+        let mut method = vec![described.into(), counted(report.columns, "column")];
+        if report.steps > 1 {
+            method.push(counted(report.steps, "time step"));
+        }
+        if report.factorizations > 0 {
+            method.push(counted(report.factorizations, "factorisation"));
+        }
+        self.line("method", format_args!("{}, on {}", method.join(", "), report.backend));
+        self.fact("space", space);
+        self.fact("steps", report.steps);
+        self.fact("factorizations", report.factorizations);
+        self.fact("backend", report.backend);
+        self.fact("value_error", report.value_error);
+        self.fact("gain_error", report.gain_error);
+        self.fact("cut_error", report.cut_error);
+        self.fact("shortfall", report.shortfall.map(|reason| reason.to_string()));
+        self.fact("columns", report.columns);
+        self.accuracy(report.error_estimate, report.tolerance, report.shortfall.is_none());
+    }
+
+    pub fn accuracy(&mut self, estimate: f64, tolerance: f64, converged: bool) {
+        let verdict = if converged { "within" } else { "ABOVE" };
+        let text = format!("{estimate:.1e} (estimated), {verdict} the tolerance {tolerance:e}");
+        self.line("error", text);
+        self.fact("error_estimate", estimate);
+        self.fact("tolerance", tolerance);
+        self.fact("converged", converged);
+    }
+
+    pub fn print(self, json: bool) -> Result<(), Failure> {
+        if json {
+            return console::print(&format!("{:#}\n", Value::Object(self.facts)));
+        }
+        let width = self.lines.iter().map(|(label, _)| label.len()).max().unwrap_or(0);
+        let mut text = String::new();
+        for (label, line) in &self.lines {
+            writeln!(text, "{label:width$}  {line}").expect("a string takes any text");
+        }
+        console::print(&text)
+    }
+}
+
+/// "1 input", "7 inputs"
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
