@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut, Dyn, U1};
 use num_complex::Complex;
 
-use super::{Real, blocked};
+use super::{Real, blocked, francis};
 use crate::backends::kernels::{not_positive_definite, zero_pivot};
 use crate::linalg::direct::power_of_two;
 use crate::linalg::matrix::max_abs;
@@ -103,8 +103,7 @@ pub(super) fn symmetric_eigen<T: Real>(
 }
 
 pub(super) fn eigenvalues<T: Real>(a: MatRef<'_, T>) -> Option<Vec<Complex<T>>> {
-    let schur = view(a).clone_owned().try_schur(T::of(T::EPSILON), sweeps(a.rows()))?;
-    Some(schur.complex_eigenvalues().data.into())
+    francis::eigenvalues(view(a).clone_owned().hessenberg().unpack_h().into())
 }
 
 pub(super) fn singular_values<T: Real>(a: MatRef<'_, T>) -> Option<Vec<T>> {

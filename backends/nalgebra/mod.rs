@@ -2,6 +2,7 @@
 
 mod blocked;
 mod dense;
+mod francis;
 mod matrices;
 
 use std::marker::PhantomData;

@@ -243,11 +243,10 @@ fn eigenvalues_match_closed_forms<T: Scalar, B: DenseKernels<Scalar = T>>() {
         let mut found = B::eigenvalues(Framed::new(&a).view()).unwrap();
         assert_eq!(found.len(), a.rows());
         for expected in (0..a.rows()).map(expected) {
-            let near = |z: &Complex<T>| {
-                (Complex::new(z.re.wide(), z.im.wide()) - expected).norm() <= tolerance
-            };
-            let at = found.iter().position(near);
-            found.swap_remove(at.unwrap_or_else(|| panic!("{expected} is not among {found:?}")));
+            let error = |z: Complex<T>| (Complex::new(z.re.wide(), z.im.wide()) - expected).norm();
+            found.sort_by(|&y, &z| error(z).total_cmp(&error(y)));
+            let nearest = found.pop().unwrap();
+            assert!(error(nearest) <= tolerance, "the nearest to {expected} is {nearest}");
         }
     };
     for (n, scale) in [(1, 1.0), (2, 1.0), (3, 1e24), (4, 1.0), (8, 1e-24), (33, 1.0), (120, 1.0)] {
@@ -260,6 +259,15 @@ fn eigenvalues_match_closed_forms<T: Scalar, B: DenseKernels<Scalar = T>>() {
         let skew = Matrix::from_fn(n, n, |i, j| f64::from(i == j + 1) - f64::from(j == i + 1));
         let angle = |k| (k + 1) as f64 * std::f64::consts::PI / (n + 1) as f64;
         check(skew, &|k| Complex::new(0.0, 2.0 * angle(k).cos()), rounding);
+        for width in [1e3 * T::EPSILON, T::EPSILON.sqrt() / 30.0] {
+            let clustered = |k: usize| [1.0, -0.5][k % 2] + width * k as f64;
+            let diagonal = Matrix::from_fn(n, n, |i, j| f64::from(i == j) * clustered(i));
+            check(
+                times(&times(&sines(n), &diagonal), &sines(n)),
+                &|k| clustered(k).into(),
+                rounding,
+            );
+        }
         // Rounding moves the eigenvalues of a Jordan block by its n-th root.
         for diagonal in [0.0, -3.0] {
             let jordan =

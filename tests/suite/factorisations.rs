@@ -206,6 +206,9 @@ fn large_awkward_graphs_solve_with_little_fill<T: Scalar, B: DenseKernels<Scalar
         let entries = bytes / size_of::<T>();
         assert!((n..12 * n).contains(&entries), "the factor of {name} has {entries} entries");
     }
+    // LU has two triangles. A dense row that dwarfs the diagonal must not fill them.
+    let star = sparse(n, (1..n).flat_map(|i| [(i, 0, 500.0), (0, i, -500.0)]));
+    assert!(assert_pencil_solves::<T, B>(&star, None, &[(1.0, 0.0)], 1) / size_of::<T>() < 24 * n);
 }
 
 fn dissection_keeps_the_fill_of_a_grid_near_the_optimum<T: Scalar, B: DenseKernels<Scalar = T>>() {

@@ -7,7 +7,6 @@ use std::borrow::Cow;
 
 use super::analysis::Fronts;
 use super::dense::{Vectors, aligned_zeros, flushed, negligible};
-use crate::linalg::matrix::{max_abs, norm};
 use crate::linalg::{MatMut, Matrix, PreparedSolve, Scalar};
 use crate::{Error, Result};
 
@@ -62,11 +61,15 @@ fn less<T: Scalar, const N: usize, const W: usize>(
     factor: [T; N],
     x: &Row<T, N, W>,
 ) -> Row<T, N, W> {
-    let terms =
-        [(0, 0, factor[0]), (1, 1, factor[0]), (0, 1, -factor[N - 1]), (1, 0, factor[N - 1])];
-    for &(to, from, factor) in &terms[..N * N] {
+    for c in 0..W {
+        y[0][c] = vectors.less(y[0][c], factor[0], x[0][c]);
+    }
+    if N == 2 {
+        let (re, im) = (0, N - 1);
         for c in 0..W {
-            y[to][c] = vectors.less(y[to][c], factor, x[from][c]);
+            y[re][c] = vectors.less(y[re][c], -factor[im], x[im][c]);
+            y[im][c] = vectors.less(y[im][c], factor[re], x[im][c]);
+            y[im][c] = vectors.less(y[im][c], factor[im], x[re][c]);
         }
     }
     y
@@ -86,8 +89,8 @@ impl<T: Scalar, const N: usize, const W: usize> Sweep<'_, T, N, W> {
     fn settle(&mut self, row: u32, inverse: [T; N], sum: &Row<T, N, W>) -> Row<T, N, W> {
         let mut x = less(self.vectors, [[T::zero(); W]; N], inverse.map(|part| -part), sum);
         for part in &mut x {
-            for c in 0..W {
-                part[c] = flushed(part[c], self.floor[c]);
+            for (x, &floor) in part.iter_mut().zip(&self.floor) {
+                *x = flushed(*x, floor);
             }
         }
         self.x[row as usize] = x;
@@ -286,19 +289,22 @@ impl<'a, T: Scalar, const N: usize> Factor<'a, T, N> {
         }
     }
 
-    /// A lower bound on the norm of the scaled matrix's inverse, from two steps of inverse
-    /// iteration. It is close where the matrix is nearly singular, and NaN after an overflow.
-    pub(super) fn inverse_norm(&self) -> f64 {
+    /// Whether the scaled matrix is singular to working precision, by inverse iteration. Rounding
+    /// can leave a tiny pivot of either sign in place of a zero one.
+    pub(super) fn is_nearly_singular(&self) -> bool {
+        let (rows, limit) = (N * self.lower.scales.len(), 0.125 / T::EPSILON);
         let mut random = fastrand::Rng::with_seed(1);
-        let mut x =
-            Matrix::from_fn(N * self.lower.scales.len(), 1, |_, _| T::of(random.f64() - 0.5));
-        let growth = [(); 2].map(|()| {
-            x.scale(T::of(norm(x.as_slice()).recip()));
+        let mut x = Matrix::from_fn(rows, 1, |_, _| T::of(random.f64() - 0.5));
+        let mut growth = || {
+            x.scale(T::of(x.norm().recip()));
             let rows = x.as_mut_slice().as_chunks_mut::<1>().0.as_chunks_mut().0;
             self.substitute(rows, [negligible()]);
-            norm(x.as_slice())
-        });
-        max_abs(&growth)
+            x.norm()
+        };
+        // A random vector has about 1/√rows of itself in any direction, so a first step that is far
+        // below the limit settles it. NaN, from an overflow, passes neither test.
+        let first = growth();
+        !(first * (rows as f64).sqrt() < 1e-8 * limit || (first < limit && growth() < limit))
     }
 }
 

@@ -53,8 +53,8 @@ pub(super) fn factorise<'a, T: Scalar, const N: usize>(
     Ok(Factor::general(&analysis.position, [row_scales, column_scales], lower, upper))
 }
 
-/// Powers of two that bring the largest entry of each row near 1, once column j is scaled by
-/// `other(j)`.
+/// Powers of two that bring the sum of each row's magnitudes near 1, once column j is scaled by
+/// `other(j)`. With sums, the entries of a dense row become small and do not delay every pivot.
 fn equilibrate<T: Scalar>(sum: &Sum<'_, T>, other: impl Fn(usize) -> f64) -> Vec<T> {
     let scale = |i| {
         let sizes = sum.iter().flat_map(|(weight, term)| {
@@ -62,7 +62,7 @@ fn equilibrate<T: Scalar>(sum: &Sum<'_, T>, other: impl Fn(usize) -> f64) -> Vec
             let size = |(&j, x): (&u32, &T)| weight.l1_norm() * x.abs().wide() * other(j as usize);
             indices.iter().zip(entries).map(size)
         });
-        T::of(power_of_two::<T>(sizes.fold(0.0, f64::max)).recip())
+        T::of(power_of_two::<T>(sizes.sum()).recip())
     };
     (0..sum[0].1.rows()).map(scale).collect()
 }

@@ -28,8 +28,7 @@ pub(super) fn prepare<T: Scalar>(
         })
     };
     match factorise() {
-        // Rounding can leave a tiny pivot of either sign in place of a zero one.
-        Ok((factor, positive)) if factor.inverse_norm() * T::EPSILON < 0.125 => {
+        Ok((factor, positive)) if !factor.is_nearly_singular() => {
             Ok(PreparedMass::new(Box::new(factor), positive))
         }
         Err(error) if error.kind() != ErrorKind::Singular => Err(error.within("E")),
