@@ -13,8 +13,6 @@ use std::path::Path;
 
 pub use read::{Matrices, ModelFiles, read_matrix};
 pub use result::{ResultKind, Savable, SavedResult, load, save};
-#[doc(hidden)]
-pub use write::Array;
 pub use write::{Destination, abandon_writes, check_writable, write_atomically};
 
 use crate::{Error, ErrorKind};

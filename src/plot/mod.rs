@@ -27,12 +27,14 @@ impl Figure {
     }
 
     /// Sets a title above all panels.
+    #[must_use]
     pub fn title(mut self, title: impl Into<String>) -> Self {
         self.title = title.into();
         self
     }
 
     /// Adds a panel.
+    #[must_use]
     pub fn panel(mut self, panel: Panel) -> Self {
         self.panels.push(panel);
         self
@@ -66,6 +68,7 @@ impl Panel {
     }
 
     /// Adds a series.
+    #[must_use]
     pub fn series(mut self, series: Series) -> Self {
         self.series.push(series);
         self
@@ -121,18 +124,21 @@ impl Series {
     }
 
     /// Takes this colour of the palette, not the one of its position, to pair it with another.
+    #[must_use]
     pub fn colour(mut self, index: usize) -> Self {
         self.colour = Some(index);
         self
     }
 
     /// Dashes the line.
+    #[must_use]
     pub fn dashed(mut self) -> Self {
         self.dashed = true;
         self
     }
 
     /// Marks each point.
+    #[must_use]
     pub fn markers(mut self) -> Self {
         self.markers = true;
         self

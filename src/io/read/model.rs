@@ -62,6 +62,7 @@ impl ModelFiles {
     /// Takes the matrix `name` from this file, whatever the model holds under that name.
     ///
     /// `model.mat:sys.A` picks one variable of a file that has several.
+    #[must_use]
     pub fn with_file(mut self, name: &str, path: impl AsRef<Path>) -> Self {
         self.files.retain(|(earlier, _)| !earlier.eq_ignore_ascii_case(name));
         self.files.push((name.into(), path.as_ref().into()));
@@ -69,6 +70,7 @@ impl ModelFiles {
     }
 
     /// Reads with at most this many threads. The default is all that the machine has.
+    #[must_use]
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = Some(threads);
         self

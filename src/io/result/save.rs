@@ -54,6 +54,7 @@ pub fn save<'a, T: Scalar>(
 ) -> Result<()> {
     let Savable { kind, times, solution } = result.into();
     let (dense, report) = (solution.dense, solution.report());
+    let threads = destination.threads.unwrap_or(solution.threads);
     let last = solution.at(solution.horizon())?;
     let factor = Pieces::single(dense, Cow::Borrowed(last.basis()), last.small_factor()?);
     let gains = match kind {
@@ -75,7 +76,7 @@ pub fn save<'a, T: Scalar>(
     if channels == 0 && kind == ResultKind::Solve {
         // S is zero or an operator, so there is no gain.
     } else if destination.factored {
-        let (basis, coefficients) = parallel::with_threads(solution.threads, || gains.factored());
+        let (basis, coefficients) = parallel::with_threads(threads, || gains.factored());
         let k = basis.columns();
         let coefficients =
             Array::streamed(&[times.len(), channels, k], 2, move |rows, columns, mut tile| {
@@ -88,7 +89,7 @@ pub fn save<'a, T: Scalar>(
         shape[kind.state_axis()] = n;
         arrays.push(("K", streamed(&shape, kind.state_axis(), gains)));
     }
-    destination.write(&arrays)
+    parallel::with_threads(threads, || destination.write(&arrays))
 }
 
 fn streamed<'a, T: Scalar>(shape: &[usize], long: usize, tall: Pieces<'a, T>) -> Array<'a> {

@@ -14,7 +14,7 @@ use crate::{Error, ErrorKind, MatMut, Matrix, Result};
 type Fill<'a> = dyn Fn(Range<usize>, Range<usize>, MatMut<'_, f64>) -> Result<()> + Sync + 'a;
 
 /// One variable of a file.
-pub struct Array<'a>(pub(super) Content<'a>);
+pub(in crate::io) struct Array<'a>(pub(super) Content<'a>);
 
 pub(super) enum Content<'a> {
     Integer(i64),
@@ -51,14 +51,6 @@ impl<'a> Array<'a> {
     pub fn vector(values: &'a [f64]) -> Self {
         Self::streamed(&[values.len()], 0, |rows, _, mut block| {
             block.column_mut(0).copy_from_slice(&values[rows]);
-            Ok(())
-        })
-    }
-
-    /// An array with two axes.
-    pub fn matrix(matrix: &'a Matrix) -> Self {
-        Self::streamed(&[matrix.rows(), matrix.columns()], 0, |rows, columns, mut block| {
-            block.copy_from(matrix.block(rows, columns));
             Ok(())
         })
     }
@@ -134,11 +126,8 @@ impl Tiled<'_> {
                 (self.fill)(rows.clone(), columns.clone(), tile.view_mut())?;
                 let mut stretch = vec![[0; 8]; rows.len() * inner];
                 let write_stretch = |place: usize| {
-                    for q in 0..inner {
-                        let values = tile.column(column_at(place + q) - columns.start);
-                        let slots = stretch[q..].iter_mut().step_by(inner);
-                        slots.zip(values).for_each(|(slot, value)| *slot = value.to_le_bytes());
-                    }
+                    let source = |q| tile.column(column_at(place + q) - columns.start);
+                    interleave(&Vec::from_iter((0..inner).map(source)), &mut stretch);
                     let entry = place as u64 * length as u64 + (row * inner) as u64;
                     sink.write(offset + 8 * entry, stretch.as_flattened())?;
                     Ok(checksum_of(stretch.as_flattened()))
@@ -154,6 +143,18 @@ impl Tiled<'_> {
             }
         }
         Ok(checksum)
+    }
+}
+
+/// Writes the first entry of each column, then the second of each, and so on.
+fn interleave(columns: &[&[f64]], out: &mut [[u8; 8]]) {
+    // A band of rows stays in cache while every column passes over it.
+    let band = (4096 / columns.len()).max(8);
+    for (index, rows) in out.chunks_mut(band * columns.len()).enumerate() {
+        for (q, column) in columns.iter().enumerate() {
+            let pairs = rows.chunks_exact_mut(columns.len()).zip(&column[index * band..]);
+            pairs.for_each(|(row, value)| row[q] = value.to_le_bytes());
+        }
     }
 }
 

@@ -9,13 +9,12 @@ mod tests;
 
 use std::path::{Path, PathBuf};
 
-pub use array::Array;
+pub(super) use array::Array;
 use array::Sink;
 use atomic::Draft;
 pub use atomic::{abandon_writes, check_writable, write_atomically};
 
 use super::{has_extension, refused};
-use crate::linalg::parallel;
 use crate::{Error, Result};
 
 /// A path for a result, checked before the work that produces the result is done.
@@ -25,7 +24,7 @@ use crate::{Error, Result};
 #[derive(Clone, Debug)]
 pub struct Destination {
     path: PathBuf,
-    threads: usize,
+    pub(super) threads: Option<usize>,
     pub(super) factored: bool,
 }
 
@@ -45,17 +44,19 @@ impl Destination {
                 path.display()
             )));
         }
-        Ok(Self { path: path.into(), threads: parallel::available(), factored: false })
+        Ok(Self { path: path.into(), threads: None, factored: false })
     }
 
-    /// Writes with at most this many threads. The default is all that the machine has.
+    /// Writes with at most this many threads. The default is as many as the solve had.
+    #[must_use]
     pub fn threads(mut self, threads: usize) -> Self {
-        self.threads = threads;
+        self.threads = Some(threads);
         self
     }
 
     /// Stores the gains as one basis with small coefficients, whose size does not grow as n times
     /// the number of output times. The default is the full array `K`.
+    #[must_use]
     pub fn factored(mut self, factored: bool) -> Self {
         self.factored = factored;
         self
@@ -66,18 +67,18 @@ impl Destination {
         &self.path
     }
 
-    /// Refuses a real array `name` of this shape if the format cannot hold it.
+    /// Refuses a real array `name` of this shape if the format cannot hold it, as
+    /// [`save`](super::save) would after the solve. The factored form has no `K`.
     pub fn check_size(&self, name: &str, shape: &[usize]) -> Result<()> {
         if self.is_mat() { mat::check_size(name, shape) } else { Ok(()) }
     }
 
     /// Writes the arrays under their names.
-    #[doc(hidden)]
-    pub fn write(&self, arrays: &[(&str, Array<'_>)]) -> Result<()> {
+    pub(super) fn write(&self, arrays: &[(&str, Array<'_>)]) -> Result<()> {
         let failed = |cause| refused("write", &self.path, cause);
         let draft = Draft::new(&self.path).map_err(failed)?;
         let format = if self.is_mat() { mat::write } else { npz::write };
-        parallel::with_threads(self.threads, || format(&Sink::new(draft.file()), arrays))
+        format(&Sink::new(draft.file()), arrays)
             .map_err(|error| error.within(format_args!("cannot write {}", self.path.display())))?;
         draft.commit().map_err(failed)
     }

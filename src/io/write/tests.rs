@@ -2,6 +2,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::{Array, Destination};
 use crate::io::read::{Value, read_variables};
+use crate::linalg::parallel;
 use crate::{Error, ErrorKind};
 
 /// The array whose entry in row i and column j of its tall form is 1000 i + j.
@@ -28,7 +29,7 @@ fn tiles_land_at_their_places_in_both_orders() {
             ("first", numbered(&[N, 140], 0)),
             ("empty", numbered(&[N, 0], 0)),
         ];
-        Destination::new(&path).unwrap().threads(2).write(&arrays).unwrap();
+        parallel::with_threads(2, || Destination::new(&path).unwrap().write(&arrays)).unwrap();
         let read = read_variables(&path, &|_| true).unwrap();
         let [last, middle, first, empty] = [0, 1, 2, 3].map(|at| match &read[at].1 {
             Ok(Value::Dense(array)) => array,
@@ -65,6 +66,6 @@ fn full_disk_stops_the_work() {
         tiles.fetch_add(1, Ordering::Relaxed);
         Ok(())
     });
-    let error = Destination::new("/dev/full").unwrap().threads(1).write(&[("K", long)]);
+    let error = Destination::new("/dev/full").unwrap().write(&[("K", long)]);
     assert_eq!((error.unwrap_err().kind(), tiles.into_inner()), (ErrorKind::Io, 1));
 }
