@@ -47,6 +47,11 @@ impl<T: Scalar> DavisonMaki<T> {
         self.substeps
     }
 
+    /// The size of exp(Δt H), by which a substep magnifies rounding errors.
+    pub fn growth(&self) -> f64 {
+        self.exponential.max_abs()
+    }
+
     /// Takes the step from `y`. `visit` gets the number and the result of each substep.
     pub fn advance(
         &self,

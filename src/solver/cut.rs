@@ -45,6 +45,11 @@ impl<T: Scalar> Spectrum<T> {
         Ok(Self { factor, values, weights })
     }
 
+    /// The positive eigenvalues.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
     /// The least rank that moves W Y Wᵀ by at most `allowed`, in the trace norm.
     pub fn rank_within(&self, allowed: f64) -> usize {
         let mut dropped = 0.0;

@@ -30,7 +30,11 @@ pub use settings::{Solver, Space};
 pub use snapshot::Snapshot;
 pub use solution::Solution;
 
+pub(crate) use cut::Spectrum;
 pub(crate) use equation::{Shape, check_thin};
+pub(crate) use projection::{Problem, Projection};
+pub(crate) use reduced::Reduced;
+pub(crate) use report::timed;
 pub(crate) use schedule::Schedule;
 #[cfg(feature = "io")]
 pub(crate) use solution::FactoredGain;

@@ -55,7 +55,7 @@ pub struct Timings {
 }
 
 /// Runs `work`, and adds its seconds to `seconds`.
-pub(super) fn timed<R>(seconds: &mut f64, work: impl FnOnce() -> R) -> R {
+pub(crate) fn timed<R>(seconds: &mut f64, work: impl FnOnce() -> R) -> R {
     let started = std::time::Instant::now();
     let result = work();
     *seconds += started.elapsed().as_secs_f64();
