@@ -10,6 +10,7 @@ mod flow;
 pub mod io;
 mod linalg;
 pub mod models;
+pub mod paper;
 #[doc(hidden)]
 pub mod plot;
 mod solver;
