@@ -8,10 +8,7 @@ macro_rules! dense_kernels {
     ($Backend:ident<$T:ty>, $name:literal) => {
         const _: () = {
             use $crate::backends::spectra::{self, Unchecked};
-            use $crate::{
-                Complex, DenseKernels, MatMut, MatRef, Matrix, Operand, Result, ShiftedSolve,
-                SparseMatrix,
-            };
+            use $crate::{Complex, DenseKernels, MatMut, MatRef, Matrix, Operand, Result};
 
             impl DenseKernels for $Backend<$T> {
                 type Scalar = $T;
@@ -60,13 +57,6 @@ macro_rules! dense_kernels {
 
                 fn singular_values(a: MatRef<'_, $T>) -> Result<Vec<$T>> {
                     spectra::singular_values::<$T, Self>(a)
-                }
-
-                fn sparse_solver(
-                    a: SparseMatrix<$T>,
-                    mass: Option<SparseMatrix<$T>>,
-                ) -> Result<Box<dyn ShiftedSolve<$T>>> {
-                    $crate::linalg::direct::with_product(a, mass, Some(Self::product))
                 }
             }
 

@@ -51,9 +51,14 @@ impl<T: Scalar> Doubled<T> {
         Ok(Self { map, repeats })
     }
 
+    /// The one map that covers the span, unless doubling was stopped.
+    pub fn whole(&self) -> Option<&RiccatiMap<T>> {
+        (self.repeats == 1.0).then_some(&self.map)
+    }
+
     /// The flow over twice the span.
     pub fn twice(&self, dense: &Dense<T>) -> Self {
-        match (self.repeats == 1.0).then(|| safely_doubled(dense, &self.map)).flatten() {
+        match self.whole().and_then(|map| safely_doubled(dense, map)) {
             Some(map) => Self { map, repeats: 1.0 },
             None => Self { map: self.map.clone(), repeats: 2.0 * self.repeats },
         }

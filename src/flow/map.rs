@@ -4,7 +4,7 @@ use super::Hamiltonian;
 use crate::Result;
 use crate::linalg::dense::overflow;
 use crate::linalg::expm::pade_polynomials;
-use crate::linalg::{Dense, Matrix, Scalar};
+use crate::linalg::{Dense, MatRef, Matrix, Scalar, parallel};
 
 /// Y ↦ P + F (I + Y G)⁻¹ Y Fᵀ, with symmetric G and P that are stored in the Hamiltonian's unit.
 #[derive(Clone)]
@@ -63,12 +63,16 @@ impl<T: Scalar> RiccatiMap<T> {
         let blocks = dense.solve(side(-T::one()), side(T::one()))?;
         let block =
             |i: usize, j: usize| blocks.block(i * k..(i + 1) * k, j * k..(j + 1) * k).to_matrix();
-        Self::tidy(block(1, 1), block(0, 1).scaled(-T::one()), block(1, 0), hamiltonian.unit)
+        Self::tidy(
+            block(1, 1),
+            symmetric(block(0, 1).scaled(-T::one())),
+            symmetric(block(1, 0)),
+            hamiltonian.unit,
+        )
     }
 
     fn tidy(mut f: Matrix<T>, mut g: Matrix<T>, mut p: Matrix<T>, unit: T) -> Result<Self> {
         for matrix in [&mut g, &mut p] {
-            matrix.symmetrize();
             let size = matrix.max_abs();
             if !size.is_finite() {
                 return Err(overflow::<T>());
@@ -96,12 +100,28 @@ impl<T: Scalar> RiccatiMap<T> {
             return Ok(self.clone());
         }
         // With W = I + P G: F ← F W⁻¹ F, G ← G + Fᵀ G W⁻¹ F and P ← P + F W⁻¹ P Fᵀ.
+        let new_f_and_g = |divided: MatRef<'_, T>| {
+            let mut new_g = g.clone();
+            dense.add_symmetric(&mut new_g, f.t(), dense.mul(g, divided).view().into());
+            (dense.mul(f, divided), new_g)
+        };
+        let new_p = |divided: MatRef<'_, T>| {
+            let mut new_p = p.clone();
+            dense.add_symmetric(&mut new_p, dense.mul(f, divided).view().into(), f.t());
+            new_p
+        };
+        if parallel::threads() > 1 && 2 * k.pow(3) >= parallel::WORTH_A_THREAD / 4 {
+            // Each thread forms and factorises W for itself, which costs less than waiting for it.
+            let (first, second) = parallel::join(
+                || self.divide(dense, p, f.clone()).map(|divided| new_f_and_g(divided.view())),
+                || self.divide(dense, p, p.clone()).map(|divided| new_p(divided.view())),
+            );
+            let (f, g) = first?;
+            return Self::tidy(f, g, second?, self.unit);
+        }
         let divided = self.divide(dense, p, Matrix::beside(&[f.view(), p.view()]))?;
-        let moved = dense.mul(f, &divided);
-        let (mut new_g, mut new_p) = (g.clone(), p.clone());
-        dense.add_mul(&mut new_g, 1.0, f.t(), &dense.mul(g, divided.column_range(0..k)));
-        dense.add_mul(&mut new_p, 1.0, moved.column_range(k..2 * k), f.t());
-        Self::tidy(moved.column_range(0..k).to_matrix(), new_g, new_p, self.unit)
+        let (f, g) = new_f_and_g(divided.column_range(0..k));
+        Self::tidy(f, g, new_p(divided.column_range(k..2 * k)), self.unit)
     }
 
     /// The image of zero.
@@ -114,8 +134,7 @@ impl<T: Scalar> RiccatiMap<T> {
         let mut image = self.offset();
         if y.max_abs() != 0.0 && self.f.max_abs() != 0.0 {
             let divided = self.divide(dense, &y.clone().scaled(self.unit.recip()), y.clone())?;
-            dense.add_mul(&mut image, 1.0, &dense.mul(&self.f, &divided), self.f.t());
-            image.symmetrize();
+            dense.add_symmetric(&mut image, dense.mul(&self.f, &divided).view().into(), self.f.t());
         }
         let size = image.max_abs();
         flush(&mut image, size);
@@ -131,14 +150,27 @@ impl<T: Scalar> RiccatiMap<T> {
         Ok(image)
     }
 
+    /// F (I + Y G)⁻¹ and G (I + Y G)⁻¹ at Y = `centre`, the latter in the unit of Y.
+    pub fn around(&self, dense: &Dense<T>, centre: &Matrix<T>) -> Result<(Matrix<T>, Matrix<T>)> {
+        let y = centre.clone().scaled(self.unit.recip());
+        let inverse = self.divide(dense, &y, Matrix::identity(y.rows()))?;
+        Ok((
+            dense.mul(&self.f, &inverse),
+            symmetric(dense.mul(&self.g, &inverse)).scaled(self.unit.recip()),
+        ))
+    }
+
     /// The same flow for Δ = Y − `centre`. Its F is the closed loop's, which decays where the
     /// open loop's grows.
     pub fn recentred(&self, dense: &Dense<T>, centre: &Matrix<T>) -> Result<Self> {
-        let y = centre.clone().scaled(self.unit.recip());
-        let inverse = self.divide(dense, &y, Matrix::identity(y.rows()))?;
-        let f = dense.mul(&self.f, &inverse);
+        let ((f, g), y) = (self.around(dense, centre)?, centre.clone().scaled(self.unit.recip()));
         let mut p = self.p.minus(&y);
-        dense.add_mul(&mut p, 1.0, &dense.mul(&f, &y), self.f.t());
-        Self::tidy(f, dense.mul(&self.g, &inverse), p, self.unit)
+        dense.add_symmetric(&mut p, dense.mul(&f, &y).view().into(), self.f.t());
+        Self::tidy(f, g.scaled(self.unit), p, self.unit)
     }
+}
+
+fn symmetric<T: Scalar>(mut matrix: Matrix<T>) -> Matrix<T> {
+    matrix.symmetrize();
+    matrix
 }

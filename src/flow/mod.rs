@@ -3,6 +3,7 @@
 mod davison_maki;
 mod doubling;
 mod hamiltonian;
+mod increments;
 mod map;
 
 use std::sync::Arc;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 pub(crate) use davison_maki::DavisonMaki;
 use doubling::Doubled;
 pub(crate) use hamiltonian::Hamiltonian;
+use increments::Increments;
 
 use crate::Result;
 use crate::linalg::{Dense, Matrix, Scalar};
@@ -129,6 +131,19 @@ impl<T: Scalar> Flow<T> {
             now = time;
         }
         Ok(())
+    }
+
+    /// A cheap way to go on in steps of `span`, where `later` is one such step after `earlier`.
+    pub fn increments(
+        &mut self,
+        earlier: &Matrix<T>,
+        later: &Matrix<T>,
+        span: f64,
+        negligible: f64,
+    ) -> Result<Option<Increments<T>>> {
+        let Step::Doubled(step) = &*self.step(span)? else { return Ok(None) };
+        step.whole()
+            .map_or(Ok(None), |map| Increments::new(self.dense, map, earlier, later, negligible))
     }
 
     /// Treats spans that differ by `resolution` as the same, for times that were counted from far away.

@@ -82,7 +82,7 @@ impl<T: Scalar> Dense<T> {
             }
             return;
         }
-        let parts = (rows * columns * depth / parallel::WORTH_A_THREAD).min(columns / 16);
+        let parts = (2 * rows * columns * depth / parallel::WORTH_A_THREAD).min(columns / 16);
         let parts = parts.clamp(1, parallel::threads());
         if parts == 1 {
             return (self.product)(alpha, a, b, accumulate, c);
@@ -116,6 +116,29 @@ impl<T: Scalar> Dense<T> {
         self.product(T::of(alpha), a.into(), b.into(), true, c.view_mut());
     }
 
+    /// c += a b, where both c and the product are symmetric. Most of one triangle is not computed.
+    pub fn add_symmetric(&self, c: &mut Matrix<T>, a: Operand<'_, T>, b: Operand<'_, T>) {
+        const STRIP: usize = 48;
+        let n = c.rows();
+        let (mut strips, mut rest) = (Vec::new(), c.view_mut());
+        for first in (0..n).step_by(STRIP).rev() {
+            let (left, strip) = rest.split_at_column(first);
+            strips.push((first..first + strip.columns(), strip));
+            rest = left;
+        }
+        parallel::map_if_large(n * n * a.shape().1 / 2, strips, |(columns, strip)| {
+            let (rows, width) = (0..columns.end, columns.len());
+            self.product(
+                T::one(),
+                a.row_range(rows.clone()),
+                b.column_range(columns),
+                true,
+                strip.block(rows, 0..width),
+            );
+        });
+        c.mirror_upper();
+    }
+
     /// a aᵀ
     pub fn outer(&self, a: &Matrix<T>) -> Matrix<T> {
         self.mul(a, a.t())
@@ -134,7 +157,19 @@ impl<T: Scalar> Dense<T> {
         if !a.is_finite() {
             return Err(overflow::<T>());
         }
-        if !b.as_slice().is_empty() {
+        let (n, columns) = (a.rows(), b.columns());
+        if parallel::threads() > 1
+            && 2 * columns >= n
+            && n * n * columns >= parallel::WORTH_A_THREAD
+        {
+            // The solves outweigh the factorisation, so each thread makes its own.
+            let (mut copy, (left, right)) = (a.clone(), b.view_mut().split_at_column(columns / 2));
+            let (first, second) = parallel::join(
+                || (self.lu_solve)(a.view_mut(), left),
+                || (self.lu_solve)(copy.view_mut(), right),
+            );
+            first.and(second)?;
+        } else if !b.as_slice().is_empty() {
             (self.lu_solve)(a.view_mut(), b.view_mut())?;
         }
         Ok(b)

@@ -64,6 +64,6 @@ pub trait DenseKernels: 'static {
         a: SparseMatrix<Self::Scalar>,
         mass: Option<SparseMatrix<Self::Scalar>>,
     ) -> Result<Box<dyn ShiftedSolve<Self::Scalar>>> {
-        direct::portable(a, mass)
+        direct::factorisations(a, mass, Self::product)
     }
 }

@@ -211,6 +211,18 @@ impl<T: Scalar> Matrix<T> {
         }
     }
 
+    /// Copies the upper triangle of a square matrix to the lower one.
+    pub(crate) fn mirror_upper(&mut self) {
+        let n = self.rows;
+        for j in 0..n {
+            let (column, later) = self.data[j * n..].split_at_mut(n);
+            column[j + 1..]
+                .iter_mut()
+                .zip(later.chunks_exact(n))
+                .for_each(|(x, other)| *x = other[j]);
+        }
+    }
+
     /// The largest magnitude; NaN if an entry is not finite.
     pub(crate) fn max_abs(&self) -> f64 {
         max_abs(&self.data)
@@ -238,29 +250,28 @@ const LANES: usize = 8;
 
 /// The largest magnitude; NaN if an entry is not finite.
 pub(crate) fn max_abs<T: Scalar>(values: &[T]) -> f64 {
-    let (mut largest, mut poison) = ([T::zero(); LANES], [T::zero(); LANES]);
-    let mut take = |chunk: &[T]| {
-        for ((top, poison), &x) in largest.iter_mut().zip(&mut poison).zip(chunk) {
-            *top = if x.abs() > *top { x.abs() } else { *top };
-            *poison += x * T::zero();
-        }
-    };
     let (chunks, rest) = values.as_chunks::<LANES>();
-    chunks.iter().for_each(|chunk| take(chunk));
-    take(rest);
+    let mut last = [T::zero(); LANES];
+    last[..rest.len()].copy_from_slice(rest);
+    let (mut largest, mut poison) = (last.map(T::abs), last.map(|x| x * T::zero()));
+    for chunk in chunks {
+        largest = std::array::from_fn(|i| {
+            if largest[i] > chunk[i].abs() { largest[i] } else { chunk[i].abs() }
+        });
+        poison = std::array::from_fn(|i| poison[i] + chunk[i] * T::zero());
+    }
     (largest.into_iter().fold(T::zero(), T::max) + poison.into_iter().sum()).wide()
 }
 
 /// The inner product of two slices, summed in `f64`.
 pub(crate) fn dot<T: Scalar>(x: &[T], y: &[T]) -> f64 {
-    let mut sums = [0.0; LANES];
-    let mut take = |x: &[T], y: &[T]| {
-        sums.iter_mut().zip(x).zip(y).for_each(|((sum, x), y)| *sum += x.wide() * y.wide());
-    };
     let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
-    x.iter().zip(y).for_each(|(x, y)| take(x, y));
-    take(x_rest, y_rest);
-    sums.iter().sum()
+    let mut sums = [0.0; LANES];
+    for (x, y) in x.iter().zip(y) {
+        sums = std::array::from_fn(|i| sums[i] + x[i].wide() * y[i].wide());
+    }
+    sums.iter().sum::<f64>()
+        + x_rest.iter().zip(y_rest).map(|(x, y)| x.wide() * y.wide()).sum::<f64>()
 }
 
 /// The Euclidean norm, free of overflow; NaN if an entry is not finite.

@@ -2,6 +2,8 @@
 
 use std::cell::RefCell;
 
+use num_complex::Complex;
+
 use super::{Dense, MatRef, Matrix, Scalar};
 use crate::{Error, ErrorKind, Result};
 
@@ -114,6 +116,14 @@ impl<'a> Rows<'a> {
         };
         self.sum(shared.as_mut_slice())?;
         Ok(shared.cast())
+    }
+
+    /// Rank 0's complex values on every rank, or the error of any.
+    pub fn agree_on_values(&self, values: Result<Vec<Complex<f64>>>) -> Result<Vec<Complex<f64>>> {
+        let parts = values
+            .map(|values| Matrix::from_fn(2, values.len(), |i, j| [values[j].re, values[j].im][i]));
+        let parts = self.agree_on(parts)?;
+        Ok((0..parts.columns()).map(|j| Complex::new(parts[(0, j)], parts[(1, j)])).collect())
     }
 
     /// [l₁, l₂, …]ᵀ `right`, over all rows.

@@ -26,6 +26,12 @@ pub trait PreparedSolve<T: Scalar = f64> {
         0
     }
 
+    /// Whether preparing has shown the matrix to be symmetric and positive definite, as a Cholesky
+    /// factorisation does. That spares the solver a search for growing modes.
+    fn is_positive_definite(&self) -> bool {
+        false
+    }
+
     /// Return `Some(self)` to let solves with different shifts run side by side.
     fn as_sync(&self) -> Option<&(dyn PreparedSolve<T> + Sync)> {
         None

@@ -237,6 +237,11 @@ impl<'a, T: Scalar> Operand<'a, T> {
             self.stored.column_range(range).into()
         }
     }
+
+    pub(crate) fn row_range(self, range: Range<usize>) -> Self {
+        let flip = |operand: Self| Self { transposed: !operand.transposed, ..operand };
+        flip(flip(self).column_range(range))
+    }
 }
 
 impl<'a, T: Scalar> From<MatRef<'a, T>> for Operand<'a, T> {

@@ -15,6 +15,8 @@ pub(super) struct Carry<T> {
     sum: f64,
     /// D / `sum`: along the columns of the handed-over factor, or after a step in its basis.
     envelope: Matrix<T>,
+    /// D / `sum` in all other directions. It passes 1 only where modes grow.
+    elsewhere: f64,
 }
 
 /// The columns of `matrix`, each of length 1.
@@ -31,7 +33,7 @@ fn directions<T: Scalar>(matrix: &Matrix<T>) -> Matrix<T> {
 
 impl<T: Scalar> Carry<T> {
     pub fn new() -> Self {
-        Self { sum: 0.0, envelope: Matrix::default() }
+        Self { sum: 0.0, envelope: Matrix::default(), elsewhere: 1.0 }
     }
 
     /// Carries the envelope through a step, and returns the largest inherited error in it.
@@ -43,9 +45,9 @@ impl<T: Scalar> Carry<T> {
             return Ok(self.sum);
         }
         let along = directions(&trial.reduced.equation.z);
-        self.envelope.add_diagonal(-T::one());
+        self.envelope.add_diagonal(T::of(-self.elsewhere));
         let mut envelope = dense.mul(&dense.mul(&along, &self.envelope), along.t());
-        envelope.add_diagonal(T::one());
+        envelope.add_diagonal(T::of(self.elsewhere));
         // A difference quotient gives the flow's derivative. The flow is concave, so the quotient
         // is taken at the error's own size, unless rounding would swamp that.
         let unit = dominant(dense, start, Matrix::clone);
@@ -64,10 +66,19 @@ impl<T: Scalar> Carry<T> {
         Ok(self.sum * growth)
     }
 
-    /// Adds a step's `error`, and restates the envelope along the columns of the next step's `factor`.
-    pub fn hand_over(&mut self, dense: &Dense<T>, factor: &Matrix<T>, error: f64) {
+    /// Adds a step's `error`, and restates the envelope along the columns of the next step's
+    /// `factor`. The model's modes let an error grow by at most `growth` over the step.
+    pub fn hand_over(&mut self, dense: &Dense<T>, factor: &Matrix<T>, error: f64, growth: f64) {
         let (along, total) = (directions(factor), self.sum + error);
         let old = if total > 0.0 { self.sum / total } else { 0.0 };
+        let mut outside = dense.outer(&along).scaled(-T::one());
+        outside.add_diagonal(T::one());
+        let rest = dominant(
+            dense,
+            &dense.mul(&dense.mul(&outside, &self.envelope), &outside),
+            Matrix::clone,
+        );
+        self.elsewhere = 1.0 - old + old * rest.min(self.elsewhere * growth).max(1.0);
         self.envelope = dense.mul(along.t(), &dense.mul(&self.envelope, &along)).scaled(T::of(old));
         self.envelope.add_diagonal(T::of(1.0 - old));
         self.sum = total;

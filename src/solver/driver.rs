@@ -203,18 +203,34 @@ impl<T: Scalar> Search<'_, '_, T> {
             ledger: self.ledger,
             limit,
             may_step,
+            horizon: self.times[self.times.len() - 1],
+            growth: None,
         };
         let estimate = |march: &March<'_, T>| march.errors().0.value.max(march.errors().0.gain);
         let mut march = March::run(&mut method, self.times, tolerance)?;
-        if estimate(&march) > tolerance && march.shortfall.is_none() && !method.ledger.cancelled {
-            // Every step kept to its share, but later ones magnified the errors of earlier ones.
-            let again = March::run(
-                &mut method,
-                self.times,
-                0.3 * tolerance * (tolerance / estimate(&march)),
-            )?;
-            if estimate(&again) < estimate(&march) {
-                march = again;
+        if estimate(&march) > tolerance && !method.ledger.cancelled {
+            let again = match march.shortfall {
+                // Every step kept to its share, but later ones magnified the errors of earlier ones.
+                None => Some(March::run(
+                    &mut method,
+                    self.times,
+                    0.3 * tolerance * (tolerance / estimate(&march)),
+                )),
+                // Steps of the solver's own did not help, and their cuts may have done harm.
+                Some(Shortfall::ColumnLimit) if march.steps > settings.steps => {
+                    method.may_step = false;
+                    Some(March::run(&mut method, self.times, tolerance))
+                }
+                Some(_) => None,
+            };
+            match again {
+                Some(Ok(again)) if estimate(&again) < estimate(&march) => march = again,
+                Some(Err(error))
+                    if ![ErrorKind::Overflow, ErrorKind::Cancelled].contains(&error.kind()) =>
+                {
+                    return Err(error);
+                }
+                _ => {}
             }
         }
         let Method { resolvents, ledger, .. } = method;

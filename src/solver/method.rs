@@ -1,5 +1,6 @@
 //! What a solve works with: its generator, its limits and its accounts.
 
+use super::growth::Growth;
 use super::projection::Problem;
 use super::settings::Settings;
 use super::{Progress, Space, Timings};
@@ -54,6 +55,9 @@ pub(super) struct Method<'s, 'a, T: Scalar> {
     pub limit: usize,
     /// Whether a basis at its limit leads to time steps.
     pub may_step: bool,
+    pub horizon: f64,
+    /// The growing modes, once they have been looked for.
+    pub growth: Option<Growth>,
 }
 
 impl<T: Scalar> Method<'_, '_, T> {
@@ -81,6 +85,16 @@ impl<T: Scalar> Method<'_, '_, T> {
         } else {
             self.limit
         }
+    }
+
+    /// The modes that grow over the horizon.
+    pub fn growth(&mut self) -> Result<Growth> {
+        if self.growth.is_none() {
+            let started = std::time::Instant::now();
+            self.growth = Some(Growth::probe(self, self.horizon)?);
+            self.ledger.timings.generation += started.elapsed().as_secs_f64();
+        }
+        Ok(self.growth.clone().unwrap_or_default())
     }
 
     /// Tells the observer, and notes whether it cancels on any rank.

@@ -5,6 +5,7 @@ mod cut;
 mod driver;
 mod equation;
 mod estimate;
+mod growth;
 mod method;
 mod observer;
 mod outcome;

@@ -1,6 +1,7 @@
 //! The projector: extend the basis, project, integrate, estimate, and go round again.
 
 use super::estimate::{History, Target, residual_bound};
+use super::growth::ritz_values;
 use super::method::Method;
 use super::projection::Projection;
 use super::report::timed;
@@ -215,14 +216,15 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
         self.overflows.clear();
         let (started, input) = (std::time::Instant::now(), &trial.reduced.equation.b);
         self.feedback = Some((trial.reduced.dense.mul(&trial.last().y, input), input.clone()));
-        let mut error = Sizes::default();
+        let (mut error, probing) = (Sizes::default(), self.method.ledger.timings.generation);
         if !(self.is_complete(k) || (self.stuck && trial.excess == 0.0)) {
             error = self.agreed(history.estimate(&trial, self.damping))?;
             if stretch.target.measure(&trial, error) <= stretch.target.tolerance {
-                error = error.max(self.second_opinion(&trial)?);
+                error = error.max(self.second_opinion(&trial, stretch)?);
             }
         }
-        self.method.ledger.timings.small_equation += started.elapsed().as_secs_f64();
+        let timings = &mut self.method.ledger.timings;
+        timings.small_equation += started.elapsed().as_secs_f64() - (timings.generation - probing);
         if crate::subspace::poles::knob("TRACE", 0.0) > 0.0 {
             eprintln!(
                 "k {k} span {:.2e} res {:.1e} excess {:.1e} err {:.1e} {:.1e} scale {:.2e} {:.2e} kappa {:.1e}",
@@ -245,36 +247,45 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
         rows.agree([sizes.value, sizes.gain]).map(|[value, gain]| Sizes { value, gain })
     }
 
-    /// The dearer tests of a trial that seems to have converged. A self-adjoint operator neither
-    /// rings nor transports, and needs none.
-    fn second_opinion(&mut self, trial: &Trial<T>) -> Result<Sizes> {
-        if self.method.problem.pencil.is_self_adjoint() {
-            return Ok(Sizes::default());
+    /// The dearer tests of a trial that seems to have converged: for modes that grow or ring, and
+    /// for transport.
+    fn second_opinion(&mut self, trial: &Trial<T>, stretch: &Stretch) -> Result<Sizes> {
+        let (growth, adjoint) =
+            (self.method.growth()?, self.method.problem.pencil.is_self_adjoint());
+        let may_ring = !adjoint && self.damping > 1.0;
+        let ritz = if may_ring || growth.rate() > 0.0 {
+            ritz_values(&self.projection.basis, trial.columns())?
+        } else {
+            Vec::new()
+        };
+        if may_ring
+            && ritz
+                .iter()
+                .any(|value| value.im.abs() > 5.0 * (value.re.abs() + stretch.span().recip()))
+        {
+            self.damping = 1.0;
         }
-        let (span, rows) = (trial.last().time, self.method.problem.pencil.rows);
-        if self.damping > 1.0 {
-            let ritz = rows.settle(trial.reduced.dense.eigenvalues(&trial.reduced.equation.a))?;
-            let rings =
-                ritz.iter().any(|value| value.im.abs() > 5.0 * (value.re.abs() + span.recip()));
-            if !rows.all(!rings)? {
-                self.damping = 1.0;
-            }
-        }
-        let moving = !self.steered && trial.reduced.equation.z.max_abs() > 0.0;
+        let unseen = growth.missing(&ritz, self.method.horizon * (1.0 - stretch.covered));
+        let moving = !adjoint && !self.steered && trial.reduced.equation.z.max_abs() > 0.0;
         let excess = if moving {
             trial.fine_excess().unwrap_or(1.0).max(trial.excess)
         } else {
             trial.excess
         };
-        self.agreed(Ok(residual_bound(trial, excess).times(self.damping.recip())))
+        self.agreed(Ok(residual_bound(trial, excess).times(if unseen > 1.0 {
+            unseen
+        } else {
+            self.damping.recip()
+        })))
     }
 
     /// Decides how to go on after the projected equation broke down.
     fn after_breakdown(&mut self) -> Result<Option<Shortfall>> {
-        let (pencil, basis) = (self.method.problem.pencil, &self.projection.basis);
-        let ritz = pencil.rows.settle(pencil.dense.eigenvalues(basis.projected()))?;
-        let [growth] =
-            pencil.rows.agree([ritz.iter().map(|value| value.re).fold(f64::MIN, f64::max)])?;
+        let basis = &self.projection.basis;
+        let growth = ritz_values(basis, basis.columns())?
+            .iter()
+            .map(|value| value.re)
+            .fold(f64::MIN, f64::max);
         self.overflows.push(growth);
         // A growth rate that larger bases confirm belongs to the model, not to the projection.
         let confirmed = |earlier: &f64| (earlier - growth).abs() <= 1e-3 * growth;

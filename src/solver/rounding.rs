@@ -23,6 +23,14 @@ pub(super) struct Provenance {
     pub input_lengths: Vec<f64>,
 }
 
+/// A cautious rounding error without a second solve, for a self-adjoint operator with no growth.
+pub(super) fn foreseen_rounding<T: Scalar>(trial: &Trial<T>, provenance: &Provenance) -> Sizes {
+    let stiffness = trial.flow.rate() * trial.last().time;
+    let value = (T::EPSILON * (trial.columns() as f64 + stiffness) + 10.0 * provenance.data_error)
+        * trial.scale.value;
+    Sizes { value, gain: trial.reach * value }
+}
+
 /// The estimated rounding error of `trial`.
 pub(super) fn rounding_error<T: Scalar>(
     trial: &Trial<T>,
@@ -72,7 +80,9 @@ pub(super) fn rounding_error<T: Scalar>(
             samples.push(Sample { time, y: y.clone(), gain });
         })
     });
-    let least = trial.scale.times(4.0 * T::EPSILON * (k as f64).sqrt());
+    // A slow mode that rounding hides from the basis still collects the square of its share.
+    let hidden = 4.0 * T::EPSILON * (k as f64).sqrt();
+    let least = trial.scale.times(hidden * (1.0 + hidden * rate * trial.last().time));
     // If a disturbance of this size breaks the solve, no digit of it can be trusted.
     Ok(again
         .and_then(|()| trial.distance(&samples))

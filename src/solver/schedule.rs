@@ -68,7 +68,7 @@ pub(super) fn sampled(count: usize) -> Vec<usize> {
     if count <= 12 {
         return (0..count).collect();
     }
-    let stride = (count / 8).next_power_of_two();
+    let stride = (count / 5).next_power_of_two();
     let (mut reached, mut picks) = (0, Vec::new());
     while reached < count {
         reached += reached.clamp(1, stride).min(1 << (count - reached).ilog2());

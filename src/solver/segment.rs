@@ -55,28 +55,69 @@ impl<T: Scalar> Dynamics<T> {
     }
 }
 
-/// The gain at each of the rising `outputs`, and the largest norms at those times.
+/// The gain at each of the rising `outputs`, and the largest norms at those times. An error of
+/// `allowed` in a gain does not matter.
 pub(super) fn gains_at<T: Scalar>(
     trial: &Trial<T>,
     outputs: &[f64],
+    allowed: f64,
 ) -> Result<(Vec<Matrix<T>>, Sizes)> {
     let (reduced, mut flow) = (&trial.reduced, trial.flow.clone());
-    let (mut gains, mut rest) = (Vec::new(), outputs);
+    let mut gains = by_increments(trial, outputs, allowed).unwrap_or_default();
     for (index, sample) in trial.samples.iter().enumerate() {
-        let next = trial.samples.get(index + 1).map_or(f64::INFINITY, |next| next.time);
-        let (mut between, later) = rest.split_at(rest.partition_point(|&time| time < next));
-        while let [first, others @ ..] = between
-            && *first == sample.time
-        {
-            gains.push(sample.gain.clone());
-            between = others;
-        }
-        flow.sweep(&sample.y, sample.time, between, &mut |_, y| gains.push(reduced.gain(y)))?;
-        rest = later;
+        let (next, rest) = (
+            trial.samples.get(index + 1).map_or(f64::INFINITY, |next| next.time),
+            &outputs[gains.len()..],
+        );
+        let between = &rest[..rest.partition_point(|&time| time < next)];
+        let (same, later) = between.split_at(between.partition_point(|&time| time == sample.time));
+        gains.extend(same.iter().map(|_| sample.gain.clone()));
+        flow.sweep(&sample.y, sample.time, later, &mut |_, y| gains.push(reduced.gain(y)))?;
     }
     let is_output =
         |sample: &&Sample<T>| outputs.binary_search_by(|time| time.total_cmp(&sample.time)).is_ok();
     Ok((gains, scale_of(reduced, trial.samples.iter().filter(is_output))?))
+}
+
+/// The gains at many evenly spaced `outputs` from 0, up to the last sample that they are found to match.
+fn by_increments<T: Scalar>(
+    trial: &Trial<T>,
+    outputs: &[f64],
+    allowed: f64,
+) -> Result<Vec<Matrix<T>>> {
+    let Trial { reduced, samples, .. } = trial;
+    let (count, end) = (outputs.len(), trial.last().time);
+    let on_grid = |(i, time): (usize, &f64)| {
+        (time - end * (i as f64 / (count - 1) as f64)).abs() <= 4.0 * f64::EPSILON * end
+    };
+    let suits = count > samples.len() + 8
+        && trial.columns() >= 48
+        && trial.reach > 0.0
+        && outputs.iter().enumerate().all(on_grid);
+    if !suits || samples[1].time != outputs[1] || samples[2].time != outputs[2] {
+        return Ok(Vec::new());
+    }
+    let negligible = allowed / (trial.reach * reduced.stretch * count as f64);
+    let Some(mut increments) =
+        trial.flow.clone().increments(&samples[1].y, &samples[2].y, outputs[1], negligible)?
+    else {
+        return Ok(Vec::new());
+    };
+    let mut gains: Vec<Matrix<T>> = samples[..3].iter().map(|sample| sample.gain.clone()).collect();
+    for sample in &samples[3..] {
+        let (trusted, mut gain) = (gains.len(), gains[gains.len() - 1].clone());
+        for _ in outputs[trusted..].iter().take_while(|&&time| time <= sample.time) {
+            increments.add_next(&reduced.input, &mut gain)?;
+            gains.push(gain.clone());
+        }
+        if reduced.tall_norm(&gain.minus(&sample.gain))? > allowed {
+            gains.truncate(trusted);
+            break;
+        }
+        gains.pop();
+        gains.push(sample.gain.clone());
+    }
+    Ok(gains)
 }
 
 impl<T: Scalar> Segment<T> {

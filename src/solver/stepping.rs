@@ -8,7 +8,7 @@ use super::estimate::{History, Target, relative, residual_bound};
 use super::method::Method;
 use super::projection::Projection;
 use super::projector::{Fit, Projector, Stretch};
-use super::rounding::{Provenance, rounding_error};
+use super::rounding::{Provenance, foreseen_rounding, rounding_error};
 use super::schedule::sampled;
 use super::segment::{Dynamics, Segment, gains_at};
 use super::trial::{Sizes, Trial};
@@ -100,6 +100,12 @@ impl<'t, T: Scalar> March<'t, T> {
         (relative::<T>(self.error, self.scale, self.reach), cuts)
     }
 
+    /// Whether a rank that does not fit the limit has already cost far more than the tolerance.
+    fn is_cramped(&self) -> bool {
+        self.shortfall == Some(Shortfall::ColumnLimit)
+            && self.cuts > 10.0 * self.tolerance * self.prior.value
+    }
+
     /// The end of a step of about `stride`, which leaves no sliver before `limit`.
     fn end_within(&self, stride: f64, limit: f64) -> f64 {
         if self.now + 1.2 * stride >= limit { limit } else { self.now + stride }
@@ -154,6 +160,7 @@ impl<'t, T: Scalar> March<'t, T> {
         let (best, shortfall) = projector.run(&self.stretch(end))?;
         if shortfall == Some(Shortfall::ColumnLimit)
             && projector.method.may_step
+            && !self.is_cramped()
             && let Some(shorter) = self.shorten(projector, end, best.as_ref())?
         {
             return Ok(shorter);
@@ -250,11 +257,23 @@ impl<'t, T: Scalar> March<'t, T> {
             data_error: pencil.mass_error,
             input_lengths: projection.input_lengths(),
         };
-        let integrator = method.settings.integrator;
-        let (gains, rounding) = parallel::join(
-            || gains_at(&trial, &since),
-            || rounding_error(&trial, &provenance, integrator),
-        );
+        let (integrator, target) = (method.settings.integrator, self.stretch(end).target);
+        let harmless =
+            pencil.is_self_adjoint() && provenance.mixed && method.growth()?.rate() == 0.0;
+        let foreseen = Some(foreseen_rounding(&trial, &provenance))
+            .filter(|&sizes| harmless && target.measure(&trial, sizes) <= 0.1 * target.tolerance);
+        let allowed = 0.1 * error.gain.min(target.tolerance * trial.scale.gain);
+        let (gains, rounding) = match foreseen.filter(|_| !pencil.rows.is_distributed()) {
+            Some(sizes) => (gains_at(&trial, &since, allowed), Ok(sizes)),
+            // With few outputs all the work is in the second solve, which then has every thread.
+            None if since.len() <= trial.samples.len() => {
+                (gains_at(&trial, &since, allowed), rounding_error(&trial, &provenance, integrator))
+            }
+            None => parallel::join(
+                || gains_at(&trial, &since, allowed),
+                || rounding_error(&trial, &provenance, integrator),
+            ),
+        };
         let ((gains, scale), rounding) =
             pencil.rows.settle(gains.and_then(|gains| Ok((gains, rounding?))))?;
         let inherited = pencil.rows.settle(self.carry.propagate(&trial))?;
@@ -262,7 +281,6 @@ impl<'t, T: Scalar> March<'t, T> {
         let [value, gain, value_rounding, gain_rounding, inherited] = pencil.rows.agree(figures)?;
         let rounding = Sizes { value: value_rounding, gain: gain_rounding };
 
-        let target = self.stretch(end).target;
         if target.measure(&trial, rounding) > target.tolerance {
             self.shortfall.get_or_insert(Shortfall::Rounding);
         }
@@ -310,7 +328,7 @@ impl<'t, T: Scalar> March<'t, T> {
     /// Cuts the solution at the end of a step whose own error is `own`, and returns its factor.
     fn cut(
         &mut self,
-        method: &Method<'_, '_, T>,
+        method: &mut Method<'_, '_, T>,
         projection: &Projection<'_, T>,
         trial: &Trial<T>,
         own: f64,
@@ -345,7 +363,8 @@ impl<'t, T: Scalar> March<'t, T> {
             });
         }
         self.cuts += dropped;
-        self.carry.hand_over(&reduced.dense, &factor, own + dropped);
+        let growth = (2.0 * method.growth()?.rate() * last.time).exp();
+        self.carry.hand_over(&reduced.dense, &factor, own + dropped, growth);
         Ok(pencil
             .dense
             .tall_mul(projection.basis.vectors().column_range(0..reduced.order()), &factor))

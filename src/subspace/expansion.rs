@@ -91,10 +91,7 @@ impl<T: Scalar> Expansion<'_, '_, T> {
             .dense
             .eigenvalues(&closed)
             .or_else(|_| pencil.dense.eigenvalues(self.basis.projected()));
-        let parts = values
-            .map(|values| Matrix::from_fn(2, values.len(), |i, j| [values[j].re, values[j].im][i]));
-        let parts = pencil.rows.agree_on(parts)?;
-        Ok((0..parts.columns()).map(|j| Complex::new(parts[(0, j)], parts[(1, j)])).collect())
+        pencil.rows.agree_on_values(values)
     }
 
     fn check_rows(&self, x: MatRef<'_, T>) -> Result<()> {

@@ -33,6 +33,12 @@ fn distance(s: Complex<f64>, pole: Complex<f64>) -> f64 {
     (s - pole).norm() / (s + pole.conj()).norm()
 }
 
+/// The factor by which `pole`, with its conjugate, damps the error at `s`. Rounding keeps even an
+/// exact hit from removing a mode for good.
+fn damping(s: Complex<f64>, pole: Complex<f64>) -> f64 {
+    (distance(s, pole) * if pole.im == 0.0 { 1.0 } else { distance(s, pole.conj()) }).max(1e-3)
+}
+
 impl PoleChooser {
     /// A chooser for rates up to about `fastest`. `epsilon` is that of the scalar.
     pub fn new(span: f64, fastest: f64, ratio: f64, complex: bool, epsilon: f64) -> Self {
@@ -75,17 +81,12 @@ impl PoleChooser {
 
     /// The logarithm of the weighted φ.
     fn need(&self, s: Complex<f64>) -> f64 {
-        let damping = |&pole: &Complex<f64>| {
-            let pair = if pole.im == 0.0 { 1.0 } else { distance(s, pole.conj()) };
-            // Rounding keeps even an exact hit from removing a mode for good.
-            (distance(s, pole) * pair).max(1e-3).ln()
-        };
         let hidden = s.re == self.slowest && self.used.iter().any(|&pole| distance(s, pole) < 0.8);
         let gap = self.candidates[0].re > 10.0 * self.slowest;
         if hidden && gap && s.im == 0.0 {
             return f64::NEG_INFINITY;
         }
-        self.used.iter().map(damping).sum::<f64>() - knob("DECAY", DECAY) * s.norm().ln()
+        self.used.iter().map(|&pole| damping(s, pole).ln()).sum::<f64>() - DECAY * s.norm().ln()
     }
 
     fn rounded(&self, s: Complex<f64>) -> Complex<f64> {
@@ -103,14 +104,29 @@ impl PoleChooser {
         )
     }
 
-    /// The most needed pole of those that `cost` admits. The cost of a pole is the logarithm of how
-    /// much more needed it must be than a free one.
-    pub fn best(&self, cost: impl Fn(Complex<f64>) -> Option<f64>) -> Option<(Complex<f64>, f64)> {
-        let scored = self.candidates.iter().filter_map(|&s| {
-            let pole = self.rounded(s);
-            Some((pole, self.need(s) - cost(pole)?))
-        });
-        scored.max_by(|a, b| a.1.total_cmp(&b.1))
+    /// The pole that lowers the weighted φ most, of those that `worth` admits, and by how much.
+    /// `worth` discounts a pole that is dear.
+    pub fn best(&self, worth: impl Fn(Complex<f64>) -> Option<f64>) -> Option<(Complex<f64>, f64)> {
+        let needs: Vec<f64> = self.candidates.iter().map(|&s| self.need(s)).collect();
+        let top = needs.iter().copied().fold(f64::MIN, f64::max);
+        let shares: Vec<f64> = needs.iter().map(|need| (2.0 * (need - top)).exp()).collect();
+        let mut poles: Vec<Complex<f64>> =
+            self.candidates.iter().map(|&s| self.rounded(s)).collect();
+        poles.dedup();
+        let gain = |pole: Complex<f64>| {
+            let removed: f64 = self
+                .candidates
+                .iter()
+                .zip(&shares)
+                .map(|(&s, share)| share * (1.0 - damping(s, pole).powi(2)))
+                .sum();
+            // A complex pole takes twice the columns.
+            removed / shares.iter().sum::<f64>() / if pole.im == 0.0 { 1.0 } else { 2.0 }
+        };
+        poles
+            .into_iter()
+            .filter_map(|pole| Some((pole, worth(pole)? * gain(pole))))
+            .max_by(|a, b| a.1.total_cmp(&b.1))
     }
 
     pub fn record(&mut self, pole: Complex<f64>) {

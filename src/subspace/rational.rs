@@ -41,7 +41,7 @@ impl Rational {
                 // The larger the model, the more a factorisation costs beside a solve.
                 let ratio = knob(
                     "RATIO",
-                    if pencil.solves.are_exact() && pencil.states > 20_000 { 12.0 } else { 5.0 },
+                    if pencil.solves.are_exact() && pencil.states > 20_000 { 16.0 } else { 8.0 },
                 );
                 let complex = pencil.solves.take_complex_shifts() && !pencil.is_self_adjoint();
                 empty.insert(PoleChooser::new(
@@ -65,27 +65,25 @@ impl Rational {
         }
 
         let resolvents = &*expansion.resolvents;
-        let cost = |pole| {
-            if resolvents.is_full() && !resolvents.holds(pole) { knob("EVICT", 2.0) } else { 0.0 }
+        let worth = |pole| {
+            if resolvents.is_full() && !resolvents.holds(pole) { knob("EVICT", 0.1) } else { 1.0 }
         };
         let mut poles = Vec::new();
-        let mut bar = f64::NEG_INFINITY;
         while poles.len() < 2 && poles.iter().all(|pole: &Complex<f64>| pole.im == 0.0) {
             let admitted = |pole: Complex<f64>| {
-                (poles.is_empty() || (pole.im == 0.0 && pole != poles[0])).then(|| cost(pole))
+                (poles.is_empty() || (pole.im == 0.0 && pole != poles[0])).then(|| worth(pole))
             };
-            let (pole, need) = chooser.best(admitted).unwrap_or((Complex::ZERO, f64::NEG_INFINITY));
-            let [re, im, need] = pencil.rows.agree([pole.re, pole.im, need])?;
-            if !poles.is_empty() && need <= bar {
+            let (pole, gain) = chooser.best(admitted).unwrap_or_default();
+            let [re, im, gain] = pencil.rows.agree([pole.re, pole.im, gain])?;
+            // A second pole must earn its columns.
+            if !poles.is_empty() && gain <= 0.1 {
                 break;
             }
             poles.push(Complex::new(re, im));
             chooser.record(Complex::new(re, im));
-            // A second pole is worth its columns only if it is nearly as needed as the first.
-            bar = need - knob("BAR", 3.0);
         }
         if knob("TRACE", 0.0) > 0.0 {
-            eprintln!("  poles {poles:.3?}");
+            eprintln!("  poles {:.1e} {:.1e}", poles[0], poles[poles.len() - 1]);
         }
         Ok(poles)
     }

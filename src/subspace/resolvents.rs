@@ -22,6 +22,8 @@ pub(crate) struct Resolvents<'a, T: Scalar> {
     kept: Vec<Entry<'a, T>>,
     /// The bytes that may be kept, over all ranks. Those in use are kept regardless.
     budget: f64,
+    /// The least real pole s for which s E − A was found positive definite.
+    least_definite: f64,
     /// How many were prepared so far.
     pub prepared: usize,
     /// The seconds spent on that.
@@ -30,12 +32,24 @@ pub(crate) struct Resolvents<'a, T: Scalar> {
 
 impl<'a, T: Scalar> Resolvents<'a, T> {
     pub fn new(pencil: &'a Pencil<'a, T>, budget: f64) -> Self {
-        Self { pencil, kept: Vec::new(), budget, prepared: 0, seconds: 0.0 }
+        Self {
+            pencil,
+            kept: Vec::new(),
+            budget,
+            least_definite: f64::INFINITY,
+            prepared: 0,
+            seconds: 0.0,
+        }
     }
 
     /// Whether `pole` is ready.
     pub fn holds(&self, pole: Complex<f64>) -> bool {
         self.kept.iter().any(|entry| entry.pole == pole)
+    }
+
+    /// Whether a factorisation has proved that no mode grows faster than `rate`.
+    pub fn bounds_growth_by(&self, rate: f64) -> Result<bool> {
+        self.pencil.rows.all(self.pencil.is_self_adjoint() && self.least_definite <= rate)
     }
 
     /// Whether preparing another pole would push one out.
@@ -115,6 +129,9 @@ impl<'a, T: Scalar> Resolvents<'a, T> {
                 self.kept.remove(idle);
             }
             for (outcome, &pole) in self.pencil.solves.prepare(&missing).into_iter().zip(&missing) {
+                if outcome.as_ref().is_ok_and(|solve| solve.is_positive_definite()) {
+                    self.least_definite = self.least_definite.min(pole.re);
+                }
                 let solve = self.move_if_singular(outcome, pole)?;
                 let bytes = self.pencil.rows.total(solve.bytes() as f64)?;
                 self.kept.push(Entry { pole, solve, bytes });

@@ -1,14 +1,26 @@
 //! The integration tests, as one binary with a module for each topic.
 
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod campaign;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod conformance;
 #[cfg(feature = "io")]
 mod destinations;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod exact;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod factorisations;
 #[cfg(feature = "io")]
 mod formats;
 mod models;
 mod plots;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod refusals;
 #[cfg(all(feature = "io", any(feature = "faer", feature = "nalgebra")))]
 mod results;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod stencil;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod support;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod tolerance;

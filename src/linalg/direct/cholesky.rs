@@ -14,7 +14,7 @@ use crate::{ErrorKind, Result};
 pub(super) fn factorise<'a, T: Scalar>(
     analysis: &'a Analysis,
     sum: &Sum<'_, T>,
-    product: Option<Product<T>>,
+    product: Product<T>,
 ) -> Result<Option<Factor<'a, T, 1>>> {
     let n = analysis.order.len();
     // These bring the diagonal between 1 and 4.
@@ -56,7 +56,7 @@ struct Cholesky<'a, 's, T: Scalar> {
     analysis: &'a Analysis,
     sum: &'s Sum<'s, T>,
     scales: &'s [T],
-    product: Option<Product<T>>,
+    product: Product<T>,
     /// The place of each of its rows in the current front.
     local: Vec<u32>,
     places: Vec<u32>,
@@ -123,7 +123,7 @@ struct Front<'a, T> {
     values: &'a mut [T],
     height: usize,
     stride: usize,
-    product: Option<Product<T>>,
+    product: Product<T>,
 }
 
 impl<T: Scalar> Front<'_, T> {

@@ -134,7 +134,7 @@ const STRIP: usize = 192;
 
 impl<T: Scalar> Downdate<'_, T> {
     /// Applies it to the whole columns `c`.
-    pub(super) fn apply(&self, c: &mut [T], product: Option<Product<T>>) {
+    pub(super) fn apply(&self, c: &mut [T], product: Product<T>) {
         let (rows, columns) = (self.end - self.first, c.len() / self.stride);
         let work = rows * columns * self.depth;
         if work < 200_000 {
@@ -146,10 +146,7 @@ impl<T: Scalar> Downdate<'_, T> {
             let skipped = strip * width;
             let first = self.first + if self.lower { skipped } else { 0 };
             let strip = Self { first, b_first: self.b_first + skipped, ..*self };
-            match product {
-                Some(product) if self.depth >= 24 => strip.by_backend(c, product),
-                _ => strip.by_tiles(c),
-            }
+            if self.depth >= 24 { strip.by_backend(c, product) } else { strip.by_tiles(c) }
         });
     }
 

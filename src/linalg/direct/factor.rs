@@ -329,6 +329,10 @@ pub(super) fn check_block<T: Scalar>(
 }
 
 impl<T: Scalar, const N: usize> PreparedSolve<T> for Factor<'_, T, N> {
+    fn is_positive_definite(&self) -> bool {
+        self.upper.is_none()
+    }
+
     fn solve(&self, real: MatMut<'_, T>, imaginary: Option<MatMut<'_, T>>) -> Result<()> {
         let n = self.lower.scales.len();
         check_block(n, &real, imaginary.as_ref())?;

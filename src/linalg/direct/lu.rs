@@ -26,7 +26,7 @@ pub(super) fn factorise<'a, T: Scalar, const N: usize>(
     analysis: &'a Analysis,
     rows: &Sum<'_, T>,
     columns: &Sum<'_, T>,
-    product: Option<Product<T>>,
+    product: Product<T>,
 ) -> Result<Factor<'a, T, N>> {
     let n = analysis.order.len();
     let entries = 2.0 * analysis.parts.iter().map(stored_entries).sum::<usize>() as f64;
@@ -80,7 +80,7 @@ struct Lu<'a, 's, T: Scalar, const N: usize> {
     analysis: &'a Analysis,
     sums: [&'s Sum<'s, T>; 2],
     scales: [&'s [T]; 2],
-    product: Option<Product<T>>,
+    product: Product<T>,
     /// The place in the current front of each of its rows that was not delayed.
     local: Vec<u32>,
     buffer: Vec<T>,
@@ -199,7 +199,7 @@ struct Front<'a, T, const N: usize> {
     candidates: usize,
     /// The row and the column of the matrix at each place.
     names: [Vec<u32>; 2],
-    product: Option<Product<T>>,
+    product: Product<T>,
     packed: &'a mut [Vec<T>; 2],
 }
 

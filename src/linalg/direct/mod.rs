@@ -30,19 +30,11 @@ use super::{
 };
 use crate::{Error, ErrorKind, Result};
 
-/// The factorisations that need no backend.
-pub(crate) fn portable<T: Scalar>(
-    a: SparseMatrix<T>,
-    mass: Option<SparseMatrix<T>>,
-) -> Result<Box<dyn ShiftedSolve<T>>> {
-    with_product(a, mass, None)
-}
-
 /// The factorisations, with a backend's dense `product` for their large fronts.
-pub(crate) fn with_product<T: Scalar>(
+pub(crate) fn factorisations<T: Scalar>(
     a: SparseMatrix<T>,
     mass: Option<SparseMatrix<T>>,
-    product: Option<Product<T>>,
+    product: Product<T>,
 ) -> Result<Box<dyn ShiftedSolve<T>>> {
     let n = a.rows();
     for (name, matrix) in [("A", &a)].into_iter().chain(mass.iter().map(|e| ("E", e))) {
@@ -97,7 +89,7 @@ struct Pencil<T> {
     e: Stored<T>,
     has_mass: bool,
     analysis: OnceLock<Result<Analysis>>,
-    product: Option<Product<T>>,
+    product: Product<T>,
 }
 
 impl<T: Scalar> Pencil<T> {
@@ -183,7 +175,7 @@ fn singular() -> Error {
     Error::new(ErrorKind::Singular, "the matrix is singular to working precision")
 }
 
-#[cfg(test)]
+#[cfg(all(test, any(feature = "faer", feature = "nalgebra")))]
 mod tests {
     use super::*;
     use crate::Matrix;
@@ -203,7 +195,12 @@ mod tests {
         let shifts = [Complex::from(1.0), Complex::new(-6.0, 0.1), Complex::from(-6.01)];
         for threads in [1, 2, 5] {
             parallel::with_threads(threads, || {
-                let solver = portable(a.clone(), None).unwrap();
+                let solver =
+                    <crate::backends::DefaultBackend as crate::DenseKernels>::sparse_solver(
+                        a.clone(),
+                        None,
+                    )
+                    .unwrap();
                 for (factor, s) in
                     solver.prepare_all(&shifts, Orientation::Plain).iter().zip(shifts)
                 {

@@ -1,0 +1,223 @@
+//! Seeded regulator problems of every kind that the solver claims to handle.
+
+use fastrand::Rng;
+use krylov_dre::{Matrix, SparseMatrix};
+
+pub const KINDS: [&str; 14] = [
+    "diffusion with a mass matrix",
+    "convection",
+    "non-normal chain",
+    "lightly damped",
+    "undamped",
+    "unstable",
+    "singular",
+    "unstabilisable",
+    "non-symmetric mass",
+    "indefinite mass",
+    "random sparse",
+    "faint slow mode",
+    "faint unstable mode",
+    "faint resonance",
+];
+
+pub struct Problem {
+    pub kind: usize,
+    pub a: Matrix,
+    pub mass: Option<Matrix>,
+    pub b: Matrix,
+    pub c: Matrix,
+    pub r: Matrix,
+    pub z: Matrix,
+    pub horizon: f64,
+}
+
+impl Problem {
+    pub fn sparse_a(&self) -> SparseMatrix {
+        (&self.a).into()
+    }
+}
+
+fn signed(random: &mut Rng) -> f64 {
+    2.0 * random.f64() - 1.0
+}
+
+/// 10 to a power between `low` and `high`.
+pub fn decades(random: &mut Rng, low: f64, high: f64) -> f64 {
+    10f64.powf(low + (high - low) * random.f64())
+}
+
+fn tridiagonal(n: usize, below: f64, on: f64, above: f64) -> Matrix {
+    Matrix::from_fn(n, n, |i, j| {
+        [below, on, above].get((j + 1).wrapping_sub(i)).copied().unwrap_or(0.0)
+    })
+}
+
+/// Conduction along a rod of uneven material, with insulated ends if `floating`.
+fn rod(random: &mut Rng, n: usize, floating: bool) -> Matrix {
+    let spread = 2.0 * random.f64();
+    let mut links: Vec<f64> = (0..=n).map(|_| decades(random, -spread, 0.0)).collect();
+    if floating {
+        (links[0], links[n]) = (0.0, 0.0);
+    }
+    Matrix::from_fn(n, n, |i, j| match i.abs_diff(j) {
+        0 => -links[i] - links[i + 1],
+        1 => links[i.max(j)],
+        _ => 0.0,
+    })
+}
+
+/// Masses and springs in a line, as positions and then velocities.
+fn springs(random: &mut Rng, n: usize, damping: f64) -> Matrix {
+    let (half, stiffness) = (n / 2, rod(random, n / 2, false));
+    Matrix::from_fn(n, n, |i, j| match (i < half, j < half) {
+        (true, false) => f64::from(j == i + half),
+        (false, true) => stiffness[(i - half, j)],
+        (false, false) => damping * (stiffness[(i - half, j - half)] - 0.1 * f64::from(i == j)),
+        (true, true) => 0.0,
+    })
+}
+
+fn shifted(mut a: Matrix, shift: f64) -> Matrix {
+    (0..a.rows()).for_each(|i| a[(i, i)] += shift);
+    a
+}
+
+/// A well-damped rod, with the 2 × 2 `block` in place of its last two states.
+fn with_mode(random: &mut Rng, n: usize, block: [[f64; 2]; 2]) -> Matrix {
+    let base = shifted(rod(random, n - 2, false), -decades(random, -2.0, 0.0));
+    Matrix::from_fn(n, n, |i, j| match (i < n - 2, j < n - 2) {
+        (true, true) => base[(i, j)],
+        (false, false) => block[i + 2 - n][j + 2 - n],
+        _ => 0.0,
+    })
+}
+
+/// A, E and the decades of the horizon, for rates of about 1 at most.
+fn dynamics(random: &mut Rng, kind: usize, n: usize) -> (Matrix, Option<Matrix>, (f64, f64)) {
+    let (any, moderate) = ((-9.0, 9.0), (-1.0, 2.5));
+    let (u, small) = (random.f64(), decades(random, -3.0, -0.5));
+    let until_growth = |rate: f64, most: f64| ((1.0 / rate).log10(), (most / rate).log10());
+    match kind {
+        0 => (rod(random, n, false), Some(tridiagonal(n, 1.0, 4.0, 1.0)), any),
+        1 => (tridiagonal(n, 1.0 + u, -2.0, (1.0 - u) * small.sqrt()), None, (-1.0, 4.0)),
+        2 => (tridiagonal(n, 0.0, -1.0, 0.9 + 0.25 * u), None, (0.0, 3.0)),
+        3 => (springs(random, n, 0.1 * small), None, moderate),
+        4 => (tridiagonal(n, -1.0, 0.0, 1.0), None, (-1.0, 2.0)),
+        5 => {
+            (shifted(rod(random, n, false), 0.02 * small), None, until_growth(0.02 * small, 100.0))
+        }
+        6 => (rod(random, n, true), random.bool().then(|| tridiagonal(n, 1.0, 4.0, 1.0)), any),
+        7 | 12 => {
+            (with_mode(random, n, [[small, 0.0], [0.0, -u]]), None, until_growth(small, 25.0))
+        }
+        8 => (rod(random, n, false), Some(tridiagonal(n, 0.4 * u, 1.0, -0.3)), (-3.0, 5.0)),
+        9 => {
+            // Negating equations changes nothing but the sign of the mass matrix.
+            let (a, mass) = (rod(random, n, false), tridiagonal(n, 1.0, 4.0, 1.0));
+            let flip = |m: &Matrix| {
+                Matrix::from_fn(n, n, |i, j| if i % 3 == 0 { -m[(i, j)] } else { m[(i, j)] })
+            };
+            let symmetric = Matrix::from_fn(n, n, |i, j| {
+                f64::from(i == j) * if i % 2 == 0 { 1.0 } else { -1.0 }
+            });
+            if u < 0.5 {
+                (flip(&a), Some(flip(&mass)), (-3.0, 5.0))
+            } else {
+                (a, Some(symmetric), (-2.0, 0.7))
+            }
+        }
+        10 => {
+            let a = Matrix::from_fn(
+                n,
+                n,
+                |_, _| if random.usize(..n) < 4 { signed(random) } else { 0.0 },
+            );
+            (shifted(a, -0.9 - u), None, (-2.0, 2.0))
+        }
+        11 => (with_mode(random, n, [[-1e-5 * small, 0.0], [0.0, -u]]), None, (3.0, 8.0)),
+        _ => (
+            with_mode(random, n, [[-1e-5 * small, 3.0 * u], [-3.0 * u, -1e-5 * small]]),
+            None,
+            (2.0, 6.0),
+        ),
+    }
+}
+
+/// Columns that are points, patches, smooth or noise.
+fn ports(random: &mut Rng, n: usize, count: usize) -> Matrix {
+    let mut matrix = Matrix::zeros(n, count);
+    for j in 0..count {
+        let (style, at) = (random.usize(..4), random.usize(..n));
+        for (i, x) in matrix.column_mut(j).iter_mut().enumerate() {
+            *x = match style {
+                0 => f64::from(i == at),
+                1 => f64::from(i.abs_diff(at) < n / 6),
+                2 => ((i + at) as f64 * 5.0 / n as f64).sin(),
+                _ => signed(random),
+            };
+        }
+    }
+    matrix
+}
+
+fn scale(matrix: &mut Matrix, factor: f64) {
+    matrix.as_mut_slice().iter_mut().for_each(|x| *x *= factor);
+}
+
+/// The problem for a seed. `extremes` is the most decades by which a matrix is rescaled.
+pub fn generate(seed: u64, extremes: f64) -> Problem {
+    let random = &mut Rng::with_seed(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15));
+    let (kind, n) = (seed as usize % KINDS.len(), 2 * random.usize(20..60));
+    let (mut a, mut mass, (shortest, longest)) = dynamics(random, kind, n);
+    let mut horizon = decades(random, shortest, longest);
+    let (inputs, outputs, terminal) =
+        (random.usize(1..4), random.usize(1..3), random.usize(..5).saturating_sub(2));
+    let (mut b, mut c, mut z) =
+        (ports(random, n, inputs), ports(random, n, outputs), ports(random, n, terminal));
+    let mut r = Matrix::identity(inputs);
+    let set_last_two = |matrix: &mut Matrix, size: f64| {
+        (0..matrix.columns()).for_each(|j| matrix.column_mut(j)[n - 2..].fill(size));
+    };
+    match kind {
+        7 => [(&mut b, 0.0), (&mut c, 0.1)].into_iter().for_each(|(m, size)| set_last_two(m, size)),
+        11..=13 => {
+            let faint = decades(random, -9.0, -2.0);
+            [&mut c, &mut z].into_iter().for_each(|m| set_last_two(m, faint));
+        }
+        _ => {}
+    }
+    match random.usize(..20) {
+        0 => scale(&mut b, 0.0),
+        1 => scale(&mut c, 0.0),
+        2..=4 => scale(&mut r, decades(random, -8.0, -2.0)),
+        5..=7 => {
+            // One more row of C: zero, a repeat, or tiny.
+            let extra = match random.usize(..3) {
+                0 => vec![0.0; n],
+                1 => c.column(0).to_vec(),
+                _ => (0..n).map(|_| 1e-11 * signed(random)).collect(),
+            };
+            c = Matrix::from_vec(n, outputs + 1, [c.as_slice(), &extra].concat());
+        }
+        _ => {}
+    }
+    let factor = 10f64.powf(if random.bool() { extremes } else { -extremes });
+    match random.usize(..16) {
+        0 => scale(&mut b, factor),
+        1 => scale(&mut c, factor),
+        2 => scale(&mut r, factor),
+        3 => {
+            scale(&mut a, factor);
+            horizon /= factor;
+        }
+        4 => {
+            scale(mass.get_or_insert_with(|| Matrix::identity(n)), factor);
+            horizon *= factor;
+        }
+        5 => [&mut a, &mut b, mass.get_or_insert_with(|| Matrix::identity(n))]
+            .into_iter()
+            .for_each(|m| scale(m, factor)),
+        _ => {}
+    }
+    Problem { kind, a, mass, b, c: c.transpose(), r, z, horizon }
+}
