@@ -81,6 +81,11 @@ impl<T: Scalar> Solution<T> {
         }))
     }
 
+    /// The start and the end of each time step. A time that two share belongs to the earlier.
+    pub(crate) fn spans(&self) -> impl Iterator<Item = (f64, f64)> {
+        self.segments.iter().map(|segment| (segment.start, segment.end))
+    }
+
     /// The gain at each output time. Those of one time step share their basis.
     pub(crate) fn output_gains(&self) -> impl DoubleEndedIterator<Item = FactoredGain<'_, T>> {
         self.segments.iter().flat_map(|segment| {
