@@ -16,7 +16,7 @@ pub mod plot;
 mod solver;
 mod subspace;
 
-pub use control::{Controller, Filter, Kalman, Lqr};
+pub use control::{Controller, Filter, Kalman, Lqr, Simulation};
 pub use error::{Error, ErrorKind, Result};
 pub use flow::Integrator;
 pub use linalg::{

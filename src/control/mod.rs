@@ -3,8 +3,10 @@
 mod controller;
 mod kalman;
 mod lqr;
+mod simulation;
 mod weights;
 
 pub use controller::Controller;
 pub use kalman::{Filter, Kalman};
 pub use lqr::Lqr;
+pub use simulation::Simulation;

@@ -19,6 +19,8 @@ mod refusals;
 #[cfg(all(feature = "io", any(feature = "faer", feature = "nalgebra")))]
 mod results;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod simulation;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod stencil;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod support;

@@ -1,0 +1,76 @@
+//! The cost of a regulator problem along a trajectory, from the weights as the user gave them.
+
+use crate::Result;
+use crate::control::{Lqr, weights};
+use crate::linalg::matrix::dot;
+use crate::linalg::{Dense, Matrix, Rows, Scalar};
+
+pub(super) struct Cost<'a, T: Scalar> {
+    dense: Dense<T>,
+    problem: &'a Lqr<'a, T>,
+    output_norm: f64,
+    state_weight_norm: f64,
+}
+
+impl<'a, T: Scalar> Cost<'a, T> {
+    /// Refuses square weights that do not fit.
+    pub fn new(dense: Dense<T>, rows: &Rows<'_>, problem: &'a Lqr<'a, T>) -> Result<Self> {
+        let (n, inputs) = (problem.system.size(), problem.input.columns());
+        for (name, weight, order, thing) in [
+            ("R", &problem.input_weight, inputs, "input"),
+            ("Q", &problem.state_weight, n, "state"),
+            ("Qf", &problem.terminal_weight, n, "state"),
+        ] {
+            let checked = weight.as_ref().map(|it| weights::symmetric(name, it, order, thing));
+            rows.settle(checked.transpose())?;
+        }
+        let output_norm = rows.norm(problem.output.as_slice())?;
+        let state_weight_norm = problem.state_weight.as_ref().map_or(0.0, Matrix::norm);
+        Ok(Self { dense, problem, output_norm, state_weight_norm })
+    }
+
+    /// y = C x + D u, and |y|² + uᵀ R u + xᵀ Q x + 2 xᵀ N u.
+    pub fn running(
+        &self,
+        rows: &Rows<'_>,
+        x: &Matrix<T>,
+        u: &Matrix<T>,
+    ) -> Result<(Matrix<T>, f64)> {
+        let problem = self.problem;
+        let mut y = self.dense.mul(&problem.output, x).cast::<f64>();
+        rows.sum(y.as_mut_slice())?;
+        let mut y = y.cast();
+        if let Some(d) = &problem.feedthrough {
+            self.dense.add_mul(&mut y, 1.0, d, u);
+        }
+        let effort = self.form(u, &problem.input_weight, u).unwrap_or_else(|| square(u));
+        let state = self.form(x, &problem.state_weight, x).unwrap_or(0.0);
+        let cross = self.form(x, &problem.cross_weight, u).unwrap_or(0.0);
+        let rate = square(&y) + effort + state + 2.0 * cross;
+        Ok((y, rate))
+    }
+
+    /// |Zᵀ x|² + xᵀ Q_f x
+    pub fn terminal(&self, rows: &Rows<'_>, x: &Matrix<T>) -> Result<f64> {
+        let factored = match &self.problem.terminal_factor {
+            Some(z) => square(&rows.inner(&self.dense, &[z.view()], x.view())?),
+            None => 0.0,
+        };
+        Ok(factored + self.form(x, &self.problem.terminal_weight, x).unwrap_or(0.0))
+    }
+
+    /// The running cost below which rounding passes the relative `tolerance`, where ‖x‖ is `norm`.
+    pub fn floor(&self, tolerance: f64, norm: f64) -> f64 {
+        let share = 10.0 * T::EPSILON / tolerance;
+        (share * self.output_norm * norm).powi(2) + share * self.state_weight_norm * norm * norm
+    }
+
+    /// leftᵀ `weight` right, if the weight is set.
+    fn form(&self, left: &Matrix<T>, weight: &Option<Matrix<T>>, right: &Matrix<T>) -> Option<f64> {
+        Some(dot(left.as_slice(), self.dense.mul(weight.as_ref()?, right).as_slice()))
+    }
+}
+
+fn square<T: Scalar>(x: &Matrix<T>) -> f64 {
+    x.norm().powi(2)
+}

@@ -1,0 +1,209 @@
+//! The gain at any time to go, as polynomials on panels that are refined until they are accurate.
+//!
+//! Solving the projected equation up to each stage of each step would cost far more than the run.
+
+use super::Announce;
+use crate::linalg::matrix::norm;
+use crate::linalg::{Dense, Matrix, Rows, Scalar, memory};
+use crate::{Result, Solution};
+
+/// The nodes of a panel are equally spaced, because equal gaps are what the flow gives cheaply.
+const DEGREE: usize = 8;
+
+/// The highest difference of the nodes, and what turns it into the error of interpolation with one
+/// degree less: the largest |s (s − 1) … (s − 7)| / 8! for 0 ≤ s ≤ 7.
+const DIFFERENCE: [f64; DEGREE + 1] = [1.0, -8.0, 28.0, -56.0, 70.0, -56.0, 28.0, -8.0, 1.0];
+const DIFFERENCE_TO_ERROR: f64 = 0.016;
+
+/// A panel is at most so many times as long as the one before. Its nodes then cannot straddle whole
+/// periods of an oscillation that the earlier panel resolves.
+const GRADING: f64 = 8.0;
+
+/// The octaves of the time to go that are looked at from the start.
+const OCTAVES: i32 = 12;
+
+/// The panels that are evaluated between two reports to the observer.
+const BATCH: usize = 32;
+
+/// The gain (W g)ᵀ at one time.
+pub(super) struct Gain<'a, T: Scalar> {
+    pub basis: &'a Matrix<T>,
+    pub coefficients: Matrix<T>,
+}
+
+#[derive(Clone, Copy)]
+struct Span {
+    start: f64,
+    length: f64,
+    /// The excess of the panel that this is a part of.
+    inherited: f64,
+}
+
+impl Span {
+    fn even(self, parts: usize, inherited: f64) -> Vec<Self> {
+        let length = self.length / parts as f64;
+        (0..parts)
+            .map(|i| Self { start: self.start + i as f64 * length, length, inherited })
+            .collect()
+    }
+
+    /// Parts that halve so many times towards the start.
+    fn graded(self, octaves: i32) -> Vec<Self> {
+        let part = |offset: f64, length| Self { start: self.start + offset, length, ..self };
+        let lengths = (-octaves..0).map(|power| self.length * 2f64.powi(power));
+        let first = part(0.0, self.length * 2f64.powi(-octaves));
+        std::iter::once(first).chain(lengths.map(|length| part(length, length))).collect()
+    }
+}
+
+struct Panel<'a, T: Scalar> {
+    span: Span,
+    basis: &'a Matrix<T>,
+    /// g at each node.
+    nodes: Vec<Matrix<T>>,
+}
+
+impl<T: Scalar> Panel<'_, T> {
+    fn combine(&self, weights: [f64; DEGREE + 1]) -> Matrix<T> {
+        let mut sum = Matrix::zeros(self.nodes[0].rows(), self.nodes[0].columns());
+        self.nodes.iter().zip(weights).for_each(|(node, it)| sum.add_scaled(T::of(it), node));
+        sum
+    }
+
+    /// The error of interpolation, and how many times it passes what is allowed. Each input is
+    /// measured against its own size on this panel, since gains vary by orders near the end.
+    fn error(&self, tolerance: f64, floor: f64) -> (f64, f64) {
+        let error = self.combine(DIFFERENCE.map(|weight| weight * DIFFERENCE_TO_ERROR));
+        let excess = |j: usize| {
+            let size = self.nodes.iter().map(|node| norm(node.column(j))).fold(0.0, f64::max);
+            norm(error.column(j)) / (tolerance * size + floor)
+        };
+        (error.norm(), (0..error.columns()).map(excess).fold(0.0, f64::max))
+    }
+}
+
+pub(super) struct Gains<'a, T: Scalar> {
+    panels: Vec<Panel<'a, T>>,
+}
+
+impl<'a, T: Scalar> Gains<'a, T> {
+    /// The gains of `solution`, to the relative `tolerance`.
+    pub fn new(
+        solution: &'a Solution<T>,
+        rows: &Rows<'_>,
+        tolerance: f64,
+        announce: Announce<'_>,
+    ) -> Result<Self> {
+        let (tolerance, mut panels) = (tolerance.min(1e-3), Vec::<Panel<'a, T>>::new());
+        let mut refiner = Refiner { solution, rows, announce, tolerance, largest: 0.0 };
+        for (start, end) in solution.spans() {
+            let length = end - start;
+            let octaves = panels.last().map_or(OCTAVES, |before| {
+                ((length / before.span.length / GRADING).log2().ceil() as i32).clamp(0, OCTAVES)
+            });
+            let spans = Span { start, length, inherited: f64::INFINITY }.graded(octaves);
+            panels.extend(refiner.refine(spans, start, end)?);
+        }
+        Ok(Self { panels })
+    }
+
+    pub fn at(&self, time_to_go: f64) -> Gain<'a, T> {
+        let after = self.panels.partition_point(|panel| panel.span.start < time_to_go);
+        let panel = &self.panels[after.saturating_sub(1)];
+        let s = (time_to_go - panel.span.start) / panel.span.length * DEGREE as f64;
+        let lagrange = |i: usize| -> f64 {
+            let others = (0..=DEGREE).filter(|&j| j != i);
+            others.map(|j| (s - j as f64) / (i as f64 - j as f64)).product()
+        };
+        Gain { basis: panel.basis, coefficients: panel.combine(std::array::from_fn(lagrange)) }
+    }
+}
+
+impl<T: Scalar> Gain<'_, T> {
+    /// Wᵀ `block`
+    pub fn coordinates(
+        &self,
+        dense: &Dense<T>,
+        rows: &Rows<'_>,
+        block: &Matrix<T>,
+    ) -> Result<Matrix<T>> {
+        Ok(rows.inner(dense, &[self.basis.view()], block.view())?.cast())
+    }
+}
+
+struct Refiner<'s, 'a, T: Scalar> {
+    solution: &'a Solution<T>,
+    rows: &'s Rows<'s>,
+    announce: Announce<'s>,
+    tolerance: f64,
+    /// The largest norm of g so far.
+    largest: f64,
+}
+
+impl<'a, T: Scalar> Refiner<'_, 'a, T> {
+    /// Accurate panels for the time step from `start` to `end`, which `pending` covers.
+    fn refine(
+        &mut self,
+        mut pending: Vec<Span>,
+        start: f64,
+        end: f64,
+    ) -> Result<Vec<Panel<'a, T>>> {
+        let mut panels = Vec::new();
+        while !pending.is_empty() {
+            for batch in pending.chunks(BATCH) {
+                (self.announce)(0.0)?;
+                panels.extend(self.evaluate(batch, start, end)?);
+            }
+            panels.sort_by(|a, b| a.span.start.total_cmp(&b.span.start));
+            pending.clear();
+            let (mut before, mut kept) = (f64::INFINITY, Vec::new());
+            let bytes = (DEGREE + 1) * size_of_val(panels[0].nodes[0].as_slice());
+            for panel in panels {
+                let parts = self.split(&panel, before, start, end)?;
+                before = parts.last().unwrap_or(&panel.span).length;
+                if parts.is_empty() { kept.push(panel) } else { pending.extend(parts) }
+            }
+            panels = kept;
+            let needed = bytes as f64 * (panels.len() + pending.len()) as f64;
+            self.rows.settle(memory::check("the gain over the whole horizon", 2.0 * needed))?;
+        }
+        Ok(panels)
+    }
+
+    /// The parts that replace `panel`, or none if it will do.
+    fn split(&self, panel: &Panel<'a, T>, before: f64, start: f64, end: f64) -> Result<Vec<Span>> {
+        let (span, rounding) = (panel.span, 100.0 * T::EPSILON * self.largest);
+        let (error, excess) = panel.error(self.tolerance, rounding);
+        // An error within the solution's own, which halving does not lessen, is noise.
+        let uncertain = 10.0 * rounding + self.solution.report().error_estimate * self.largest;
+        let noise = error <= uncertain && excess > span.inherited / 4.0;
+        let [excess] = self.rows.agree([if noise { 0.0 } else { excess }])?;
+        // The solution cannot tell times apart that are much closer than this.
+        let room = (span.length / (256.0 * f64::EPSILON * end)).log2().floor() as i32;
+        Ok(match excess > 1.0 {
+            _ if room < 2 => Vec::new(),
+            true if span.start == start => Span { inherited: excess, ..span }.graded(room.min(4)),
+            true => span.even(if excess > 200.0 { 4 } else { 2 }, excess),
+            false if span.length > 1.01 * GRADING * before => span.even(2, f64::INFINITY),
+            false => Vec::new(),
+        })
+    }
+
+    fn evaluate(&mut self, spans: &[Span], start: f64, end: f64) -> Result<Vec<Panel<'a, T>>> {
+        // The start itself belongs to the step before, which has another basis.
+        let mut latest = if start > 0.0 { start.next_up() } else { start };
+        let mut times = Vec::new();
+        for (span, i) in spans.iter().flat_map(|span| (0..=DEGREE).map(move |i| (span, i))) {
+            latest = latest.max(span.start + span.length * (i as f64 / DEGREE as f64)).min(end);
+            times.push(latest);
+        }
+        let gains = self.rows.settle(self.solution.factored_gains(&times))?;
+        self.largest = gains.iter().map(|it| it.coefficients.norm()).fold(self.largest, f64::max);
+        let panels = spans.iter().zip(gains.chunks(DEGREE + 1)).map(|(&span, gains)| Panel {
+            span,
+            basis: gains[0].basis,
+            nodes: gains.iter().map(|gain| gain.coefficients.clone()).collect(),
+        });
+        Ok(panels.collect())
+    }
+}
