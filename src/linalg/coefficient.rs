@@ -1,7 +1,12 @@
 //! A user's operator as the solver applies it: checked, turned the right way, and named in errors.
 
+use std::cell::OnceCell;
+
 use super::matrix::{dot, max_abs};
-use super::{LinearOperator, MatMut, MatRef, Matrix, Orientation, Rows, Scalar, SparseMatrix};
+use super::{
+    Dense, LinearOperator, MatMut, MatRef, Matrix, Orientation, PreparedMass, Rows, Scalar,
+    ShiftedSolve, SparseMatrix,
+};
 use crate::{Error, ErrorKind, Result};
 
 pub(crate) struct Coefficient<'a, T: Scalar> {
@@ -14,6 +19,8 @@ pub(crate) struct Coefficient<'a, T: Scalar> {
     /// The entries in the orientation that is applied.
     oriented: Option<SparseMatrix<T>>,
     pub symmetric: bool,
+    /// What a factorisation of this matrix alone borrows from.
+    solver: OnceCell<Box<dyn ShiftedSolve<T>>>,
 }
 
 impl<'a, T: Scalar> Coefficient<'a, T> {
@@ -35,7 +42,16 @@ impl<'a, T: Scalar> Coefficient<'a, T> {
             Orientation::Plain => stored.clone(),
             Orientation::Transposed => stored.transpose(),
         });
-        let coefficient = Self { name, given, orientation, rows, entries, oriented, symmetric };
+        let coefficient = Self {
+            name,
+            given,
+            orientation,
+            rows,
+            entries,
+            oriented,
+            symmetric,
+            solver: OnceCell::new(),
+        };
         if symmetric
             && !rows.all(coefficient.entries.is_some())?
             && !coefficient.is_adjoint_of(&coefficient)?
@@ -50,6 +66,20 @@ impl<'a, T: Scalar> Coefficient<'a, T> {
 
     pub fn size(&self) -> usize {
         self.given.size()
+    }
+
+    /// The factorisation of the oriented operator, if it is stored. Stored entries never couple
+    /// ranks, so each rank factorises its own.
+    pub fn factorised(&self, dense: &Dense<T>) -> Result<Option<PreparedMass<'_, T>>> {
+        let Some(stored) = &self.oriented else { return Ok(None) };
+        let solver = match self.solver.get() {
+            Some(solver) => solver,
+            None => {
+                let solver = (dense.sparse_solver)(stored.clone(), Some(stored.clone()))?;
+                self.solver.get_or_init(|| solver)
+            }
+        };
+        solver.prepare_mass(Orientation::Plain)
     }
 
     /// y = the oriented operator times x.

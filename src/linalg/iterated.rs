@@ -5,7 +5,7 @@ use std::cell::{Cell, RefCell};
 use super::coefficient::vet;
 use super::iterative::{Iteration, Map};
 use super::{Coefficient, Dense, MatMut, Matrix, Prepared, PreparedSolve, Rows, Scalar};
-use crate::Result;
+use crate::{Error, ErrorKind, Result};
 
 /// Solves with s E − A, or with E alone, by iteration.
 pub(crate) struct IteratedSolve<'a, T: Scalar> {
@@ -36,6 +36,23 @@ impl<T: Scalar> IteratedSolve<'_, T> {
             .zip(weighted.as_slice())
             .for_each(|(y, &x)| *y = shift * x - *y);
         Ok(())
+    }
+
+    fn solve_column(&self, iteration: &Iteration<'_, T>, b: &Matrix<T>) -> Result<Matrix<T>> {
+        let quick = if self.definite.get() { iteration.conjugate_gradients(b)? } else { None };
+        self.definite.set(quick.is_some());
+        quick.map_or_else(|| iteration.gmres(b), Ok)
+    }
+
+    /// Adds the mend to a failure to converge.
+    fn advised(&self, error: Error) -> Error {
+        let mend = match (self.shifted, &self.preconditioner) {
+            _ if error.kind() != ErrorKind::InnerSolve => return error,
+            (None, _) => "store E, or give a solve with it (`prepare_mass`)",
+            (_, None) => "give a preconditioner or a shifted solve, or use the polynomial space",
+            (_, Some(_)) => "check the preconditioner, or use the polynomial space",
+        };
+        Error::new(ErrorKind::InnerSolve, format!("{error}; {mend}"))
     }
 }
 
@@ -69,9 +86,7 @@ impl<T: Scalar> PreparedSolve<T> for IteratedSolve<'_, T> {
                 continue;
             }
             let b = Matrix::from_fn(column.len(), 1, |i, _| T::of(column[i].wide() / size));
-            let quick = if self.definite.get() { iteration.conjugate_gradients(&b)? } else { None };
-            self.definite.set(quick.is_some());
-            let x = quick.map_or_else(|| iteration.gmres(&b), Ok)?;
+            let x = self.solve_column(&iteration, &b).map_err(|error| self.advised(error))?;
             column.iter_mut().zip(x.as_slice()).for_each(|(out, x)| *out = T::of(x.wide() * size));
         }
         Ok(())

@@ -25,7 +25,7 @@ pub(crate) struct Iteration<'a, T: Scalar> {
 fn failure(method: &str, iterations: usize, residual: f64, tolerance: f64) -> Error {
     let message = format!(
         "{method} stopped after {iterations} iterations at a relative residual of {residual:.1e}, short of \
-         {tolerance:.1e}; give a preconditioner or a shifted solve, or use the polynomial space"
+         {tolerance:.1e}"
     );
     Error::new(ErrorKind::InnerSolve, message)
 }

@@ -102,12 +102,17 @@ impl<'a> Rows<'a> {
         Ok(values)
     }
 
+    /// Whether every rank holds the same `values`.
+    pub fn same<const N: usize>(&self, values: [f64; N]) -> Result<bool> {
+        self.all(self.agree(values)? == values)
+    }
+
     /// Rank 0's matrix on every rank, or the error of any.
     pub fn agree_on<T: Scalar>(&self, matrix: Result<Matrix<T>>) -> Result<Matrix<T>> {
-        let matrix = self.settle(matrix)?;
         if !self.is_distributed() {
-            return Ok(matrix);
+            return matrix;
         }
+        let matrix = matrix.or_else(|error| self.defer(Err(error)).map(|()| Matrix::default()))?;
         let [rows, columns] = self.agree([matrix.rows() as f64, matrix.columns() as f64])?;
         let mut shared = if self.rank() == 0 {
             matrix.cast()
@@ -141,11 +146,16 @@ impl<'a> Rows<'a> {
     /// The Euclidean norm of `values` over all ranks.
     pub fn norm<T: Scalar>(&self, values: &[T]) -> Result<f64> {
         let local = super::matrix::norm(values);
-        let Some(communicator) = self.communicator else { return Ok(local) };
-        let mut norms = vec![0.0; communicator.ranks()];
-        norms[communicator.rank()] = local;
-        self.sum(&mut norms)?;
-        Ok(super::matrix::norm(&norms))
+        if !self.is_distributed() {
+            return Ok(local);
+        }
+        // Tiny, ordinary and huge norms are squared in separate units, so that none leaves the range.
+        const UNITS: [f64; 3] = [1e-170, 1.0, 1e170];
+        let class = usize::from(local >= 1e-140) + usize::from(local >= 1e140);
+        let mut squares = [0.0; 3];
+        squares[class] = (local / UNITS[class]).powi(2);
+        self.sum(&mut squares)?;
+        Ok(super::matrix::norm(&[0, 1, 2].map(|class| squares[class].sqrt() * UNITS[class])))
     }
 
     /// Seeded noise in [−1, 1) that differs from rank to rank.
@@ -153,27 +163,37 @@ impl<'a> Rows<'a> {
         noise(rows, columns, seed ^ ((self.rank() as u64) << 32))
     }
 
-    /// The error of the lowest failed rank, on every rank.
+    /// The error of the lowest failed rank, on every rank. It names that rank, unless all have
+    /// failed alike, as they have when an error that was spread before passes here again.
     fn spread_error(&self, communicator: &dyn Communicator) -> Error {
         let own = self.deferred.take();
+        let own_code = own.as_ref().map_or_else(Vec::new, encode);
         let mut lengths = vec![0.0; communicator.ranks()];
-        let encode = |error: &Error| -> Vec<f64> {
-            let kind = ErrorKind::ALL.iter().position(|&kind| kind == error.kind()).unwrap_or(0);
-            std::iter::once(kind as f64).chain(error.to_string().bytes().map(f64::from)).collect()
-        };
-        lengths[communicator.rank()] = own.as_ref().map_or(0, |error| encode(error).len()) as f64;
+        lengths[communicator.rank()] = own_code.len() as f64;
         communicator.sum(&mut lengths);
         let first = lengths.iter().position(|&length| length > 0.0).unwrap_or(0);
-        let own = own.filter(|_| first == communicator.rank());
-        let mut coded =
-            own.as_ref().map_or_else(|| vec![0.0; (lengths[first] as usize).max(1)], encode);
-        communicator.sum(&mut coded);
-        let error = own.unwrap_or_else(|| {
-            let bytes: Vec<u8> = coded[1..].iter().map(|&byte| byte as u8).collect();
-            Error::new(ErrorKind::ALL[coded[0] as usize], String::from_utf8_lossy(&bytes))
-        });
-        error.within(format_args!("rank {first}"))
+        let mut code = vec![0.0; (lengths[first] as usize).max(1)];
+        if first == communicator.rank() {
+            code[..own_code.len()].copy_from_slice(&own_code);
+        }
+        communicator.sum(&mut code);
+        let mut others = [f64::from(code != own_code)];
+        communicator.sum(&mut others);
+        // A rank's own error is the better copy, since it still has its source.
+        let error = own.filter(|_| code == own_code).unwrap_or_else(|| decode(&code));
+        if others == [0.0] { error } else { error.within(format_args!("rank {first}")) }
     }
+}
+
+/// The kind and the message, as numbers that a sum can carry.
+fn encode(error: &Error) -> Vec<f64> {
+    let kind = ErrorKind::ALL.iter().position(|&kind| kind == error.kind()).unwrap_or(0);
+    std::iter::once(kind as f64).chain(error.to_string().bytes().map(f64::from)).collect()
+}
+
+fn decode(code: &[f64]) -> Error {
+    let bytes: Vec<u8> = code[1..].iter().map(|&byte| byte as u8).collect();
+    Error::new(ErrorKind::ALL[code[0] as usize], String::from_utf8_lossy(&bytes))
 }
 
 /// Seeded noise in [−1, 1).

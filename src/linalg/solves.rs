@@ -61,15 +61,21 @@ impl<'a, T: Scalar> Solves<'a, T> {
         shifts.iter().map(iterate).collect()
     }
 
-    /// The solve with E, and whether E is positive definite.
+    /// The solve with E, and whether E is positive definite. It is the first that exists of the
+    /// exact one, iterations with the preconditioner's, a factorisation, and plain iterations.
     fn prepare_mass(&self) -> Result<(Prepared<'a, T>, bool)> {
-        let own = self.exact.map_or(Ok(None), |exact| exact.prepare_mass(self.orientation));
-        if let Some(prepared) = self.rows.settle(own)? {
+        let offer = |from: Option<&'a dyn ShiftedSolve<T>>| {
+            self.unanimous(from.map_or(Ok(None), |from| from.prepare_mass(self.orientation)))
+        };
+        let mut exact = offer(self.exact)?;
+        let approximate = if exact.is_none() { offer(self.preconditioner)? } else { None };
+        if exact.is_none() && approximate.is_none() {
+            exact = self.unanimous(self.mass.map_or(Ok(None), |e| e.factorised(&self.dense)))?;
+        }
+        if let Some(prepared) = exact {
             return Ok((prepared.solve, self.rows.all(prepared.positive_definite)?));
         }
-        let approximate =
-            self.preconditioner.map_or(Ok(None), |p| p.prepare_mass(self.orientation));
-        let approximate = self.rows.settle(approximate)?.map(|prepared| prepared.solve);
+        let approximate = approximate.map(|prepared| prepared.solve);
         let solve = self.iterated(None, approximate, 4.0 * T::EPSILON);
         // Conjugate gradients that converge from noise have met every part of the spectrum.
         solve.solve(self.rows.noise(self.a.size(), 1, 3).view_mut(), None).map_err(|error| {
@@ -80,6 +86,12 @@ impl<'a, T: Scalar> Solves<'a, T> {
         })?;
         let definite = solve.definite.get();
         Ok((Box::new(solve), definite))
+    }
+
+    /// `offer`, if every rank has one.
+    fn unanimous<R>(&self, offer: Result<Option<R>>) -> Result<Option<R>> {
+        let offer = self.rows.settle(offer)?;
+        Ok(if self.rows.all(offer.is_some())? { offer } else { None })
     }
 
     fn iterated(
