@@ -33,7 +33,7 @@ impl<T: Scalar> Controller<T> {
         self.backwards.gain(self.time_to_go(time)?)
     }
 
-    /// The spectral norm of K(`time`).
+    /// The spectral norm of K(`time`). Over ranks, it is that of this rank's part.
     pub fn gain_norm(&self, time: f64) -> Result<f64> {
         self.backwards.gain_norm(self.time_to_go(time)?)
     }

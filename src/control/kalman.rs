@@ -67,19 +67,15 @@ impl<'a, T: Scalar> Kalman<'a, T> {
         self
     }
 
-    fn equation(&self, dense: &Dense<T>) -> Result<Equation<'a, T>> {
+    fn equation(&self, dense: &Dense<T>) -> Result<weights::Draft<'a, T>> {
         let (n, outputs) = (self.system.size(), self.output.rows());
         self.system.check_square()?;
         check_thin("G", &self.noise_input, Shape::Tall, n)?;
         check_thin("C", &self.output, Shape::Wide, n)?;
         weights::check_order("V", outputs)?;
-        let source = match &self.process_noise {
-            Some(w) => dense.mul(
-                &self.noise_input,
-                &weights::full_factor(dense, "W", w, self.noise_input.columns(), "column of G")?,
-            ),
-            None => self.noise_input.clone(),
-        };
+        let noises = self.noise_input.columns();
+        let factor = |w| weights::full_factor(dense, "W", w, noises, "column of G");
+        let noise_factor = self.process_noise.as_ref().map(factor).transpose()?;
         let given = self
             .measurement_noise
             .as_ref()
@@ -96,10 +92,10 @@ impl<'a, T: Scalar> Kalman<'a, T> {
             initial
                 .append_columns(weights::full_factor(dense, "P0", covariance, n, "state")?.view());
         }
-        let equation = Equation::new(self.system, source)
+        let equation = Equation::new(self.system, &self.noise_input)
             .initial_factor(initial)
             .quadratic_factor(dense.mul(self.output.t(), &root));
-        Ok(Equation { gain_map: Some(root), ..equation })
+        Ok((Equation { gain_map: Some(root), ..equation }, noise_factor))
     }
 }
 
@@ -110,8 +106,8 @@ impl<B: DenseKernels> Solver<'_, B> {
         problem: &Kalman<'_, B::Scalar>,
         horizon: f64,
     ) -> Result<Outcome<Filter<B::Scalar>>> {
-        let equation = Rows::new(problem.system.communicator)
-            .settle(problem.equation(&self.settings.dense))?;
+        let (dense, rows) = (&self.settings.dense, Rows::new(problem.system.communicator));
+        let equation = weights::finish(dense, &rows, problem.equation(dense))?;
         Ok(self.solve(&equation, horizon)?.map(|solution| Filter { solution }))
     }
 }
@@ -144,7 +140,7 @@ impl<T: Scalar> Filter<T> {
         self.solution.transposed_gain(time)
     }
 
-    /// The spectral norm of K(`time`).
+    /// The spectral norm of K(`time`). Over ranks, it is that of this rank's part.
     pub fn gain_norm(&self, time: f64) -> Result<f64> {
         self.solution.gain_norm(time)
     }

@@ -139,7 +139,7 @@ impl<'a, T: Scalar> Lqr<'a, T> {
     ///
     /// With U Uᵀ = (R + Dᵀ D)⁻¹ and N̂ = (N + Cᵀ D) U, completing the square leaves the input B U, the
     /// dynamics A − B U N̂ᵀ and the state weight Q + Cᵀ C − N̂ N̂ᵀ, and K = U ((B U)ᵀ E⁻ᵀ P + N̂ᵀ).
-    fn equation(&self, dense: &Dense<T>) -> Result<Equation<'a, T>> {
+    fn equation(&self, dense: &Dense<T>) -> Result<weights::Draft<'a, T>> {
         self.check()?;
         let (n, inputs) = (self.system.size(), self.input.columns());
         let given = self
@@ -158,6 +158,7 @@ impl<'a, T: Scalar> Lqr<'a, T> {
         let root = weights::inverse_factor(dense, name, total, "every input must have a cost")?;
         let cross = cross.map_or_else(|| Matrix::zeros(n, 0), |cross| dense.mul(&cross, &root));
 
+        let mut unreached = None;
         if self.state_weight.is_some() || self.cross_weight.is_some() {
             weights::check_order("Q", n)?;
             let given = self
@@ -172,7 +173,7 @@ impl<'a, T: Scalar> Lqr<'a, T> {
             dense.add_mul(&mut q, -1.0, &cross, cross.t());
             source = weights::factor(dense, name, &q, scale)?;
         } else if let Some(d) = &self.feedthrough {
-            source = dense.mul(&source, &unreached_outputs(dense, d, &r, &root)?);
+            unreached = Some(unreached_outputs(dense, d, &r, &root)?);
         }
         let mut terminal = self.terminal_factor.clone().unwrap_or_else(|| Matrix::zeros(n, 0));
         if let Some(weight) = &self.terminal_weight {
@@ -180,13 +181,14 @@ impl<'a, T: Scalar> Lqr<'a, T> {
         }
         let equation = Equation::new(self.system, source).initial_factor(terminal);
         let equation = equation.quadratic_factor(dense.tall_mul(self.input.view(), &root));
-        Ok(Equation {
+        let equation = Equation {
             cross,
             gain_map: Some(root),
             orientation: Orientation::Transposed,
             lift: Lift::Mass,
             ..equation
-        })
+        };
+        Ok((equation, unreached))
     }
 }
 
@@ -215,8 +217,8 @@ impl<B: DenseKernels> Solver<'_, B> {
         horizon: f64,
     ) -> Result<Outcome<Controller<B::Scalar>>> {
         let settings = &self.settings;
-        let equation =
-            Rows::new(problem.system.communicator).settle(problem.equation(&settings.dense))?;
+        let rows = Rows::new(problem.system.communicator);
+        let equation = weights::finish(&settings.dense, &rows, problem.equation(&settings.dense))?;
         let outcome = self.solve_at(&equation, settings.schedule.times_to_go(horizon))?;
         let times = settings.schedule.times(horizon)?;
         Ok(outcome.map(|backwards| Controller { backwards, times }))

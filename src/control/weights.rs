@@ -1,7 +1,8 @@
 //! Checks and factors of weight and covariance matrices.
 
 use crate::linalg::coefficient::non_finite_entry;
-use crate::linalg::{Dense, Matrix, Scalar};
+use crate::linalg::{Dense, Matrix, Rows, Scalar};
+use crate::solver::Equation;
 use crate::{Error, ErrorKind, Result};
 
 /// The most rows of a weight given in full. Factoring it costs their cube.
@@ -102,6 +103,26 @@ pub(super) fn full_factor<T: Scalar>(
 ) -> Result<Matrix<T>> {
     let weight = symmetric(name, weight, order, thing)?;
     factor(dense, name, &weight, weight.max_abs())
+}
+
+/// An equation whose source is yet to be multiplied by the factor of a weight, if there is one.
+pub(super) type Draft<'a, T> = (Equation<'a, T>, Option<Matrix<T>>);
+
+/// The finished equation, or the refusal of any rank. A factor is unique only up to a rotation, so
+/// all ranks take the same one.
+pub(super) fn finish<'a, T: Scalar>(
+    dense: &Dense<T>,
+    rows: &Rows<'_>,
+    draft: Result<Draft<'a, T>>,
+) -> Result<Equation<'a, T>> {
+    let (mut equation, factor) = rows.settle(draft)?;
+    if !rows.same([factor.as_ref().map_or(-1.0, |factor| factor.rows() as f64)])? {
+        return Err(Error::invalid("the ranks disagree on the feedthrough or the process noise"));
+    }
+    if let Some(factor) = factor {
+        equation.source = dense.mul(&equation.source, &rows.agree_on(Ok(factor))?);
+    }
+    Ok(equation)
 }
 
 /// U with U Uᵀ = `weight`⁻¹, for a weight that must be positive definite.

@@ -1,6 +1,8 @@
 //! The rank cut between two time steps.
 
 use super::reduced::Reduced;
+use crate::linalg::matrix::dot;
+use crate::linalg::rows::noise;
 use crate::linalg::{Matrix, Scalar};
 use crate::{Error, Result};
 
@@ -40,7 +42,12 @@ impl<T: Scalar> Spectrum<T> {
         let (mut values, vectors) = reduced.dense.symmetric_eigen(y)?;
         let top = values.first().copied().unwrap_or(0.0);
         values.retain(|&value| value > 0.0 && value > 0.1 * T::EPSILON * top);
-        let factor = crate::linalg::dense::weighted_by_roots(&vectors, &values);
+        let mut factor = crate::linalg::dense::weighted_by_roots(&vectors, &values);
+        // Each rank computes this for its own rows of a result, so the signs are not left to chance.
+        let compass = noise(factor.rows(), 1, 9);
+        for j in 0..factor.columns() {
+            factor.scale_column(j, T::of(dot(factor.column(j), compass.as_slice()).signum()));
+        }
         let weights = reduced.column_norms(&factor).iter().map(|norm| norm * norm).collect();
         Ok(Self { factor, values, weights })
     }

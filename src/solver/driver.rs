@@ -32,9 +32,13 @@ pub(super) fn solve<T: Scalar>(
     let horizon = times[times.len() - 1];
     let space = generator.as_ref().map_or(settings.space as usize as f64, |_| -1.0);
     let shared = [horizon, times.len() as f64, settings.tolerance, settings.steps as f64, space];
-    if !rows.all(rows.agree(shared)? == shared)? {
+    let limits = [settings.max_columns, settings.max_memory].map(|n| n.map_or(-1.0, |n| n as f64));
+    if !(rows.same(shared)?
+        && rows.same([limits[0], limits[1], times.iter().sum(), equation.parts()])?)
+    {
         return Err(Error::invalid(
-            "the ranks disagree on the horizon, outputs, tolerance, steps or space",
+            "the ranks disagree on the horizon, outputs, tolerance, steps, space or limits, or on \
+             which operators and solves are given",
         ));
     }
     let inputs = equation.input.columns();

@@ -68,6 +68,14 @@ impl<'a, T: Scalar> Equation<'a, T> {
         self
     }
 
+    /// Which of the optional operators and solves are given, as one number for ranks to compare.
+    pub(crate) fn parts(&self) -> f64 {
+        let System { mass, shifted, preconditioner, .. } = self.system;
+        [mass.is_some(), shifted.is_some(), preconditioner.is_some(), self.quadratic.is_some()]
+            .into_iter()
+            .fold(0.0, |code, given| 2.0 * code + f64::from(given))
+    }
+
     /// Refuses thin matrices that do not fit the system, or that differ in width between ranks.
     pub(crate) fn check(&self, rows: &Rows<'_>) -> Result<()> {
         let (n, thin) =
@@ -76,7 +84,7 @@ impl<'a, T: Scalar> Equation<'a, T> {
             thin.iter().try_for_each(|(name, matrix)| check_thin(name, matrix, Shape::Tall, n)),
         )?;
         let widths = thin.map(|(_, matrix)| matrix.columns() as f64);
-        if rows.all(rows.agree(widths)? == widths)? {
+        if rows.same(widths)? {
             return Ok(());
         }
         Err(Error::invalid(

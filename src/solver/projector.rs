@@ -158,9 +158,9 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
             let block =
                 timed(&mut ledger.timings.generation, || generator.next_block(&mut expansion));
             let (pencil, own) = (problem.pencil, self.method.space.is_none());
-            let block =
-                pencil.rows.settle(block.and_then(|block| fitting(block, pencil.size())))?;
-            let block = if own { self.vetted(block)? } else { block };
+            // A built-in generator fails on all ranks or on none.
+            let block = block.and_then(|block| fitting(block, pencil.size()));
+            let block = if own { self.vetted(pencil.rows.settle(block)?)? } else { block? };
             self.stuck = self.append(block)? == 0;
             (self.blocks, self.restart) = (self.blocks + 1, false);
             self.report(stretch, estimate, false)?;
@@ -172,7 +172,7 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
     fn vetted(&self, mut block: Matrix<T>) -> Result<Matrix<T>> {
         let (rows, width) = (self.method.problem.pencil.rows, [block.columns() as f64]);
         coefficient::vet(rows, "the generator", Ok(()), block.view_mut())?;
-        if rows.all(rows.agree(width)? == width)? {
+        if rows.same(width)? {
             return Ok(block);
         }
         Err(Error::new(ErrorKind::Operator, "the generator's block differs in width between ranks"))

@@ -67,7 +67,7 @@ impl<T: Scalar> Solution<T> {
         Ok(self.transposed_gain(time)?.transpose())
     }
 
-    /// The spectral norm of the gain at `time`.
+    /// The spectral norm of the gain at `time`. Over ranks, it is that of this rank's part.
     pub fn gain_norm(&self, time: f64) -> Result<f64> {
         let tall = self.transposed_gain(time)?;
         self.dense.spectral_norm(&self.dense.qr(&tall).1)

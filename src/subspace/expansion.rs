@@ -96,11 +96,8 @@ impl<T: Scalar> Expansion<'_, '_, T> {
 
     fn check_rows(&self, x: MatRef<'_, T>) -> Result<()> {
         let (given, n) = (x.rows(), self.basis.pencil.size());
-        if given == n {
-            return Ok(());
-        }
-        Err(Error::invalid(format!(
-            "a generator's block has {given} rows, but there are {n} states"
-        )))
+        let refusal = || format!("a generator's block has {given} rows, but there are {n} states");
+        let outcome = if given == n { Ok(()) } else { Err(Error::invalid(refusal())) };
+        self.basis.pencil.rows.settle(outcome)
     }
 }
