@@ -70,6 +70,12 @@ impl<'a> Rows<'a> {
         Ok(value.expect("the sum fails after a deferred error"))
     }
 
+    /// `offer` if every rank has one, or the error of any.
+    pub fn unanimous<R>(&self, offer: Result<Option<R>>) -> Result<Option<R>> {
+        let offer = self.settle(offer)?;
+        Ok(if self.all(offer.is_some())? { offer } else { None })
+    }
+
     /// Sums `values` over the ranks.
     pub fn sum(&self, values: &mut [f64]) -> Result<()> {
         let Some(communicator) = self.communicator else { return Ok(()) };

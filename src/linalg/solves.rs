@@ -65,12 +65,13 @@ impl<'a, T: Scalar> Solves<'a, T> {
     /// exact one, iterations with the preconditioner's, a factorisation, and plain iterations.
     fn prepare_mass(&self) -> Result<(Prepared<'a, T>, bool)> {
         let offer = |from: Option<&'a dyn ShiftedSolve<T>>| {
-            self.unanimous(from.map_or(Ok(None), |from| from.prepare_mass(self.orientation)))
+            self.rows.unanimous(from.map_or(Ok(None), |from| from.prepare_mass(self.orientation)))
         };
         let mut exact = offer(self.exact)?;
         let approximate = if exact.is_none() { offer(self.preconditioner)? } else { None };
         if exact.is_none() && approximate.is_none() {
-            exact = self.unanimous(self.mass.map_or(Ok(None), |e| e.factorised(&self.dense)))?;
+            exact =
+                self.rows.unanimous(self.mass.map_or(Ok(None), |e| e.factorised(&self.dense)))?;
         }
         if let Some(prepared) = exact {
             return Ok((prepared.solve, self.rows.all(prepared.positive_definite)?));
@@ -86,12 +87,6 @@ impl<'a, T: Scalar> Solves<'a, T> {
         })?;
         let definite = solve.definite.get();
         Ok((Box::new(solve), definite))
-    }
-
-    /// `offer`, if every rank has one.
-    fn unanimous<R>(&self, offer: Result<Option<R>>) -> Result<Option<R>> {
-        let offer = self.rows.settle(offer)?;
-        Ok(if self.rows.all(offer.is_some())? { offer } else { None })
     }
 
     fn iterated(
@@ -148,7 +143,9 @@ impl<'a, T: Scalar> MassSolve<'a, T> {
         let (rows, (solve, definite)) = (solves.rows, solves.prepare_mass().map_err(refuse)?);
         let known = rows.noise(mass.size(), 1, 4);
         let mut recovered = mass.apply(known.view())?;
-        rows.settle(solve.solve(recovered.view_mut(), None)).map_err(refuse)?;
+        let outcome = solve.solve(recovered.view_mut(), None);
+        rows.settle(vet(rows, "the solve with E", outcome, recovered.view_mut()))
+            .map_err(refuse)?;
         let gap = rows.norm(recovered.minus(&known).as_slice())?;
         // Each entry is of size 1, so one lost direction leaves a gap of about 1 whatever n is.
         if gap.is_nan() || gap > 1e-3f64.max(T::EPSILON * 30.0 * (states as f64).sqrt()) {
