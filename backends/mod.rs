@@ -9,6 +9,8 @@ mod kernels;
 
 #[cfg(feature = "faer")]
 mod faer;
+#[cfg(feature = "mpi")]
+mod mpi;
 #[cfg(feature = "nalgebra")]
 mod nalgebra;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
@@ -18,6 +20,8 @@ mod sprs;
 
 #[cfg(feature = "faer")]
 pub use self::faer::Faer;
+#[cfg(feature = "mpi")]
+pub use self::mpi::Mpi;
 #[cfg(feature = "nalgebra")]
 pub use self::nalgebra::Nalgebra;
 
