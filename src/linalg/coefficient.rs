@@ -129,7 +129,7 @@ impl<'a, T: Scalar> Coefficient<'a, T> {
     }
 }
 
-fn check_stored<T: Scalar>(
+pub(super) fn check_stored<T: Scalar>(
     name: &str,
     given: usize,
     entries: Option<&SparseMatrix<T>>,

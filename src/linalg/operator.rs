@@ -32,7 +32,7 @@ pub trait LinearOperator<T: Scalar = f64> {
     }
 }
 
-fn no_transpose() -> Error {
+pub(super) fn no_transpose() -> Error {
     Error::invalid(
         "this problem needs products with the operator's transpose; declare the operator \
          symmetric, or give its transpose (`with_transpose` or `apply_transpose`)",

@@ -7,11 +7,15 @@ mod conformance;
 #[cfg(feature = "io")]
 mod destinations;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod distributed;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod exact;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod factorisations;
 #[cfg(feature = "io")]
 mod formats;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod matrix_free;
 mod models;
 mod plots;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
