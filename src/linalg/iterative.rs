@@ -1,6 +1,6 @@
 //! Conjugate gradients and GMRES, for systems known only by their products.
 
-use super::matrix::dot;
+use super::matrix::{dot, norm};
 use super::{Dense, MatRef, Matrix, Rows, Scalar};
 use crate::{Error, ErrorKind, Result};
 
@@ -48,6 +48,10 @@ impl<T: Scalar> Iteration<'_, T> {
             residual = sums[0].sqrt();
             if residual <= self.tolerance {
                 return Ok(Some(x));
+            }
+            // On a definite matrix, the residual grows by at most the root of the condition number.
+            if residual.is_nan() || residual * T::EPSILON > 1.0 {
+                return Ok(None);
             }
             let (z, beta) =
                 (if self.preconditioner.is_some() { &z } else { &r }, T::of(sums[1] / previous));
@@ -122,7 +126,8 @@ impl<T: Scalar> Iteration<'_, T> {
                 (h[i], h[i + 1]) = (c * h[i] + s * h[i + 1], c * h[i + 1] - s * h[i]);
             }
             let diagonal = h[j].hypot(below);
-            if diagonal == 0.0 {
+            // A singular matrix has nothing more to give, and dividing by rounding would overflow.
+            if diagonal <= T::EPSILON * norm(&h) {
                 break;
             }
             if self.preconditioner.is_none() {
