@@ -11,10 +11,13 @@ use krylov_dre::backends::DefaultBackend;
 use krylov_dre::models::{self, Model};
 use krylov_dre::{
     Controller, DenseKernels, Equation, Error, ErrorKind, Expansion, Kalman, Lqr, MatMut, Matrix,
-    Outcome, Progress, Result, Shortfall, Solver, Space, SparseMatrix, SubspaceGenerator, System,
+    Outcome, Progress, Result, Shortfall, Snapshot, Solver, Space, SparseMatrix, SubspaceGenerator,
+    System,
 };
 use skewed::Skewed;
 use team::{Gathering, Hook, Rank, Spread, on_ranks};
+
+use crate::support::{formed, product, relative_error};
 
 const TOLERANCE: f64 = 1e-6;
 const HORIZON: f64 = 0.5;
@@ -89,19 +92,15 @@ fn regulate<B: DenseKernels<Scalar = f64>>(
 }
 
 #[track_caller]
-pub fn assert_near(found: &Matrix, expected: &Matrix, tolerance: f64) {
-    assert_eq!((found.rows(), found.columns()), (expected.rows(), expected.columns()));
-    let gap =
-        Matrix::from_fn(found.rows(), found.columns(), |i, j| found[(i, j)] - expected[(i, j)]);
-    let error = gap.norm() / expected.norm();
-    assert!(error <= tolerance, "the relative error is {error:.1e}");
+fn assert_near(found: Matrix, expected: Matrix) {
+    let error = relative_error([(found, expected)]);
+    assert!(error <= TOLERANCE, "the relative error is {error:.1e}");
 }
 
-/// L Lᵀ
-pub fn square(l: &Matrix) -> Matrix {
-    Matrix::from_fn(l.rows(), l.rows(), |i, j| {
-        (0..l.columns()).map(|k| l[(i, k)] * l[(j, k)]).sum()
-    })
+/// The matrix whose factor is spread over the ranks.
+fn gathered(rank: &Rank<'_>, snapshot: &Snapshot<'_>) -> Matrix {
+    let factor = rank.gather(snapshot.factor().unwrap().view());
+    product(&factor, &factor.transpose())
 }
 
 /// Compares K(0) and P(0), as gathered from all ranks.
@@ -113,9 +112,9 @@ fn assert_same_controller(
 ) {
     let found = found.unwrap().converged().unwrap();
     let gain = rank.gather(found.gain(0.0).unwrap().transpose().view());
-    assert_near(&gain.transpose(), &serial.gain(0.0).unwrap(), TOLERANCE);
-    let [part, whole] = [&found, serial].map(|c| c.cost_to_go(0.0).unwrap().factor().unwrap());
-    assert_near(&square(&rank.gather(part.view())), &square(&whole), TOLERANCE);
+    assert_near(gain.transpose(), serial.gain(0.0).unwrap());
+    let [part, whole] = [&found, serial].map(|c| c.cost_to_go(0.0).unwrap());
+    assert_near(gathered(rank, &part), formed(&whole));
 }
 
 fn assert_regulates(shares: &[usize], space: Space, solves: Solves, steps: usize) {
@@ -223,7 +222,7 @@ fn ranks_that_round_differently_agree_on_a_filter() {
                     on_mixed_backends!(rank, space, |solver| solver.kalman(&problem, HORIZON))
                 });
                 let gain = found.unwrap().converged().unwrap().gain(HORIZON).unwrap();
-                assert_near(&rank.gather(gain.view()), &serial.gain(HORIZON).unwrap(), TOLERANCE);
+                assert_near(rank.gather(gain.view()), serial.gain(HORIZON).unwrap());
             });
         }
     }
@@ -245,8 +244,8 @@ fn a_stored_mass_and_a_quadratic_operator_work_over_ranks() {
         let equation = Equation::new(system, rank.rows_of(model.b())).quadratic_operator(&s);
         let found = solver::<DefaultBackend>(Space::Polynomial).solve(&equation, HORIZON);
         let found = found.unwrap().converged().unwrap();
-        let [part, whole] = [&found, &serial].map(|x| x.at(HORIZON).unwrap().factor().unwrap());
-        assert_near(&square(&rank.gather(part.view())), &square(&whole), TOLERANCE);
+        let [part, whole] = [&found, &serial].map(|x| x.at(HORIZON).unwrap());
+        assert_near(gathered(rank, &part), formed(&whole));
     });
 }
 

@@ -9,12 +9,12 @@ use std::rc::Rc;
 
 use krylov_dre::models::{self, Model};
 use krylov_dre::{
-    Complex, Controller, Error, ErrorKind, FnOperator, Kalman, LinearOperator, Lqr, MatMut, MatRef,
-    Orientation, Outcome, Prepared, PreparedSolve, Progress, Rational, Result, ShiftedSolve,
-    Shortfall, Solver, Space, SparseMatrix, System,
+    Complex, Controller, Equation, Error, ErrorKind, FnOperator, Kalman, LinearOperator, Lqr,
+    MatMut, MatRef, Matrix, Orientation, Outcome, Prepared, PreparedSolve, Progress, Rational,
+    Result, ShiftedSolve, Shortfall, Solver, Space, SparseMatrix, System,
 };
 
-use crate::distributed::{assert_near, square};
+use crate::support::{controller_error, relative_error};
 
 const TOLERANCE: f64 = 1e-7;
 const HORIZON: f64 = 0.5;
@@ -59,12 +59,9 @@ fn regulate(system: System<'_>, model: &Model, space: Space) -> Result<Outcome<C
 
 #[track_caller]
 fn assert_same(found: Result<Outcome<Controller>>, assembled: System<'_>, model: &Model) {
-    let both =
-        [found, regulate(assembled, model, Space::Full)].map(|c| c.unwrap().converged().unwrap());
-    let [found, expected] = both.each_ref().map(|c| c.gain(0.0).unwrap());
-    assert_near(&found, &expected, TOLERANCE);
-    let [found, expected] = both.map(|c| square(&c.cost_to_go(0.0).unwrap().factor().unwrap()));
-    assert_near(&found, &expected, TOLERANCE);
+    let expected = regulate(assembled, model, Space::Full).unwrap().converged().unwrap();
+    let error = controller_error(&found.unwrap().converged().unwrap(), &expected);
+    assert!(error <= TOLERANCE, "the relative error is {error:.1e}");
 }
 
 /// Solves with A and E hidden, in both spaces.
@@ -110,15 +107,15 @@ fn a_stored_mass_beside_a_closure_may_be_badly_conditioned() {
         let row = (i + STATES - 1) % STATES;
         (row, j, weight(row) * value)
     }));
-    let noise =
-        krylov_dre::Matrix::from_fn(STATES, 2, |i, j| weight(i) * model.b()[((i + 1) % STATES, j)]);
-    let gain = |system: System<'_>, noise: &krylov_dre::Matrix, space| {
+    let noise = Matrix::from_fn(STATES, 2, |i, j| weight(i) * model.b()[((i + 1) % STATES, j)]);
+    let gain = |system: System<'_>, noise: &Matrix, space| {
         let solver = Solver::new().space(space).tolerance(TOLERANCE);
         let filter = solver.kalman(&Kalman::new(system, noise, model.c()), HORIZON).unwrap();
         filter.converged().unwrap().gain(HORIZON).unwrap()
     };
     let found = gain(system(&hidden(&a), Some(&mass)), &noise, Space::Polynomial);
-    assert_near(&found, &gain(model.a().into(), model.b(), Space::Full), TOLERANCE);
+    let expected = gain(model.a().into(), model.b(), Space::Full);
+    assert!(relative_error([(found, expected)]) <= TOLERANCE);
 }
 
 #[test]
@@ -249,7 +246,7 @@ fn an_inner_solve_that_cannot_converge_is_a_typed_error() {
     });
     let first: Vec<f64> = (0..n).map(|i| f64::from(i == 0)).collect();
     let solver = Solver::new().generator(Rational::with_poles([1.0]));
-    let error = solver.solve(&krylov_dre::Equation::new(&cycle, first), 1.0).unwrap_err();
+    let error = solver.solve(&Equation::new(&cycle, first), 1.0).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::InnerSolve);
     assert!(error.to_string().contains("give a preconditioner"), "{error}");
 }
@@ -271,11 +268,8 @@ fn a_regulator_needs_a_true_transpose_and_a_filter_needs_none() {
         filter.unwrap().converged().unwrap().gain(HORIZON).unwrap()
     };
     for space in SPACES {
-        assert_near(
-            &gain((&forward()).into(), space),
-            &gain(model.a().into(), Space::Full),
-            TOLERANCE,
-        );
+        let expected = gain(model.a().into(), Space::Full);
+        assert!(relative_error([(gain((&forward()).into(), space), expected)]) <= TOLERANCE);
     }
 }
 
@@ -289,12 +283,12 @@ fn cancelling_keeps_a_result_as_good_as_its_estimate() {
         false => ControlFlow::Continue(()),
     };
     for space in SPACES {
-        let solver = Solver::new().tolerance(1e-11).space(space).observer(&enough);
+        let solver = Solver::new().tolerance(1e-11).space(space).outputs(2).observer(&enough);
         let problem = Lqr::new(system(&a, mass.as_ref()), model.b(), model.c());
         let outcome = solver.lqr(&problem, HORIZON).unwrap();
         assert_eq!(outcome.shortfall(), Some(Shortfall::Cancelled));
         let estimate = outcome.best().report().error_estimate;
         assert!(estimate < 0.1);
-        assert_near(&outcome.best().gain(0.0).unwrap(), &exact.gain(0.0).unwrap(), estimate);
+        assert!(controller_error(outcome.best(), &exact) <= estimate);
     }
 }
