@@ -4,6 +4,7 @@ use super::Hamiltonian;
 use crate::Result;
 use crate::linalg::dense::overflow;
 use crate::linalg::expm::pade_polynomials;
+use crate::linalg::matrix::norm;
 use crate::linalg::{Dense, MatRef, Matrix, Scalar, parallel};
 
 /// Y ↦ P + F (I + Y G)⁻¹ Y Fᵀ, with symmetric G and P that are stored in the Hamiltonian's unit.
@@ -141,13 +142,22 @@ impl<T: Scalar> RiccatiMap<T> {
         if size.is_finite() { Ok(image) } else { Err(overflow::<T>()) }
     }
 
-    /// The image of z zᵀ: P + F z (I + zᵀ G z)⁻¹ zᵀ Fᵀ.
-    pub fn apply_to_factor(&self, dense: &Dense<T>, z: &Matrix<T>) -> Result<Matrix<T>> {
+    /// The image of z zᵀ, which is P + F z (I + zᵀ G z)⁻¹ zᵀ Fᵀ, and the relative error that the
+    /// rounding of G leaves in the inverse.
+    pub fn apply_to_factor(&self, dense: &Dense<T>, z: &Matrix<T>) -> Result<(Matrix<T>, f64)> {
         let mut divisor = dense.mul(z.t(), &dense.mul(&self.g, z)).scaled(self.unit.recip());
         divisor.add_diagonal(T::one());
-        let (moved, mut image) = (dense.mul(&self.f, z), self.offset());
-        dense.add_mul(&mut image, 1.0, &moved, &dense.solve(divisor, moved.transpose())?);
-        Ok(image)
+        let (moved, mut image, width) = (dense.mul(&self.f, z), self.offset(), z.columns());
+        let right = Matrix::beside(&[Matrix::identity(width).view(), moved.transpose().view()]);
+        let solved = dense.solve(divisor, right)?;
+        dense.add_symmetric(
+            &mut image,
+            (&moved).into(),
+            solved.column_range(width..solved.columns()).into(),
+        );
+        let weights = (0..width).map(|j| solved[(j, j)].abs().wide() * norm(z.column(j)).powi(2));
+        let loss = T::EPSILON * self.g.max_abs() / self.unit.wide() * weights.fold(0.0, f64::max);
+        if image.is_finite() { Ok((image, loss)) } else { Err(overflow::<T>()) }
     }
 
     /// F (I + Y G)⁻¹ and G (I + Y G)⁻¹ at Y = `centre`, the latter in the unit of Y.

@@ -56,6 +56,7 @@ pub(crate) struct Flow<T: Scalar> {
     /// Spans that differ by less than this are the same, up to the rounding of times.
     resolution: f64,
     steps: Vec<(f64, Arc<Step<T>>)>,
+    initial_loss: f64,
 }
 
 /// The entries that remembered steps may hold together.
@@ -69,14 +70,34 @@ impl<T: Scalar> Flow<T> {
         integrator: Integrator,
         latest: f64,
     ) -> Result<Self> {
-        let hamiltonian = Arc::new(Hamiltonian::new(&dense, equation, latest)?);
-        Ok(Self {
-            dense,
-            integrator,
-            hamiltonian,
-            resolution: 4.0 * f64::EPSILON * latest,
-            steps: Vec::new(),
-        })
+        Ok(Self::of(dense, Hamiltonian::new(&dense, equation, latest)?, integrator, latest))
+    }
+
+    /// The same flow from steps half as long, whose errors are other ones.
+    pub fn finer(
+        dense: Dense<T>,
+        equation: &SmallEquation<T>,
+        integrator: Integrator,
+        latest: f64,
+    ) -> Result<Self> {
+        let mut hamiltonian = Hamiltonian::new(&dense, equation, latest)?;
+        hamiltonian.norm = (2.0 * hamiltonian.norm).max(100.0 / latest);
+        Ok(Self::of(dense, hamiltonian, integrator, latest))
+    }
+
+    fn of(
+        dense: Dense<T>,
+        hamiltonian: Hamiltonian<T>,
+        integrator: Integrator,
+        latest: f64,
+    ) -> Self {
+        let (hamiltonian, resolution) = (Arc::new(hamiltonian), 4.0 * f64::EPSILON * latest);
+        Self { dense, integrator, hamiltonian, resolution, steps: Vec::new(), initial_loss: 0.0 }
+    }
+
+    /// The relative error that rounding caused in the initial value during [`start`](Self::start).
+    pub fn initial_loss(&self) -> f64 {
+        self.initial_loss
     }
 
     /// The solution `span` after it was `y`.
@@ -108,10 +129,18 @@ impl<T: Scalar> Flow<T> {
             return end;
         }
         let step = Doubled::new(&dense, &self.hamiltonian, span, &mut |time, map| {
-            visit(time, &map.apply_to_factor(&dense, z)?);
+            let (y, loss) = map.apply_to_factor(&dense, z)?;
+            self.initial_loss = loss;
+            visit(time, &y);
             Ok(())
         })?;
-        let end = step.advance(&dense, &y);
+        let end = match step.whole() {
+            Some(map) => map.apply_to_factor(&dense, z).map(|(end, loss)| {
+                self.initial_loss = loss;
+                end
+            }),
+            None => step.advance(&dense, &y),
+        };
         self.remember(span, Step::Doubled(step));
         end
     }

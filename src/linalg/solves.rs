@@ -61,6 +61,20 @@ impl<'a, T: Scalar> Solves<'a, T> {
         shifts.iter().map(iterate).collect()
     }
 
+    /// Whether conjugate gradients solve with the symmetric `shift` E − A for noise.
+    pub fn is_definite_by_iteration(&self, shift: f64) -> Result<bool> {
+        let approximate =
+            self.preconditioner.map(|p| p.prepare(shift.into(), self.orientation)).transpose();
+        // Noise holds every mode to about 1 / √n, and no mode can be left in a residual far below that.
+        let solve = self.iterated(
+            Some(shift),
+            self.rows.settle(approximate)?,
+            1e-7f64.max(100.0 * T::EPSILON),
+        );
+        solve.solve(self.rows.noise(self.a.size(), 1, 10).view_mut(), None)?;
+        Ok(solve.definite.get())
+    }
+
     /// The solve with E, and whether E is positive definite. It is the first that exists of the
     /// exact one, iterations with the preconditioner's, a factorisation, and plain iterations.
     fn prepare_mass(&self) -> Result<(Prepared<'a, T>, bool)> {

@@ -17,6 +17,8 @@ pub(super) struct Carry<T> {
     envelope: Matrix<T>,
     /// D / `sum` in all other directions. It passes 1 only where modes grow.
     elsewhere: f64,
+    /// The same after a step, outside its basis.
+    unseen: f64,
 }
 
 /// The columns of `matrix`, each of length 1.
@@ -33,16 +35,18 @@ fn directions<T: Scalar>(matrix: &Matrix<T>) -> Matrix<T> {
 
 impl<T: Scalar> Carry<T> {
     pub fn new() -> Self {
-        Self { sum: 0.0, envelope: Matrix::default(), elsewhere: 1.0 }
+        Self { sum: 0.0, envelope: Matrix::default(), elsewhere: 1.0, unseen: 1.0 }
     }
 
-    /// Carries the envelope through a step, and returns the largest inherited error in it.
-    pub fn propagate(&mut self, trial: &Trial<T>) -> Result<f64> {
+    /// Carries the envelope through a step, and returns the largest inherited error in it. Modes
+    /// outside the basis magnify an error by `unseen`.
+    pub fn propagate(&mut self, trial: &Trial<T>, unseen: f64) -> Result<f64> {
         let (dense, k) = (&trial.reduced.dense, trial.columns());
         let start = &trial.samples[0].y;
+        self.unseen = (self.elsewhere * unseen).min(1e100);
         if self.sum == 0.0 || start.max_abs() == 0.0 {
             self.envelope = Matrix::identity(k);
-            return Ok(self.sum);
+            return Ok(self.sum * self.unseen);
         }
         let along = directions(&trial.reduced.equation.z);
         self.envelope.add_diagonal(T::of(-self.elsewhere));
@@ -63,7 +67,7 @@ impl<T: Scalar> Carry<T> {
                 growth = growth.max(dominant(dense, &self.envelope, Matrix::clone));
             }
         })?;
-        Ok(self.sum * growth)
+        Ok(self.sum * growth.max(self.unseen))
     }
 
     /// Adds a step's `error`, and restates the envelope along the columns of the next step's
@@ -78,7 +82,7 @@ impl<T: Scalar> Carry<T> {
             &dense.mul(&dense.mul(&outside, &self.envelope), &outside),
             Matrix::clone,
         );
-        self.elsewhere = 1.0 - old + old * rest.min(self.elsewhere * growth).max(1.0);
+        self.elsewhere = 1.0 - old + old * rest.min(self.elsewhere * growth).max(self.unseen);
         self.envelope = dense.mul(along.t(), &dense.mul(&self.envelope, &along)).scaled(T::of(old));
         self.envelope.add_diagonal(T::of(1.0 - old));
         self.sum = total;

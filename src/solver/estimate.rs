@@ -25,15 +25,11 @@ pub(super) struct Target {
     pub carried: bool,
 }
 
-/// `error` relative to `scale`, where no error in nothing is none. A gain that rounding hides
-/// beside `reach` times the value is measured against that rounding.
-pub(super) fn relative<T: Scalar>(error: Sizes, scale: Sizes, reach: f64) -> Sizes {
+/// `error` relative to `scale`, where no error in nothing is none.
+pub(super) fn relative(error: Sizes, scale: Sizes) -> Sizes {
     let share =
         |error: f64, scale: f64| if error == 0.0 { 0.0 } else { (error / scale).min(f64::MAX) };
-    Sizes {
-        value: share(error.value, scale.value),
-        gain: share(error.gain, scale.gain.max(T::EPSILON * reach * scale.value)),
-    }
+    Sizes { value: share(error.value, scale.value), gain: share(error.gain, scale.gain) }
 }
 
 impl Target {
@@ -42,14 +38,14 @@ impl Target {
         if self.carried {
             error.gain = error.gain.max(trial.reach * error.value);
         }
-        let Sizes { value, gain } = relative::<T>(error, trial.scale.max(self.prior), trial.reach);
+        let Sizes { value, gain } = relative(error, trial.scale.max(self.prior));
         value.max(gain)
     }
 }
 
-/// The error that a relative `excess` residual can cause if nothing damps it.
-pub(super) fn residual_bound<T: Scalar>(trial: &Trial<T>, excess: f64) -> Sizes {
-    let value = 2.0 * excess * trial.scale.value;
+/// The error that a relative `residual` can cause if nothing damps it.
+pub(super) fn residual_bound<T: Scalar>(trial: &Trial<T>, residual: f64) -> Sizes {
+    let value = if trial.exhausted { 0.0 } else { 2.0 * residual * trial.scale.value };
     Sizes { value, gain: trial.reach * value }
 }
 
@@ -71,6 +67,7 @@ impl<T: Scalar> History<T> {
     pub fn push(&mut self, trial: Trial<T>) {
         if let [.., older, newer] = &self.trials[..]
             && (newer.residual / older.residual - 1.0).abs() < 0.5
+            && 8 * older.columns() > 7 * newer.columns()
         {
             self.trials.pop();
         }
@@ -80,9 +77,17 @@ impl<T: Scalar> History<T> {
         self.trials.push(trial);
     }
 
+    /// Whether a clearly smaller basis had much the same residual as `trial`.
+    pub fn has_stalled(&self, trial: &Trial<T>) -> bool {
+        let smaller =
+            self.trials.iter().rev().find(|earlier| 8 * earlier.columns() <= 7 * trial.columns());
+        trial.residual == 0.0
+            || smaller.is_some_and(|earlier| trial.residual > 0.5 * earlier.residual)
+    }
+
     /// The error of `trial`, where the system damps its residual by a factor of up to `damping`.
     pub fn estimate(&self, trial: &Trial<T>, damping: f64) -> Result<Sizes> {
-        let bound = residual_bound(trial, trial.excess);
+        let bound = residual_bound(trial, trial.residual);
         let Some(latest) = self.latest() else { return Ok(bound.max(trial.scale)) };
         let fall = |earlier: &Trial<T>| {
             trial.residual * trial.scale.value / (earlier.residual * earlier.scale.value)
@@ -99,7 +104,9 @@ impl<T: Scalar> History<T> {
             return Ok(trial.distance(&latest.samples)?.max(bound));
         };
         // The power below 1 is a margin that widens with the length of the extrapolation.
-        let change = trial.distance(&reference.samples)?.times(2.5 * fall(reference).powf(0.75));
+        // It is wider where the residual and the error need not fall together.
+        let power = if damping.is_infinite() { 0.75 } else { 0.5 };
+        let change = trial.distance(&reference.samples)?.times(2.5 * fall(reference).powf(power));
         Ok(change.max(bound.times(damping.recip())))
     }
 

@@ -8,9 +8,9 @@ use num_complex::Complex;
 
 use super::Space;
 use super::method::Method;
-use crate::Result;
 use crate::linalg::{Matrix, Pencil, Scalar};
 use crate::subspace::{Basis, Expansion, Lift, Polynomial, Rational, SubspaceGenerator};
+use crate::{ErrorKind, Result};
 
 /// Growth by less than e to this power over the horizon is left to the estimate's margins.
 const HARMLESS: f64 = 1.0;
@@ -52,6 +52,18 @@ fn is_dissipative<T: Scalar>(pencil: &Pencil<'_, T>) -> bool {
     !pencil.rows.is_distributed() && (0..a.rows()).all(dominant)
 }
 
+/// Whether conjugate gradients solve with `rate` E − A from noise, which they do only if it is
+/// positive definite. That is far cheaper than Arnoldi where solves are iterative anyway.
+fn iterates_without_growth<T: Scalar>(pencil: &Pencil<'_, T>, rate: f64) -> Result<bool> {
+    if !pencil.is_self_adjoint() || pencil.solves.are_exact() {
+        return Ok(false);
+    }
+    match pencil.solves.is_definite_by_iteration(rate) {
+        Err(error) if error.kind() == ErrorKind::InnerSolve => Ok(false),
+        outcome => outcome,
+    }
+}
+
 impl Growth {
     /// Looks for modes that grow over `horizon`.
     pub fn probe<T: Scalar>(method: &mut Method<'_, '_, T>, horizon: f64) -> Result<Self> {
@@ -59,7 +71,11 @@ impl Growth {
         // A pole this slow magnifies whatever grows more slowly still, so the basis has met that too.
         let proved = method.space == Some(Space::Rational)
             && method.resolvents.bounds_growth_by(6.0 / horizon)?;
-        if method.space == Some(Space::Full) || proved || is_dissipative(pencil) {
+        if method.space == Some(Space::Full)
+            || proved
+            || is_dissipative(pencil)
+            || iterates_without_growth(pencil, HARMLESS / horizon)?
+        {
             return Ok(Self::default());
         }
         let solving =
@@ -97,6 +113,12 @@ impl Growth {
                 .map(|value| (value, settled(value)))
                 .collect(),
         })
+    }
+
+    /// The modes that are surely the model's own.
+    pub fn settled(mut self) -> Self {
+        self.modes.retain(|&(_, settled)| settled);
+        self
     }
 
     /// The fastest rate of growth, or 0.

@@ -101,7 +101,7 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
             if estimate <= stretch.target.tolerance {
                 return Ok((Some(fit), None));
             }
-            floors = if fit.trial.excess == 0.0 { floors + 1 } else { 0 };
+            floors = if fit.trial.exhausted { floors + 1 } else { 0 };
             if best.as_ref().is_none_or(|best| estimate <= best.measure || best.measure > 0.1) {
                 best = Some(fit.clone());
             }
@@ -212,13 +212,19 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
         stretch: &Stretch,
         history: &History<T>,
     ) -> Result<Option<Fit<T>>> {
-        let Some(trial) = self.trial(k, stretch)? else { return Ok(None) };
+        let Some(mut trial) = self.trial(k, stretch)? else { return Ok(None) };
+        trial.exhausted =
+            trial.residual <= trial.floor && (self.stuck || history.has_stalled(&trial));
         self.overflows.clear();
         let (started, input) = (std::time::Instant::now(), &trial.reduced.equation.b);
         self.feedback = Some((trial.reduced.dense.mul(&trial.last().y, input), input.clone()));
         let (mut error, probing) = (Sizes::default(), self.method.ledger.timings.generation);
-        if !(self.is_complete(k) || (self.stuck && trial.excess == 0.0)) {
+        if !(self.is_complete(k) || (self.stuck && trial.exhausted)) {
             error = self.agreed(history.estimate(&trial, self.damping))?;
+            if trial.scale.max(stretch.target.prior).gain == 0.0 {
+                // The basis has not reached the inputs, so nothing is known of the gain but that it is tiny.
+                error.gain = error.gain.max(T::EPSILON * trial.reach * trial.scale.value);
+            }
             if stretch.target.measure(&trial, error) <= stretch.target.tolerance {
                 error = error.max(self.second_opinion(&trial, stretch)?);
             }
@@ -227,10 +233,10 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
         timings.small_equation += started.elapsed().as_secs_f64() - (timings.generation - probing);
         if crate::subspace::poles::knob("TRACE", 0.0) > 0.0 {
             eprintln!(
-                "k {k} span {:.2e} res {:.1e} excess {:.1e} err {:.1e} {:.1e} scale {:.2e} {:.2e} kappa {:.1e}",
+                "k {k} span {:.2e} res {:.1e} floor {:.1e} err {:.1e} {:.1e} scale {:.2e} {:.2e} kappa {:.1e}",
                 stretch.span(),
                 trial.residual,
-                trial.excess,
+                trial.floor,
                 error.value / trial.scale.value,
                 error.gain / trial.scale.gain,
                 trial.scale.value,
@@ -267,12 +273,12 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
         }
         let unseen = growth.missing(&ritz, self.method.horizon * (1.0 - stretch.covered));
         let moving = !adjoint && !self.steered && trial.reduced.equation.z.max_abs() > 0.0;
-        let excess = if moving {
-            trial.fine_excess().unwrap_or(1.0).max(trial.excess)
+        let residual = if moving {
+            trial.fine_residual().unwrap_or(1.0).max(trial.residual)
         } else {
-            trial.excess
+            trial.residual
         };
-        self.agreed(Ok(residual_bound(trial, excess).times(if unseen > 1.0 {
+        self.agreed(Ok(residual_bound(trial, residual).times(if unseen > 1.0 {
             unseen
         } else {
             self.damping.recip()

@@ -3,8 +3,8 @@
 //! Nested bases share their rounding errors, and the residual is blind to them, so neither shows a
 //! problem that magnifies them.
 
+use super::estimate::Target;
 use super::trial::{Sample, Sizes, Trial};
-use crate::Result;
 use crate::flow::{Flow, Integrator, SmallEquation};
 use crate::linalg::matrix::norm;
 use crate::linalg::{Matrix, Scalar};
@@ -31,14 +31,31 @@ pub(super) fn foreseen_rounding<T: Scalar>(trial: &Trial<T>, provenance: &Proven
     Sizes { value, gain: trial.reach * value }
 }
 
-/// The estimated rounding error of `trial`.
+/// The estimated rounding error of `trial`. Near the target, where a lucky draw would matter, there are three.
 pub(super) fn rounding_error<T: Scalar>(
     trial: &Trial<T>,
     provenance: &Provenance,
     integrator: Integrator,
-) -> Result<Sizes> {
+    target: Target,
+) -> Sizes {
+    let mut error = draw(trial, provenance, integrator, 0);
+    if (0.02..=1.0).contains(&(target.measure(trial, error) / target.tolerance)) {
+        error =
+            (1..3).map(|seed| draw(trial, provenance, integrator, seed)).fold(error, Sizes::max);
+    }
+    // Once rounding has swamped the initial value, every draw is wrong in the same way.
+    let swamped = trial.flow.initial_loss();
+    if swamped > 0.01 { error.max(trial.scale.times(swamped.min(1.0))) } else { error }
+}
+
+fn draw<T: Scalar>(
+    trial: &Trial<T>,
+    provenance: &Provenance,
+    integrator: Integrator,
+    seed: u64,
+) -> Sizes {
     let (reduced, k) = (&trial.reduced, trial.columns());
-    let mut random = fastrand::Rng::with_seed(7);
+    let mut random = fastrand::Rng::with_seed(seed);
     let mut wobble = || (0.5 + 0.5 * random.f64()) * if random.bool() { 1.0 } else { -1.0 };
     let mut disturb = |matrix: &Matrix<T>, level: f64, lengths: &[f64]| {
         let spread = |j: usize| match norm(matrix.column(j)) {
@@ -73,18 +90,22 @@ pub(super) fn rounding_error<T: Scalar>(
 
     let times: Vec<f64> = trial.samples.iter().map(|sample| sample.time).collect();
     let (dense, mut samples) = (reduced.dense, Vec::new());
-    let again = Flow::new(dense, &disturbed, integrator, trial.last().time).and_then(|mut flow| {
-        flow.sweep(&dense.outer(&disturbed.z), 0.0, &times, &mut |time, y| {
-            let mut gain = reduced.offset.clone();
-            dense.add_mul(&mut gain, 1.0, y, &input);
-            samples.push(Sample { time, y: y.clone(), gain });
-        })
-    });
+    let mut record = |time: f64, y: &Matrix<T>| {
+        let mut gain = reduced.offset.clone();
+        dense.add_mul(&mut gain, 1.0, y, &input);
+        samples.push(Sample { time, y: y.clone(), gain });
+    };
+    let again =
+        Flow::finer(dense, &disturbed, integrator, trial.last().time).and_then(|mut flow| {
+            record(0.0, &dense.outer(&disturbed.z));
+            let first = flow.start(&disturbed.z, times[1], &mut |_, _| ())?;
+            flow.sweep(&first, times[1], &times[1..], &mut record)
+        });
     // A slow mode that rounding hides from the basis still collects the square of its share.
     let hidden = 4.0 * T::EPSILON * (k as f64).sqrt();
     let least = trial.scale.times(hidden * (1.0 + hidden * rate * trial.last().time));
     // If a disturbance of this size breaks the solve, no digit of it can be trusted.
-    Ok(again
+    again
         .and_then(|()| trial.distance(&samples))
-        .map_or(trial.scale, |moved| moved.times(MARGIN).max(least)))
+        .map_or(trial.scale, |moved| moved.times(MARGIN).max(least))
 }

@@ -56,6 +56,7 @@ impl<T: Scalar> Snapshot<'_, T> {
     }
 
     /// W
+    #[cfg(feature = "io")]
     pub(crate) fn basis(&self) -> &Matrix<T> {
         self.basis
     }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::carry::Carry;
 use super::cut::Spectrum;
 use super::estimate::{History, Target, relative, residual_bound};
+use super::growth::{Growth, ritz_values};
 use super::method::Method;
 use super::projection::Projection;
 use super::projector::{Fit, Projector, Stretch};
@@ -38,7 +39,6 @@ pub(super) struct March<'t, T: Scalar> {
     prior: Sizes,
     /// The largest errors.
     error: Sizes,
-    reach: f64,
     carry: Carry<T>,
     cuts: f64,
     kept_bytes: usize,
@@ -60,7 +60,6 @@ impl<'t, T: Scalar> March<'t, T> {
             scale: Sizes::default(),
             prior: Sizes::default(),
             error: Sizes::default(),
-            reach: 0.0,
             carry: Carry::new(),
             cuts: 0.0,
             kept_bytes: 0,
@@ -96,8 +95,8 @@ impl<'t, T: Scalar> March<'t, T> {
 
     /// The relative errors of the value and the gain, and the relative sum of the cuts.
     pub fn errors(&self) -> (Sizes, f64) {
-        let cuts = relative::<T>(Sizes { value: self.cuts, gain: 0.0 }, self.scale, 0.0).value;
-        (relative::<T>(self.error, self.scale, self.reach), cuts)
+        let cuts = relative(Sizes { value: self.cuts, gain: 0.0 }, self.scale).value;
+        (relative(self.error, self.scale), cuts)
     }
 
     /// Whether a rank that does not fit the limit has already cost far more than the tolerance.
@@ -127,7 +126,7 @@ impl<'t, T: Scalar> March<'t, T> {
             return self.tolerance;
         }
         // Once the tolerance is lost, accuracy far beyond the errors already made is wasted.
-        let lost = relative::<T>(self.error, self.prior, self.reach);
+        let lost = relative(self.error, self.prior);
         let tolerance = self.tolerance.max(lost.value.max(lost.gain).min(0.1));
         let early = 1.0 / ((self.steps + 1) * (self.steps + 2)) as f64;
         tolerance * (0.25 * (end - self.now) / self.horizon() + 0.05 * early)
@@ -208,10 +207,10 @@ impl<'t, T: Scalar> March<'t, T> {
         let mut span = 0.7 * (end - self.now);
         if let Some(Fit { trial, .. }) = best.filter(|_| projector.method.damping() == 1.0) {
             // The residual up to each time says roughly where the basis gives out.
-            let passes = |&[time, excess, share]: &[f64; 3]| {
+            let passes = |&[time, residual, share]: &[f64; 3]| {
                 let target = Target { tolerance: 0.0, prior: self.prior, carried: true };
                 let shrunk = if self.steps == 0 { share } else { 1.0 };
-                target.measure(trial, residual_bound(trial, excess))
+                target.measure(trial, residual_bound(trial, residual))
                     <= shrunk * self.budget(self.now + time)
             };
             let failing = trial.profile().skip(1).find(|point| !passes(point));
@@ -264,19 +263,27 @@ impl<'t, T: Scalar> March<'t, T> {
             .filter(|&sizes| harmless && target.measure(&trial, sizes) <= 0.1 * target.tolerance);
         let allowed = 0.1 * error.gain.min(target.tolerance * trial.scale.gain);
         let (gains, rounding) = match foreseen.filter(|_| !pencil.rows.is_distributed()) {
-            Some(sizes) => (gains_at(&trial, &since, allowed), Ok(sizes)),
+            Some(sizes) => (gains_at(&trial, &since, allowed), sizes),
             // With few outputs all the work is in the second solve, which then has every thread.
-            None if since.len() <= trial.samples.len() => {
-                (gains_at(&trial, &since, allowed), rounding_error(&trial, &provenance, integrator))
-            }
+            None if since.len() <= trial.samples.len() => (
+                gains_at(&trial, &since, allowed),
+                rounding_error(&trial, &provenance, integrator, target),
+            ),
             None => parallel::join(
                 || gains_at(&trial, &since, allowed),
-                || rounding_error(&trial, &provenance, integrator),
+                || rounding_error(&trial, &provenance, integrator, target),
             ),
         };
-        let ((gains, scale), rounding) =
-            pencil.rows.settle(gains.and_then(|gains| Ok((gains, rounding?))))?;
-        let inherited = pencil.rows.settle(self.carry.propagate(&trial))?;
+        let (gains, scale) = pencil.rows.settle(gains)?;
+        let growth = if self.steps > 0 { method.growth()?.settled() } else { Growth::default() };
+        let known = if growth.rate() > 0.0 {
+            ritz_values(&projection.basis, trial.columns())?
+        } else {
+            Vec::new()
+        };
+        let inherited = pencil
+            .rows
+            .settle(self.carry.propagate(&trial, growth.missing(&known, end - self.now).powi(2)))?;
         let figures = [scale.value, scale.gain, rounding.value, rounding.gain, inherited];
         let [value, gain, value_rounding, gain_rounding, inherited] = pencil.rows.agree(figures)?;
         let rounding = Sizes { value: value_rounding, gain: gain_rounding };
@@ -290,7 +297,6 @@ impl<'t, T: Scalar> March<'t, T> {
             .max(Sizes { value: own.value + inherited, gain: own.gain + trial.reach * inherited });
         (self.scale, self.prior) =
             (self.scale.max(Sizes { value, gain }), self.prior.max(trial.scale));
-        self.reach = self.reach.max(trial.reach);
         let z = if end < self.horizon() {
             Some(self.cut(method, &projection, &trial, own.value, target)?)
         } else {

@@ -68,9 +68,10 @@ impl<T: Scalar> Residual<T> {
         }
     }
 
-    /// The integral up to a point of the profile, and the part of it that is not rounding.
-    fn integrals(&self, [_, integral, mass, ..]: [f64; 5]) -> [f64; 2] {
-        [integral, (integral - 4.0 * T::EPSILON * mass).max(0.0)].map(|part| part * self.unit)
+    /// The integral over all the times seen, and the most that rounding alone would make it.
+    fn integrals(&self) -> [f64; 2] {
+        let [_, integral, mass, ..] = self.profile[self.profile.len() - 1];
+        [integral * self.unit, 2.0 * T::EPSILON * mass * self.unit]
     }
 }
 
@@ -83,11 +84,13 @@ pub(crate) struct Trial<T: Scalar> {
     pub samples: Vec<Sample<T>>,
     /// The largest norms among the samples.
     pub scale: Sizes,
-    /// ∫ ‖residual‖ dt, relative to the largest solution.
+    /// ∫ ‖residual‖ dt, relative to the largest solution. It bounds half the relative error if the
+    /// closed loop is dissipative.
     pub residual: f64,
-    /// The part of it that is not rounding. It bounds half the relative error if the closed loop
-    /// is dissipative.
-    pub excess: f64,
+    /// A residual below this may be rounding alone.
+    pub floor: f64,
+    /// Whether the residual is rounding alone, since it is below the floor and has stopped falling.
+    pub exhausted: bool,
     /// See [`Projection::reach`].
     pub reach: f64,
     integral: Residual<T>,
@@ -125,15 +128,15 @@ impl<T: Scalar> Trial<T> {
         };
         let mut trial =
             rows.settle(Self::integrate(reduced, integral, &weighted, times, integrator))?;
-        let Self { scale, residual, excess, relative, .. } = &trial;
+        let Self { scale, residual, floor, relative, .. } = &trial;
         [
             trial.scale.value,
             trial.scale.gain,
             trial.residual,
-            trial.excess,
+            trial.floor,
             trial.relative,
             trial.reach,
-        ] = rows.agree([scale.value, scale.gain, *residual, *excess, *relative, reach])?;
+        ] = rows.agree([scale.value, scale.gain, *residual, *floor, *relative, reach])?;
         Ok(trial)
     }
 
@@ -171,13 +174,22 @@ impl<T: Scalar> Trial<T> {
         } else {
             0.0
         };
-        let [residual, excess] = integral
-            .integrals(integral.profile[integral.profile.len() - 1])
-            .map(|part| part * relative);
+        let [residual, floor] = integral.integrals().map(|part| part * relative);
         if !(residual + scale.value + scale.gain).is_finite() {
             return Err(overflow::<T>());
         }
-        Ok(Self { reduced, flow, samples, scale, residual, excess, reach: 0.0, integral, relative })
+        Ok(Self {
+            reduced,
+            flow,
+            samples,
+            scale,
+            residual,
+            floor,
+            exhausted: false,
+            reach: 0.0,
+            integral,
+            relative,
+        })
     }
 
     pub fn columns(&self) -> usize {
@@ -202,19 +214,19 @@ impl<T: Scalar> Trial<T> {
         Ok(largest)
     }
 
-    /// Each time seen, with the relative excess residual up to it and the solution's share of its
-    /// largest size there.
+    /// Each time seen, with the relative residual up to it and the solution's share of its largest
+    /// size there.
     pub fn profile(&self) -> impl Iterator<Item = [f64; 3]> + '_ {
-        let largest =
-            self.integral.profile.iter().map(|point| point[4]).fold(f64::MIN_POSITIVE, f64::max);
-        self.integral.profile.iter().map(move |&point| {
-            [point[0], self.integral.integrals(point)[1] * self.relative, point[4] / largest]
-        })
+        let Residual { profile, unit, .. } = &self.integral;
+        let largest = profile.iter().map(|point| point[4]).fold(f64::MIN_POSITIVE, f64::max);
+        profile
+            .iter()
+            .map(move |point| [point[0], point[1] * unit * self.relative, point[4] / largest])
     }
 
-    /// The excess residual from eight times in every doubling of time. An initial value that is
+    /// The residual from eight times in every doubling of time. An initial value that is
     /// carried along, not smoothed, passes the edge of the basis in a pulse which coarser times miss.
-    pub fn fine_excess(&self) -> Result<f64> {
+    pub fn fine_residual(&self) -> Result<f64> {
         let (span, dense) = (self.last().time, self.reduced.dense);
         let levels = (span * self.flow.rate() / 8.0).log2().ceil().clamp(0.0, 60.0) as i32;
         let mut times: Vec<f64> =
@@ -226,7 +238,7 @@ impl<T: Scalar> Trial<T> {
         let (mut flow, start) = (self.flow.clone(), &self.samples[0].y);
         integral.visit(&dense, 0.0, start);
         flow.sweep(start, 0.0, &times, &mut |time, y| integral.visit(&dense, time, y))?;
-        Ok(integral.integrals(integral.profile[times.len()])[1] * self.relative)
+        Ok(integral.integrals()[0] * self.relative)
     }
 
     /// Coefficients ω such that F V ω reaches out of the basis along the parts of the residual that

@@ -48,9 +48,9 @@ fn gain_distance(a: &Controller, b: &Controller) -> f64 {
 
 #[test]
 fn products_alone_get_through_a_stiff_problem_within_a_limit_on_columns() {
-    let reference = solve(12, 1.0, Solver::new().space(Space::Rational).tolerance(1e-10));
+    let reference = solve(20, 1.0, Solver::new().space(Space::Rational).tolerance(1e-10));
     let capped =
-        solve(12, 1.0, Solver::new().space(Space::Polynomial).tolerance(1e-6).max_columns(50));
+        solve(20, 1.0, Solver::new().space(Space::Polynomial).tolerance(1e-6).max_columns(50));
     assert!(capped.report().columns <= 50 && capped.report().steps > 1);
     assert!(gain_distance(&capped, &reference) <= 1e-6);
 }
