@@ -7,7 +7,7 @@ use crate::linalg::dense::overflow;
 use crate::linalg::{Dense, Matrix, Scalar, memory};
 use crate::solver::{Problem, Projection, Reduced, timed};
 use crate::subspace::orthogonalise::orthonormalise;
-use crate::subspace::{Expansion, Polynomial, Rational, Resolvents, SubspaceGenerator};
+use crate::subspace::{Basis, Expansion, Polynomial, Rational, Resolvents, SubspaceGenerator};
 use crate::{Equation, Result, Timings};
 
 /// The matrices of the basis's order that the projected equation holds at its peak.
@@ -47,7 +47,8 @@ impl<T: Scalar> Arnoldi<T> {
         &self.projected
     }
 
-    /// U, the paper's Uₖ₊₁. It has no columns if the space is invariant.
+    /// U, the paper's Uₖ₊₁. It has no columns if the space is invariant. In a rational space, its
+    /// columns beyond the width of the first block stand for rounding errors only.
     pub fn next_block(&self) -> &Matrix<T> {
         &self.remainder.next
     }
@@ -163,7 +164,10 @@ impl<'s, 'a, T: Scalar> Process<'s, 'a, T> {
             // A maps all blocks of a polynomial space but the last into the space.
             let open = if self.setting.poles.is_some() { 0..k } else { basis.last_blocks(1) };
             let image = pencil.apply(basis.vectors().column_range(open.clone()))?;
-            let mut next = image.clone();
+            let mut next = match self.setting.poles {
+                Some(_) => by_new_part(basis, &image)?,
+                None => image.clone(),
+            };
             orthonormalise(pencil, basis.vectors().view(), &mut next)?;
             next.keep_columns(&Vec::from_iter(0..next.columns().min(pencil.states - k)));
             let weighted = pencil.weigh(image.view())?.unwrap_or(image);
@@ -186,4 +190,17 @@ impl<'s, 'a, T: Scalar> Process<'s, 'a, T> {
             widths: self.widths,
         })
     }
+}
+
+/// The columns of `image` = A V, rotated so that their parts outside the space fall in size.
+///
+/// In a rational space those parts have a low rank. Gram–Schmidt must meet the large ones first: a
+/// direction that it takes from a small one is too inexact to stand for the others.
+fn by_new_part<T: Scalar>(basis: &Basis<'_, T>, image: &Matrix<T>) -> Result<Matrix<T>> {
+    let (pencil, mut outside) = (basis.pencil, image.clone());
+    pencil.dense.tall_subtract(outside.view_mut(), basis.vectors().view(), basis.projected());
+    let (_, triangle) = pencil.dense.qr(&outside);
+    let size = T::of(triangle.max_abs()).max(T::min_positive_value());
+    let square = pencil.dense.outer(&triangle.transpose().scaled(size.recip()));
+    Ok(pencil.dense.tall_mul(image.view(), &pencil.dense.symmetric_eigen(&square)?.1))
 }

@@ -47,10 +47,15 @@ fn rounding<T: Scalar>() -> f64 {
     STEPS as f64 * T::EPSILON
 }
 
+/// By how much an operator stretched `probe`, as a number that can be divided by.
+fn typical_size<T: Scalar>(image: &Matrix<T>, probe: &Matrix<T>) -> f64 {
+    (image.norm() / probe.norm()).max(T::min_positive_value().wide())
+}
+
 fn operator_norm<T: Scalar, B: DenseKernels<Scalar = T>>(a: &Coefficient<'_, T>) -> Result<f64> {
     // Dividing by a typical size keeps AᵀA in range.
     let probe = noise::<T>(a.size(), 1, 8);
-    let size = (a.apply(probe.view())?.norm() / probe.norm()).max(T::min_positive_value().wide());
+    let size = typical_size(&a.apply(probe.view())?, &probe);
     let shrink = T::of(size.recip());
     let square = largest_eigenvalue::<T, B>(a.size(), |x, mut y| {
         a.apply_reversed_into(a.apply(x)?.scaled(shrink).view(), y.view_mut())?;
@@ -65,14 +70,21 @@ fn largest_eigenvalue<T: Scalar, B: DenseKernels<Scalar = T>>(
     n: usize,
     product: impl Fn(MatRef<'_, T>, MatMut<'_, T>) -> Result<()>,
 ) -> Result<f64> {
+    // The Arnoldi process squares lengths, so the operator is brought to a size near 1.
+    let (start, mut image) = (noise::<T>(n, 1, 7), Matrix::zeros(n, 1));
+    product(start.view(), image.view_mut())?;
+    let size = typical_size(&image, &start);
     // Symmetry is not declared: the check of that claim fails where the product is all rounding.
-    let operator =
-        FnOperator::fallible(n, |x, y| product(MatRef::new(x, n, 1), MatMut::new(y, n, 1)));
-    let arnoldi = Algorithm::<B>::new(STEPS).arnoldi(&operator, &noise(n, 1, 7))?;
+    let operator = FnOperator::fallible(n, |x, y| {
+        product(MatRef::new(x, n, 1), MatMut::new(y, n, 1))?;
+        y.iter_mut().for_each(|y| *y /= T::of(size));
+        Ok(())
+    });
+    let arnoldi = Algorithm::<B>::new(STEPS).arnoldi(&operator, &start)?;
     let mut projected: Matrix<T> = arnoldi.projected().clone();
     projected.symmetrize();
     let ritz = arnoldi.dense.symmetric_eigenvalues(&projected)?;
     let (top, bottom) = (ritz[0], ritz[ritz.len() - 1]);
     let margin = if arnoldi.next_block().columns() == 0 { 0.0 } else { MARGIN * (top - bottom) };
-    Ok(top + margin + rounding::<T>() * top.abs().max(bottom.abs()))
+    Ok(size * (top + margin + rounding::<T>() * top.abs().max(bottom.abs())))
 }
