@@ -1,6 +1,8 @@
 //! The integration tests, as one binary with a module for each topic.
 
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod bounds;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod campaign;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod conformance;
@@ -17,7 +19,11 @@ mod formats;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod matrix_free;
 mod models;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod paper;
 mod plots;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod properties;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod refusals;
 #[cfg(all(feature = "io", any(feature = "faer", feature = "nalgebra")))]
