@@ -36,8 +36,8 @@ const EXPERIMENTS: [(&str, Experiment); 8] = [
 struct Options {
     models: PathBuf,
     out: PathBuf,
-    /// k after the first step of the long runs. The paper's 20 takes hours.
-    blocks: usize,
+    /// k after the first step of the long runs, if it is given. The paper's 20 takes hours.
+    blocks: Option<usize>,
 }
 
 /// The solver whose results stand in for the exact solution.
@@ -58,12 +58,12 @@ fn run() -> Result<()> {
     let (Some(models), Some(out)) = (words.next(), words.next()) else {
         return Err(usage("give the folder of models and a folder for the results"));
     };
-    let mut options = Options { models: models.into(), out: out.into(), blocks: 4 };
+    let mut options = Options { models: models.into(), out: out.into(), blocks: None };
     let mut chosen = Vec::new();
     while let Some(word) = words.next() {
         if word == "--blocks" {
             let count = words.next().and_then(|count| count.to_str()?.parse().ok());
-            options.blocks = count.ok_or_else(|| usage("--blocks takes a whole number"))?;
+            options.blocks = Some(count.ok_or_else(|| usage("--blocks takes a whole number"))?);
             continue;
         }
         let found = EXPERIMENTS.into_iter().find(|(name, _)| word == *name);

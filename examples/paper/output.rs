@@ -41,7 +41,7 @@ impl Table {
 fn cell(value: f64) -> String {
     match value {
         _ if value.is_nan() => String::new(),
-        _ if value.fract() == 0.0 && value < 1e6 => value.to_string(),
+        _ if (value - value.round()).abs() <= 1e-14 * value && value < 1e6 => format!("{value:.0}"),
         _ => format!("{value:.2e}"),
     }
 }

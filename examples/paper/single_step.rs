@@ -9,11 +9,11 @@ use crate::rail::Rail;
 use crate::{Algorithm, Options};
 
 pub fn convergence_1357(options: &Options) -> Result<()> {
-    convergence(options, 1357, 10.0, 32)
+    convergence(options, 1357, 10.0, 30)
 }
 
 pub fn convergence_5177(options: &Options) -> Result<()> {
-    convergence(options, 5177, 5.0, 44)
+    convergence(options, 5177, 5.0, 38)
 }
 
 /// The error and its a posteriori estimate, for up to `most` blocks.
@@ -43,7 +43,7 @@ pub fn spaces(options: &Options) -> Result<()> {
     let roots = <DefaultBackend>::singular_values(reference.view())?;
     let mut table = Table::new(&["columns", "polynomial", "rational", "best of that rank"]);
     rail.with_equation(|equation| {
-        for k in (2..=42).step_by(2) {
+        for k in (2..=40).step_by(2) {
             let polynomial = Algorithm::new(k).solve(equation, HORIZON)?;
             // Further on, the error is that of the reference.
             let rational = match k {

@@ -1,8 +1,9 @@
 //! The steel profile in many time steps, with a rank cut after each.
 
-use krylov_dre::Result;
+use krylov_dre::backends::DefaultBackend;
 use krylov_dre::paper::Cut;
 use krylov_dre::plot::{Axis, Panel, Series};
+use krylov_dre::{DenseKernels, Result};
 
 use crate::output::{Table, plot};
 use crate::rail::Rail;
@@ -21,8 +22,8 @@ pub fn tolerances(options: &Options) -> Result<()> {
     let mut widths = Table::new(&[
         "ε",
         "time steps",
+        "blocks",
         "paper",
-        "first step",
         "one step",
         "blocks",
         "paper",
@@ -30,12 +31,12 @@ pub fn tolerances(options: &Options) -> Result<()> {
     ]);
     for [tolerance, paper_stepped, paper_single] in PAPER {
         let algorithm = Algorithm::new(60).tolerance(tolerance);
-        let (mut error, mut rank, mut columns) = (vec![], vec![], vec![]);
+        let (mut error, mut rank, mut widest) = (vec![], vec![], (0, 0));
         let (last, single) = rail.with_equation(|equation| {
             let last = algorithm.march(equation, 10.0, 10, Cut::Threshold(tolerance), |x| {
                 error.push((x.time(), x.distance(&reference.at(x.time())?.0)?));
                 rank.push((x.time(), x.factor().columns() as f64));
-                columns.push(x.columns() as f64);
+                widest = widest.max((x.columns(), x.blocks()));
                 Ok(())
             })?;
             Ok((last, algorithm.solve(equation, 10.0)?))
@@ -46,9 +47,9 @@ pub fn tolerances(options: &Options) -> Result<()> {
         stepped.push(&[tolerance, error[9].1, last.accumulated_estimate(), rank[9].1]);
         widths.push(&[
             tolerance,
-            columns.iter().copied().fold(0.0, f64::max),
+            widest.0 as f64,
+            widest.1 as f64,
             paper_stepped,
-            columns[0],
             single.columns() as f64,
             single.blocks() as f64,
             paper_single,
@@ -63,30 +64,41 @@ pub fn tolerances(options: &Options) -> Result<()> {
 }
 
 pub fn long_1357(options: &Options) -> Result<()> {
-    long(options, 1357, 4500.0, 900)
+    long(options, 1357, 4500.0, 900, 4)
 }
 
 pub fn long_5177(options: &Options) -> Result<()> {
-    long(options, 5177, 2000.0, 1000)
+    long(options, 5177, 2000.0, 1000, 6)
 }
 
-/// A run at rank 40, with a row of the table at fifty times.
-fn long(options: &Options, states: usize, horizon: f64, steps: usize) -> Result<()> {
+/// A run at rank 40, with a row of the table at fifty times. `blocks` are enough for the cuts to
+/// outweigh the Krylov error, which is what the paper asks of its k = 20.
+fn long(options: &Options, states: usize, horizon: f64, steps: usize, blocks: usize) -> Result<()> {
     const ROWS: usize = 50;
     let rail = Rail::load(options, states)?;
     let reference = rail.reference(horizon, ROWS)?;
-    let mut table =
-        Table::new(&["time", "error", "sum of cuts", "cut", "Krylov estimate", "relative error"]);
-    let algorithm = Algorithm::new(options.blocks).first_step_blocks(32);
+    let mut table = Table::new(&[
+        "time",
+        "error",
+        "sum of cuts",
+        "cut",
+        "Krylov estimate",
+        "relative error",
+        "best of rank 40",
+    ]);
+    let algorithm = Algorithm::new(options.blocks.unwrap_or(blocks)).first_step_blocks(32);
     let (mut taken, mut cut_dominates) = (0, 0);
     let last = rail.with_equation(|equation| {
         algorithm.march(equation, horizon, steps, Cut::Rank(40), |x| {
             taken += 1;
             cut_dominates += usize::from(x.cut() > x.estimate());
-            if taken == 1 || taken % (steps / ROWS) == 0 {
+            if taken % (steps / ROWS) == 0 {
                 let (exact, norm) = reference.at(x.time())?;
                 let (error, cuts) = (x.distance(&exact)?, x.accumulated_cuts());
-                table.push(&[x.time(), error, cuts, x.cut(), x.estimate(), error / norm]);
+                let roots = <DefaultBackend>::singular_values(exact.view())?;
+                let best = roots.get(40).map_or(f64::NAN, |root| root * root / norm);
+                let row = [x.time(), error, cuts, x.cut(), x.estimate(), error / norm, best];
+                table.push(&row);
             }
             Ok(())
         })
@@ -100,8 +112,9 @@ fn long(options: &Options, states: usize, horizon: f64, steps: usize) -> Result<
         last.accumulated_estimate() - last.accumulated_cuts()
     );
     let panel = |title: &str, y| Panel::new(title, Axis::linear("time"), Axis::log(y));
-    let relative =
-        panel(&format!("n = {states}, rank 40"), "relative error").series(table.series(5));
+    let relative = panel(&format!("n = {states}, rank 40"), "relative error")
+        .series(table.series(5))
+        .series(table.series(6).dashed());
     let parts = panel("The error and its sources", "spectral norm");
     plot(options, &name, [relative, (1..=4).fold(parts, |parts, j| parts.series(table.series(j)))])
 }
