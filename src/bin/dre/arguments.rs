@@ -1,10 +1,12 @@
-//! The commands and their flags. The comments on fields are the text of `--help`.
+//! The commands, and the flags that several share. The comments on fields are the text of `--help`.
 
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::values::{self, Times};
+use crate::commands::{Demo, Info, Paper, Simulate};
+use crate::matrices::{EquationFiles, FilterFiles, MatrixFiles, RegulatorFiles, Source};
+use crate::values::{self, MANY, Numbers};
 
 const STATUSES: &str = "\
 Exit status:
@@ -12,8 +14,6 @@ Exit status:
   1  any other failure
   2  bad usage or input; nothing is written
   3  the tolerance was missed; the best result is written, with its estimate";
-
-const MANY: usize = 1_000_000;
 
 /// Large differential Riccati equations, to a tolerance that holds
 #[derive(Parser)]
@@ -30,52 +30,45 @@ pub enum Command {
     /// It minimises ∫ |C x + D u|² + uᵀR u + xᵀQ x + 2 xᵀN u dt + |Zᵀx(T)|² + x(T)ᵀQF x(T).
     #[command(after_help = STATUSES)]
     Lqr(Design<RegulatorFiles>),
+    /// Design the regulator, and run the full-order closed loop from x(0) = x0
+    ///
+    /// It prints the cost that the run achieves beside the predicted x0ᵀP(0) x0.
+    #[command(after_help = STATUSES)]
+    Simulate(Simulate),
+    /// Design the Kalman–Bucy filter for E ẋ = A x + G w, y = C x + v
+    ///
+    /// The filter is E dx̂/dt = A x̂ + E K(t) (y − C x̂), where K = P Cᵀ V⁻¹ and P is the covariance.
+    #[command(after_help = STATUSES)]
+    Kalman(Design<FilterFiles>),
+    /// Solve Ẋ = A X + X Aᵀ + C Cᵀ − X S X from X(0) = Z Zᵀ
+    ///
+    /// With a mass matrix it reads E Ẋ Eᵀ = A X Eᵀ + E X Aᵀ + C Cᵀ − E X S X Eᵀ. Without B and S it
+    /// is the Lyapunov equation.
+    #[command(after_help = STATUSES)]
+    Solve(Design<EquationFiles>),
+    /// Run Koskela and Mena's algorithm on the equation of `solve`, with every choice made by hand
+    ///
+    /// This is for studying the method. Its estimates are absolute, and are no guarantee.
+    Paper(Paper),
+    /// Describe a model or a result file
+    Info(Info),
+    /// Control a generated model, and plot the outcome
+    Demo(Demo),
 }
 
 impl Command {
     pub fn backend(&self) -> Backend {
         match self {
             Self::Lqr(design) => design.job.method.backend,
+            Self::Simulate(simulate) => simulate.job.method.backend,
+            Self::Kalman(design) => design.job.method.backend,
+            Self::Solve(design) => design.job.method.backend,
+            Self::Paper(paper) => paper.backend,
+            Self::Demo(demo) => demo.method.backend,
+            Self::Info(_) => Backend::default(),
         }
     }
 }
-
-/// The matrices that a command reads, each with the file that its flag names.
-pub trait MatrixFiles: Args {
-    fn each(&self) -> Vec<(&'static str, Option<&PathBuf>)>;
-}
-
-macro_rules! matrix_files {
-    ($type:ident { $($field:ident $name:literal $help:literal,)* }) => {
-        #[derive(Args)]
-        #[command(next_help_heading = "Matrices, each in place of the model's")]
-        pub struct $type {
-            $(
-                #[arg(long = $name, value_name = "FILE", help = $help)]
-                $field: Option<PathBuf>,
-            )*
-        }
-
-        impl MatrixFiles for $type {
-            fn each(&self) -> Vec<(&'static str, Option<&PathBuf>)> {
-                vec![$(($name, self.$field.as_ref())),*]
-            }
-        }
-    };
-}
-
-matrix_files!(RegulatorFiles {
-    a "A" "Dynamics, n × n",
-    b "B" "Inputs, n × m",
-    c "C" "Outputs, p × n; may be left out where Q is given",
-    d "D" "Feedthrough, p × m [default: 0]",
-    e "E" "Mass, n × n and invertible [default: I]",
-    r "R" "Weight of the inputs, m × m [default: I]",
-    z "Z" "Factor of the terminal weight, with n rows [default: 0]",
-    q "Q" "Weight of the states in full, n × n [default: 0]",
-    n "N" "Cross weight, n × m [default: 0]",
-    qf "QF" "Terminal weight in full, n × n [default: 0]",
-});
 
 /// A command that solves an equation and stores the result.
 #[derive(Args)]
@@ -91,13 +84,10 @@ pub struct Design<F: MatrixFiles> {
 /// A problem, and how to solve it.
 #[derive(Args)]
 pub struct Job<F: MatrixFiles> {
-    /// A folder of matrices, a .mat or .npz file, or the common start of the files' names
-    #[arg(required_unless_present = "a")]
-    pub model: Option<PathBuf>,
     #[command(flatten)]
     pub goal: Goal,
     #[command(flatten)]
-    pub files: F,
+    pub source: Source<F>,
     #[command(flatten)]
     pub method: Method,
 }
@@ -116,11 +106,11 @@ pub struct Goal {
     pub outputs: usize,
     /// Other output times, as 0.1,0.5,2 or in a file; 0 and the horizon are added
     #[arg(long, value_name = "LIST|FILE", conflicts_with = "outputs")]
-    #[arg(value_parser = values::times, allow_hyphen_values = true)]
-    pub times: Option<Times>,
+    #[arg(value_parser = values::numbers, allow_hyphen_values = true)]
+    pub times: Option<Numbers>,
 }
 
-#[derive(Args, Default)]
+#[derive(Args)]
 #[command(next_help_heading = "Method")]
 pub struct Method {
     /// The space to project on
@@ -163,6 +153,9 @@ pub struct Store {
     /// Store the gains as one basis with small coefficients, which suits many output times
     #[arg(long)]
     pub factored: bool,
+    /// Plot the convergence, and the solution and the gain over time, in this .svg file
+    #[arg(long, value_name = "FILE", value_parser = values::svg)]
+    pub plot: Option<PathBuf>,
 }
 
 #[derive(Args, Clone, Copy)]

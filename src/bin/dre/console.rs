@@ -61,6 +61,11 @@ impl Bar {
         }
     }
 
+    /// Shows that this share of the phase is done.
+    pub fn show(&self, done: f64) {
+        self.shown.iter().for_each(|bar| bar.set_position((done * Self::LENGTH) as u64));
+    }
+
     pub fn warn(&self, message: impl Display) {
         match &self.shown {
             Some(bar) => bar.suspend(|| warning(message)),
@@ -79,7 +84,7 @@ impl Observer for Bar {
         let &Progress { columns, estimate, target, covered, .. } = progress;
         let digits_won = (estimate.ln() / target.ln()).clamp(0.0, 1.0);
         let done = if covered > 0.0 || !self.solving.get() { covered } else { digits_won };
-        bar.set_position((done * Self::LENGTH) as u64);
+        self.show(done);
         if self.solving.get() {
             bar.set_message(match estimate.is_finite() {
                 true => format!("{columns} columns, error {estimate:.1e}"),

@@ -4,12 +4,16 @@
 compile_error!("the program needs a backend; add the feature `faer` or `nalgebra`");
 
 mod arguments;
+mod charts;
+mod commands;
 mod console;
 mod failure;
+mod matrices;
 mod model;
-mod regulator;
 mod run;
+mod solved;
 mod summary;
+mod table;
 mod values;
 
 use arguments::{Arguments, Backend, Command};
@@ -39,6 +43,12 @@ fn main() {
 
 fn dispatch<B: DenseKernels<Scalar = f64>>(command: &Command) -> Result<(), Failure> {
     match command {
-        Command::Lqr(arguments) => regulator::lqr::<B>(arguments),
+        Command::Lqr(arguments) => commands::lqr::<B>(arguments),
+        Command::Simulate(arguments) => commands::simulate::<B>(arguments),
+        Command::Kalman(arguments) => commands::kalman::<B>(arguments),
+        Command::Solve(arguments) => commands::solve::<B>(arguments),
+        Command::Paper(arguments) => commands::paper::<B>(arguments),
+        Command::Info(arguments) => commands::info::<B>(arguments),
+        Command::Demo(arguments) => commands::demo::<B>(arguments),
     }
 }

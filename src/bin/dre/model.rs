@@ -1,43 +1,51 @@
 //! The matrices that a command reads.
 
+use std::path::PathBuf;
+
 use krylov_dre::io::{Matrices, ModelFiles};
 use krylov_dre::{Matrix, SparseMatrix, System};
+use serde_json::Map;
 
-use crate::arguments::{Job, MatrixFiles};
-use crate::console::Bar;
 use crate::failure::Failure;
+use crate::matrices::{MatrixFiles, Source};
+use crate::run::Run;
 
 /// A matrix that a command has no use for though its user may think so, and what to tell them.
 pub type Unused = (&'static str, &'static str);
 
 /// What was read. Dropping it frees the sparse copies of the thin matrices.
-pub struct Model(Matrices);
+pub struct Model {
+    matrices: Matrices,
+    names: Vec<&'static str>,
+}
 
 impl Model {
-    /// Reads the matrices of `job`, and warns of those that are there but `unused`.
+    /// Reads the matrices of `source` and the `extra` ones. Warns of those that are there but
+    /// `unused`.
     pub fn read(
-        job: &Job<impl MatrixFiles>,
+        source: &Source<impl MatrixFiles>,
+        extra: &[(&'static str, Option<&PathBuf>)],
         unused: &[Unused],
-        bar: &Bar,
+        run: &mut Run,
     ) -> Result<Self, Failure> {
-        bar.begin("reading");
-        let mut files = match &job.model {
+        let mut files = match &source.model {
             Some(path) => ModelFiles::open(path).map_err(Failure::refused)?,
             None => ModelFiles::default(),
         };
-        if let Some(threads) = job.method.threads {
-            files = files.threads(threads);
-        }
+        files = run.threads.into_iter().fold(files, ModelFiles::threads);
         let mut names = Vec::new();
-        for (name, file) in job.files.each() {
+        for (name, file) in source.files.each().into_iter().chain(extra.iter().copied()) {
             names.push(name);
             if let Some(file) = file {
                 files = files.with_file(name, file);
             }
         }
         let matrices = files.read(&names).map_err(Failure::refused)?;
+        for origin in names.iter().filter_map(|name| matrices.origin(name)) {
+            run.protect(origin)?;
+        }
         for variable in matrices.ignored() {
-            bar.warn(format_args!(
+            run.bar.warn(format_args!(
                 "the variable {variable} is not taken for a matrix of the problem; if it is one, \
                  give it to its flag as FILE:{variable}"
             ));
@@ -45,26 +53,39 @@ impl Model {
         for (name, advice) in unused {
             // What cannot be read as a matrix is not one that the user counts on.
             if let Some(origin) = files.read(&[name]).ok().as_ref().and_then(|m| m.origin(name)) {
-                bar.warn(format_args!("{name} ({origin}) is not used; {advice}"));
+                run.bar.warn(format_args!("{name} ({origin}) is not used; {advice}"));
             }
         }
-        Ok(Self(matrices))
+        Ok(Self { matrices, names })
+    }
+
+    /// Puts the `sizes` in the summary, with the names of all that was read but `left_out`.
+    pub fn describe(&self, sizes: &[(&str, usize)], left_out: Option<&str>, run: &mut Run) {
+        let used = |name: &&str| self.has(name) && Some(*name) != left_out;
+        let names: Vec<_> = self.names.iter().copied().filter(used).collect();
+        run.summary.model(sizes, format_args!("from {}", names.join(", ")));
+        let origin = |name: &&str| (name.to_string(), self.matrices.origin(name).into());
+        run.summary.fact("matrices", names.iter().map(origin).collect::<Map<_, _>>());
+    }
+
+    pub fn sparse(&self, name: &str) -> Option<SparseMatrix> {
+        self.matrices.get(name).cloned()
     }
 
     pub fn dynamics(&self) -> Result<Dynamics, Failure> {
-        Ok(Dynamics { a: self.0.require("A")?.clone(), mass: self.0.get("E").cloned() })
+        Ok(Dynamics { a: self.matrices.require("A")?.clone(), mass: self.sparse("E") })
     }
 
     pub fn has(&self, name: &str) -> bool {
-        self.0.get(name).is_some()
+        self.matrices.get(name).is_some()
     }
 
     pub fn optional(&self, name: &str) -> Result<Option<Matrix>, Failure> {
-        Ok(self.0.dense(name)?)
+        Ok(self.matrices.dense(name)?)
     }
 
     pub fn required(&self, name: &str) -> Result<Matrix, Failure> {
-        self.0.require(name)?;
+        self.matrices.require(name)?;
         Ok(self.optional(name)?.unwrap_or_default())
     }
 

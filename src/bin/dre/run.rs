@@ -1,15 +1,19 @@
 //! What the commands that solve have in common: settings, phases, the result file and the ending.
 
-use std::path::Path;
+use std::fs::canonicalize;
+use std::path::PathBuf;
 use std::time::Instant;
 
-use krylov_dre::io::{self, Destination, Savable};
+use krylov_dre::io::{self, Destination};
 use krylov_dre::{DenseKernels, Integrator, RankCut, Report, Solver, Space};
-use serde_json::{Map, json};
+use serde_json::Map;
 
-use crate::arguments::{self, Display, Goal, Method, Store};
+use crate::arguments::{self, Design, Display, Goal, Method, Store};
+use crate::charts;
 use crate::console::Bar;
 use crate::failure::{Failure, Status};
+use crate::matrices::MatrixFiles;
+use crate::solved::Solved;
 use crate::summary::Summary;
 
 /// The solver that the flags describe.
@@ -37,26 +41,31 @@ pub fn solver<'a, B: DenseKernels>(goal: &Goal, method: &Method, bar: &'a Bar) -
     method.threads.into_iter().fold(solver, Solver::threads)
 }
 
-/// The place for a result, which is checked before any work is done.
-pub fn destination(store: &Store, threads: Option<usize>) -> Result<Destination, Failure> {
-    let destination = Destination::new(&store.out).map_err(Failure::refused)?;
-    Ok(threads.into_iter().fold(destination.factored(store.factored), Destination::threads))
-}
-
 /// A command on its way.
 pub struct Run<'a> {
     pub summary: Summary,
-    bar: &'a Bar,
+    pub bar: &'a Bar,
+    pub threads: Option<usize>,
     display: Display,
     /// Each phase, with the moment at which it began.
     phases: Vec<(&'static str, Instant)>,
-    written: Vec<String>,
+    /// The files that the command writes.
+    targets: Vec<PathBuf>,
+    /// Why the tolerance was missed, if it was.
+    shortfall: Option<String>,
 }
 
 impl<'a> Run<'a> {
-    pub fn new(bar: &'a Bar, display: Display) -> Self {
-        let phases = vec![("reading", Instant::now())];
-        Self { summary: Summary::default(), bar, display, phases, written: Vec::new() }
+    pub fn new(
+        bar: &'a Bar,
+        display: Display,
+        threads: Option<usize>,
+        phase: &'static str,
+    ) -> Self {
+        let (summary, phases, targets) = Default::default();
+        let mut run = Self { summary, bar, threads, display, phases, targets, shortfall: None };
+        run.begin(phase);
+        run
     }
 
     pub fn begin(&mut self, phase: &'static str) {
@@ -64,42 +73,86 @@ impl<'a> Run<'a> {
         self.phases.push((phase, Instant::now()));
     }
 
-    pub fn save<'r>(
-        &mut self,
-        destination: &Destination,
-        result: impl Into<Savable<'r, f64>>,
-    ) -> Result<(), Failure> {
-        self.begin("writing");
-        io::save(destination, result).map_err(Failure::failed)?;
-        self.wrote(destination.path());
+    /// Refuses, before any work is done, a file that cannot be written.
+    pub fn will_write(&mut self, path: Option<&PathBuf>) -> Result<(), Failure> {
+        path.map(io::check_writable).transpose().map_err(Failure::refused)?;
+        self.targets.extend(path.cloned());
         Ok(())
     }
 
-    pub fn wrote(&mut self, path: &Path) {
-        self.written.push(path.display().to_string());
+    /// The same for a result and its plot.
+    pub fn will_store(&mut self, store: &Store) -> Result<Destination, Failure> {
+        let destination = Destination::new(&store.out).map_err(Failure::refused)?;
+        self.targets.push(store.out.clone());
+        self.will_write(store.plot.as_ref())?;
+        Ok(destination.factored(store.factored))
+    }
+
+    /// Refuses to write over the input at `origin`, which is a file or `FILE:VARIABLE`.
+    pub fn protect(&self, origin: &str) -> Result<(), Failure> {
+        let file = origin.rsplit_once(':').map_or(origin, |(file, _)| file);
+        let Ok(input) = canonicalize(origin).or_else(|_| canonicalize(file)) else { return Ok(()) };
+        let is_input = |path: &&PathBuf| canonicalize(path).is_ok_and(|found| found == input);
+        match self.targets.iter().find(is_input).filter(|path| path.is_file()) {
+            Some(path) => Err(Failure::refused(format_args!(
+                "{} is part of the model, and would be overwritten; give the output another name",
+                path.display()
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// Takes the account of the solve.
+    pub fn solved(&mut self, report: &Report) {
+        self.summary.report(report);
+        if let Some(reason) = report.shortfall {
+            self.fall_short(format!(
+                "the tolerance {:e} was not reached, and the best result has the estimated error \
+                 {:.1e}: {reason}",
+                report.tolerance, report.error_estimate
+            ));
+        }
+    }
+
+    /// Makes the command end with status 3, once its files are written.
+    pub fn fall_short(&mut self, reason: String) {
+        self.shortfall = Some(reason);
+    }
+
+    /// Writes the result and its plot, and finishes.
+    pub fn deliver(
+        mut self,
+        result: &impl Solved,
+        destination: &Destination,
+        plot: Option<&PathBuf>,
+    ) -> Result<(), Failure> {
+        self.solved(result.report());
+        self.begin("writing");
+        io::save(destination, result.savable()).map_err(Failure::failed)?;
+        if let Some(path) = plot {
+            self.begin("plotting");
+            charts::design(result).and_then(|figure| figure.save(path)).map_err(Failure::failed)?;
+        }
+        self.finish()
     }
 
     /// Prints the summary, and fails if the tolerance was missed.
-    pub fn finish(mut self, report: &Report) -> Result<(), Failure> {
+    pub fn finish(mut self) -> Result<(), Failure> {
         self.bar.clear();
-        self.account_for_time(report);
-        if !self.written.is_empty() {
-            self.summary.line("wrote", self.written.join(", "));
+        self.account_for_time();
+        let written: Vec<_> = self.targets.iter().map(|path| path.display().to_string()).collect();
+        if !written.is_empty() {
+            self.summary.line("wrote", written.join(", "));
         }
-        self.summary.fact("files", self.written);
+        self.summary.fact("files", written);
         if self.display.json || !self.display.quiet {
             self.summary.print(self.display.json)?;
         }
-        let Some(reason) = report.shortfall else { return Ok(()) };
-        let message = format!(
-            "the tolerance {:e} was not reached, and the best result has the estimated error \
-             {:.1e}: {reason}",
-            report.tolerance, report.error_estimate
-        );
-        Err(Failure { status: Status::Unconverged, message })
+        let status = Status::Unconverged;
+        self.shortfall.map_or(Ok(()), |message| Err(Failure { status, message }))
     }
 
-    fn account_for_time(&mut self, report: &Report) {
+    fn account_for_time(&mut self) {
         let now = Instant::now();
         let ends = self.phases.iter().skip(1).map(|&(_, began)| began).chain([now]);
         let (mut listed, mut seconds) = (Vec::new(), Map::new());
@@ -108,17 +161,23 @@ impl<'a> Run<'a> {
             listed.push(format!("{phase} {taken:.2}"));
             seconds.insert(phase.into(), taken.into());
         }
-        let (total, solve) = ((now - self.phases[0].1).as_secs_f64(), &report.timings);
+        let total = (now - self.phases[0].1).as_secs_f64();
         seconds.insert("total".into(), total.into());
         self.summary.line("time", format_args!("{total:.2} s ({})", listed.join(", ")));
         self.summary.fact("seconds", seconds);
-        let phases = json!({
-            "setup": solve.setup,
-            "factorization": solve.factorization,
-            "generation": solve.generation,
-            "orthogonalization": solve.orthogonalization,
-            "small_equation": solve.small_equation,
-        });
-        self.summary.fact("solving_seconds", phases);
+    }
+}
+
+/// Refuses, before the solve, gains of this size that the result's format cannot hold.
+pub fn check_room<F: MatrixFiles>(
+    design: &Design<F>,
+    destination: &Destination,
+    gain: [usize; 2],
+) -> Result<(), Failure> {
+    let goal = &design.job.goal;
+    let times = goal.times.as_ref().map_or(goal.outputs + 1, |times| times.0.len());
+    match design.store.factored {
+        true => Ok(()),
+        false => Ok(destination.check_size("K", &[times, gain[0], gain[1]])?),
     }
 }

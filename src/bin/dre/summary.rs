@@ -3,7 +3,7 @@
 use std::fmt::{Display, Write};
 
 use krylov_dre::{Report, Space};
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 use crate::console;
 use crate::failure::Failure;
@@ -26,9 +26,9 @@ impl Summary {
     }
 
     /// The sizes of a problem, each under the singular of its name.
-    pub fn sizes(&mut self, sizes: &[(&str, usize)]) {
+    pub fn model(&mut self, sizes: &[(&str, usize)], origin: impl Display) {
         let listed: Vec<_> = sizes.iter().map(|&(noun, size)| counted(size, noun)).collect();
-        self.line("model", listed.join(", "));
+        self.line("model", format_args!("{}; {origin}", listed.join(", ")));
         sizes.iter().for_each(|&(noun, size)| self.fact(&format!("{noun}s"), size));
     }
 
@@ -56,6 +56,15 @@ impl Summary {
         self.fact("shortfall", report.shortfall.map(|reason| reason.to_string()));
         self.fact("columns", report.columns);
         self.accuracy(report.error_estimate, report.tolerance, report.shortfall.is_none());
+        let timings = &report.timings;
+        let phases = json!({
+            "setup": timings.setup,
+            "factorization": timings.factorization,
+            "generation": timings.generation,
+            "orthogonalization": timings.orthogonalization,
+            "small_equation": timings.small_equation,
+        });
+        self.fact("solving_seconds", phases);
     }
 
     pub fn accuracy(&mut self, estimate: f64, tolerance: f64, converged: bool) {

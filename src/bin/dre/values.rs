@@ -1,8 +1,11 @@
 //! Parsers of the values of flags. Each refusal says what would be accepted.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use krylov_dre::io::read_matrix;
+
+/// The limit of counts, which the library shares.
+pub const MANY: usize = 1_000_000;
 
 fn number(text: &str) -> Result<f64, String> {
     text.trim().parse().map_err(|_| "it is not a number such as 4500, 0.25 or 1e-6".into())
@@ -49,14 +52,14 @@ pub fn bytes(text: &str) -> Result<usize, String> {
     }
 }
 
-/// Output times of the user's choice.
+/// A list that is one value of a flag.
 #[derive(Clone, Debug)]
-pub struct Times(pub Vec<f64>);
+pub struct Numbers(pub Vec<f64>);
 
 /// Numbers between commas, or a file that holds one row or column of them.
-pub fn times(text: &str) -> Result<Times, String> {
+pub fn numbers(text: &str) -> Result<Numbers, String> {
     if let Ok(listed) = text.split(',').map(number).collect() {
-        return Ok(Times(listed));
+        return Ok(Numbers(listed));
     }
     let file = text.rsplit_once(':').map_or(text, |(file, _)| file);
     if !Path::new(text).exists() && !Path::new(file).exists() {
@@ -64,7 +67,25 @@ pub fn times(text: &str) -> Result<Times, String> {
     }
     let matrix = read_matrix(text).map_err(|error| error.to_string())?;
     match (matrix.rows(), matrix.columns()) {
-        (1, _) | (_, 1) => Ok(Times(matrix.to_dense().into_vec())),
+        (1, _) | (_, 1) => Ok(Numbers(matrix.to_dense().into_vec())),
         (rows, columns) => Err(format!("it is {rows} × {columns}, but must be one row or column")),
     }
+}
+
+pub fn svg(text: &str) -> Result<PathBuf, String> {
+    ending_in("svg", text)
+}
+
+pub fn csv(text: &str) -> Result<PathBuf, String> {
+    ending_in("csv", text)
+}
+
+/// A name that promises another format is refused. A device, such as `/dev/stdout`, promises none.
+fn ending_in(extension: &str, text: &str) -> Result<PathBuf, String> {
+    let path = PathBuf::from(text);
+    let is_device = path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir());
+    if is_device || path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension)) {
+        return Ok(path);
+    }
+    Err(format!("the name must end in .{extension}, the format that is written"))
 }

@@ -2,38 +2,47 @@
 
 use krylov_dre::{DenseKernels, Lqr, Matrix};
 
-use crate::arguments::{Design, RegulatorFiles};
+use crate::arguments::Design;
 use crate::console::Bar;
 use crate::failure::Failure;
+use crate::matrices::RegulatorFiles;
 use crate::model::{Dynamics, Model, Unused};
 use crate::run::{self, Run};
 
-const UNUSED: [Unused; 1] = [("S", "if it is the cross weight, give it as --N")];
+pub(super) const UNUSED: [Unused; 2] = [
+    ("S", "if it is the cross weight, give it as --N"),
+    ("L0", "for the terminal cost of M-M.E.S.S., give Eᵀ L0 √D0 as --Z"),
+];
 
 pub fn lqr<B: DenseKernels<Scalar = f64>>(design: &Design<RegulatorFiles>) -> Result<(), Failure> {
     let (job, bar) = (&design.job, Bar::new(design.display.quiet));
-    let mut run = Run::new(&bar, design.display);
-    let destination = run::destination(&design.store, job.method.threads)?;
+    let mut run = Run::new(&bar, design.display, job.method.threads, "reading");
+    let destination = run.will_store(&design.store)?;
     let controller = {
-        let model = Model::read(job, &UNUSED, &bar)?;
+        let model = Model::read(&job.source, &[], &UNUSED, &mut run)?;
         let dynamics = model.dynamics()?;
-        let problem = problem(model, &dynamics, &mut run)?;
+        let (problem, inputs) = problem(model, &dynamics, &mut run)?;
+        run::check_room(design, &destination, [inputs, dynamics.a.rows()])?;
         run.begin("solving");
         run::solver::<B>(&job.goal, &job.method, &bar).lqr(&problem, job.goal.horizon)?.into_best()
     };
-    run.summary.report(controller.report());
-    run.save(&destination, &controller)?;
-    run.finish(controller.report())
+    run.deliver(&controller, &destination, design.store.plot.as_ref())
 }
 
-fn problem<'a>(model: Model, dynamics: &'a Dynamics, run: &mut Run) -> Result<Lqr<'a>, Failure> {
+/// The problem, and its number of inputs.
+pub(super) fn problem<'a>(
+    model: Model,
+    dynamics: &'a Dynamics,
+    run: &mut Run,
+) -> Result<(Lqr<'a>, usize), Failure> {
     let (n, b) = (dynamics.a.rows(), model.required("B")?);
     let c = match model.has("Q") && !model.has("C") {
         true => Matrix::zeros(0, n),
         false => model.required("C")?,
     };
-    run.summary.sizes(&[("state", n), ("input", b.columns()), ("output", c.rows())]);
-    model.complete(
+    let inputs = b.columns();
+    model.describe(&[("state", n), ("input", inputs), ("output", c.rows())], None, run);
+    let problem = model.complete(
         Lqr::new(dynamics.system(), b, c),
         &[
             ("D", Lqr::feedthrough),
@@ -43,5 +52,6 @@ fn problem<'a>(model: Model, dynamics: &'a Dynamics, run: &mut Run) -> Result<Lq
             ("N", Lqr::cross_weight),
             ("QF", Lqr::terminal_weight),
         ],
-    )
+    )?;
+    Ok((problem, inputs))
 }

@@ -1,0 +1,91 @@
+//! `dre solve`
+
+use krylov_dre::{DenseKernels, Equation, Matrix, SparseMatrix};
+
+use crate::arguments::Design;
+use crate::console::Bar;
+use crate::failure::Failure;
+use crate::matrices::{EquationFiles, MatrixFiles, Source};
+use crate::model::{Dynamics, Model, Unused};
+use crate::run::{self, Run};
+
+const CONTROL: &str = "it belongs to the control problem, which `dre lqr` solves";
+const UNUSED: [Unused; 5] =
+    [("D", CONTROL), ("Q", CONTROL), ("R", CONTROL), ("N", CONTROL), ("QF", CONTROL)];
+
+pub fn solve<B: DenseKernels<Scalar = f64>>(design: &Design<EquationFiles>) -> Result<(), Failure> {
+    let (job, bar) = (&design.job, Bar::new(design.display.quiet));
+    let mut run = Run::new(&bar, design.display, job.method.threads, "reading");
+    let destination = run.will_store(&design.store)?;
+    let solution = {
+        let (operators, factors) = read(&job.source, &mut run)?;
+        let inputs = factors.input.as_ref().map_or(0, Matrix::columns);
+        run::check_room(design, &destination, [inputs, factors.source.rows()])?;
+        run.begin("solving");
+        let solver = run::solver::<B>(&job.goal, &job.method, &bar);
+        solver.solve(&operators.equation(factors), job.goal.horizon)?.into_best()
+    };
+    run.deliver(&solution, &destination, design.store.plot.as_ref())
+}
+
+/// The square matrices, which an equation borrows.
+pub(super) struct Operators {
+    pub dynamics: Dynamics,
+    pub quadratic: Option<SparseMatrix>,
+}
+
+/// The thin matrices C, Z and B, which an equation owns.
+pub(super) struct Factors {
+    pub source: Matrix,
+    pub initial: Option<Matrix>,
+    pub input: Option<Matrix>,
+}
+
+impl Operators {
+    pub fn equation(&self, factors: Factors) -> Equation<'_> {
+        let mut equation = Equation::new(self.dynamics.system(), factors.source);
+        equation = factors.initial.into_iter().fold(equation, Equation::initial_factor);
+        equation = factors.input.into_iter().fold(equation, Equation::quadratic_factor);
+        self.quadratic.iter().fold(equation, |equation, s| equation.quadratic_operator(s))
+    }
+}
+
+pub(super) fn read(
+    source: &Source<EquationFiles>,
+    run: &mut Run,
+) -> Result<(Operators, Factors), Failure> {
+    let model = Model::read(source, &[], &UNUSED, run)?;
+    let dynamics = model.dynamics()?;
+    let n = dynamics.a.rows();
+    let c = match model.has("Z") && !model.has("C") {
+        true => Matrix::zeros(n, 0),
+        false => model.required("C")?,
+    };
+    if c.rows() != n && c.columns() == n {
+        return Err(Failure::refused(format_args!(
+            "C is {} × {n}, but here it needs one row for each state; transpose it, or use \
+             `dre lqr` if it holds the outputs of a control problem",
+            c.rows()
+        )));
+    }
+    let flagged = |name| source.files.each().iter().any(|&(it, file)| it == name && file.is_some());
+    let left_out = match (flagged("B"), flagged("S")) {
+        _ if !(model.has("B") && model.has("S")) => None,
+        (true, false) => Some("S"),
+        (false, true) => Some("B"),
+        _ => {
+            return Err(Failure::refused(
+                "both B and S are given, but S = B Bᵀ takes one of them; name only that one with \
+                 --B or --S",
+            ));
+        }
+    };
+    if let Some(name) = left_out {
+        run.bar.warn(format_args!("{name} is not used, as a flag gives the quadratic term"));
+    }
+    model.describe(&[("state", n)], left_out, run);
+    let input = if left_out == Some("B") { None } else { model.optional("B")? };
+    let quadratic = model.sparse("S").filter(|_| left_out != Some("S"));
+    let factors = Factors { source: c, initial: model.optional("Z")?, input };
+    Ok((Operators { dynamics, quadratic }, factors))
+}

@@ -1,0 +1,18 @@
+//! The commands, each with the flags that are its own.
+
+mod demo;
+mod equation;
+mod filter;
+mod info;
+mod paper;
+mod regulator;
+mod simulate;
+mod time_scales;
+
+pub use demo::{Demo, demo};
+pub use equation::solve;
+pub use filter::kalman;
+pub use info::{Info, info};
+pub use paper::{Paper, paper};
+pub use regulator::lqr;
+pub use simulate::{Simulate, simulate};

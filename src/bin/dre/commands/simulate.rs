@@ -1,0 +1,145 @@
+//! `dre simulate`
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use krylov_dre::{Controller, DenseKernels, Lqr, Simulation, Solver};
+
+use super::regulator;
+use crate::arguments::{Display, Job};
+use crate::console::Bar;
+use crate::failure::Failure;
+use crate::matrices::RegulatorFiles;
+use crate::model::Model;
+use crate::run::{self, Run};
+use crate::{charts, table, values};
+
+/// The run without control is only looked at, so it needs few digits.
+const OPEN_LOOP_TOLERANCE: f64 = 1e-5;
+
+#[derive(Args)]
+pub struct Simulate {
+    /// The initial state, a row or a column of n numbers [default: the model's x0]
+    #[arg(long, value_name = "FILE")]
+    x0: Option<PathBuf>,
+    #[command(flatten)]
+    pub job: Job<RegulatorFiles>,
+    /// Write t, the inputs and the outputs at each step to this .csv file
+    #[arg(long, value_name = "FILE", value_parser = values::csv, help_heading = "Output")]
+    trajectory: Option<PathBuf>,
+    /// Also run without control, and plot both runs and the design in this .svg file
+    #[arg(long, value_name = "FILE", value_parser = values::svg, help_heading = "Output")]
+    plot: Option<PathBuf>,
+    #[command(flatten)]
+    display: Display,
+}
+
+pub fn simulate<B: DenseKernels<Scalar = f64>>(arguments: &Simulate) -> Result<(), Failure> {
+    let (job, bar) = (&arguments.job, Bar::new(arguments.display.quiet));
+    let mut run = Run::new(&bar, arguments.display, job.method.threads, "reading");
+    run.will_write(arguments.trajectory.as_ref())?;
+    run.will_write(arguments.plot.as_ref())?;
+    let extra = [("x0", arguments.x0.as_ref())];
+    let model = Model::read(&job.source, &extra, &regulator::UNUSED, &mut run)?;
+    let dynamics = model.dynamics()?;
+    let x0 = initial_state(&model, dynamics.a.rows())?;
+    let (problem, _) = regulator::problem(model, &dynamics, &mut run)?;
+
+    let solver = run::solver::<B>(&job.goal, &job.method, &bar);
+    let experiment = Experiment::new(solver, &problem, job.goal.horizon, &x0, &mut run)?;
+    if let Some(path) = &arguments.trajectory {
+        save_trajectory(path, &experiment.closed)?;
+    }
+    if let Some(path) = &arguments.plot {
+        experiment.plot(path, "", &mut run)?;
+    }
+    run.finish()
+}
+
+fn initial_state(model: &Model, n: usize) -> Result<Vec<f64>, Failure> {
+    let Some(x0) = model.sparse("x0") else {
+        return Err(Failure::refused(
+            "there is no initial state; give it as --x0 FILE, or add x0 to the model",
+        ));
+    };
+    match (x0.rows(), x0.columns()) {
+        shape if shape == (n, 1) || shape == (1, n) => Ok(x0.to_dense().into_vec()),
+        (rows, columns) => Err(Failure::refused(format_args!(
+            "x0 is {rows} × {columns}, but must be one row or column with the {n} states"
+        ))),
+    }
+}
+
+fn save_trajectory(path: &Path, run: &Simulation) -> Result<(), Failure> {
+    let named = |letter, count| (1..=count).map(move |i| format!("{letter}{i}"));
+    let signals = named("u", run.inputs().rows()).chain(named("y", run.outputs().rows()));
+    let headings: Vec<_> = ["t".into()].into_iter().chain(signals).collect();
+    let row = |(j, &time)| [&[time], run.inputs().column(j), run.outputs().column(j)].concat();
+    table::save(path, &headings, run.times().iter().enumerate().map(row))
+}
+
+/// A controller, and the run under it.
+pub(super) struct Experiment<'a, B: DenseKernels> {
+    solver: Solver<'a, B>,
+    problem: &'a Lqr<'a>,
+    x0: &'a [f64],
+    controller: Controller,
+    closed: Simulation,
+}
+
+impl<'a, B: DenseKernels<Scalar = f64>> Experiment<'a, B> {
+    /// Designs and runs, and puts both in the summary.
+    pub fn new(
+        solver: Solver<'a, B>,
+        problem: &'a Lqr<'a>,
+        horizon: f64,
+        x0: &'a [f64],
+        run: &mut Run,
+    ) -> Result<Self, Failure> {
+        run.begin("solving");
+        let solver = solver.keep_history(true);
+        let controller = solver.lqr(problem, horizon)?.into_best();
+        run.solved(controller.report());
+        run.begin("simulating");
+        let closed = solver.simulate(problem, &controller, x0)?;
+        if closed.overflowed() {
+            return Err(Failure::failed(format_args!(
+                "the state overflows under control at t = {:.3e}: the model has an unstable mode \
+                 that the inputs do not reach or the cost does not see; shorten the horizon",
+                end(&closed)
+            )));
+        }
+        let (achieved, predicted) = (closed.cost(), closed.predicted_cost().unwrap_or(f64::NAN));
+        let gap = (achieved - predicted).abs() / achieved.max(predicted).max(f64::MIN_POSITIVE);
+        let steps = closed.times().len() - 1;
+        run.summary.line("cost", format_args!("{achieved:.8e} achieved, in {steps} steps"));
+        run.summary.line("", format_args!("{predicted:.8e} predicted (relative gap {gap:.1e})"));
+        run.summary.fact("achieved_cost", achieved);
+        run.summary.fact("predicted_cost", predicted);
+        run.summary.fact("simulation_steps", steps);
+        Ok(Self { solver, problem, x0, controller, closed })
+    }
+
+    /// Runs without control too, and plots everything.
+    pub fn plot(self, path: &Path, title: &str, run: &mut Run) -> Result<(), Failure> {
+        run.begin("plotting");
+        let solver = self.solver.tolerance(OPEN_LOOP_TOLERANCE);
+        let open = solver.simulate_open_loop(self.problem, self.controller.horizon(), self.x0);
+        match &open {
+            Ok(open) if open.overflowed() => {
+                let text = format!("without control, the state overflows at t = {:.3e}", end(open));
+                run.summary.line("", text);
+            }
+            Ok(open) => run.summary.line("", format_args!("{:.3e} without control", open.cost())),
+            Err(error) => run.bar.warn(format_args!("there is no run without control: {error}")),
+        }
+        let open = open.ok();
+        run.summary.fact("open_loop_cost", open.as_ref().map(Simulation::cost));
+        let figure = charts::simulation(&self.controller, &self.closed, open.as_ref());
+        figure.and_then(|figure| figure.title(title).save(path)).map_err(Failure::failed)
+    }
+}
+
+fn end(run: &Simulation) -> f64 {
+    run.times()[run.times().len() - 1]
+}

@@ -1,0 +1,72 @@
+//! The matrices of each problem, and their flags. The comments on fields are the text of `--help`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+/// Where a command finds its matrices.
+#[derive(Args)]
+pub struct Source<F: MatrixFiles> {
+    /// A folder of matrices, a .mat or .npz file, or the common start of the files' names
+    #[arg(required_unless_present = "a")]
+    pub model: Option<PathBuf>,
+    #[command(flatten)]
+    pub files: F,
+}
+
+/// The matrices that a command reads, each with the file that its flag names.
+pub trait MatrixFiles: Args {
+    fn each(&self) -> Vec<(&'static str, Option<&PathBuf>)>;
+}
+
+macro_rules! matrix_files {
+    ($type:ident { $($field:ident $name:literal $help:literal,)* }) => {
+        #[derive(Args)]
+        #[command(next_help_heading = "Matrices, each in place of the model's")]
+        pub struct $type {
+            $(
+                #[arg(long = $name, value_name = "FILE", help = $help)]
+                $field: Option<PathBuf>,
+            )*
+        }
+
+        impl MatrixFiles for $type {
+            fn each(&self) -> Vec<(&'static str, Option<&PathBuf>)> {
+                vec![$(($name, self.$field.as_ref())),*]
+            }
+        }
+    };
+}
+
+matrix_files!(RegulatorFiles {
+    a "A" "Dynamics, n × n",
+    b "B" "Inputs, n × m",
+    c "C" "Outputs, p × n; may be left out where Q is given",
+    d "D" "Feedthrough, p × m [default: 0]",
+    e "E" "Mass, n × n and invertible [default: I]",
+    r "R" "Weight of the inputs, m × m [default: I]",
+    z "Z" "Factor of the terminal weight, with n rows [default: 0]",
+    q "Q" "Weight of the states in full, n × n [default: 0]",
+    n "N" "Cross weight, n × m [default: 0]",
+    qf "QF" "Terminal weight in full, n × n [default: 0]",
+});
+
+matrix_files!(EquationFiles {
+    a "A" "Coefficient, n × n",
+    c "C" "Factor of the constant term, n × p; may be left out where Z is given",
+    e "E" "Mass, n × n and invertible [default: I]",
+    z "Z" "Factor of the initial value, with n rows [default: 0]",
+    b "B" "Factor of S = B Bᵀ, n × m",
+    s "S" "Symmetric positive semidefinite, n × n [default: B Bᵀ, or 0]",
+});
+
+matrix_files!(FilterFiles {
+    a "A" "Dynamics, n × n",
+    c "C" "Measurements, p × n",
+    g "G" "Input of the process noise, n × q [default: the model's B]",
+    e "E" "Mass, n × n and invertible [default: I]",
+    w "W" "Intensity of the process noise, q × q [default: I]",
+    v "V" "Intensity of the measurement noise, p × p [default: I]",
+    z "Z" "Factor of the initial covariance, with n rows [default: 0]",
+    p0 "P0" "Initial covariance in full, n × n [default: 0]",
+});
