@@ -1,0 +1,21 @@
+"""Large differential Riccati equations by Krylov projection, to a tolerance that holds."""
+
+from ._api import kalman, lqr, simulate, solve
+from ._core import __version__
+from ._results import Controller, Filter, NotConverged, Simulation, Solution
+from ._types import Options, Symmetric
+
+__all__ = [
+    "Controller",
+    "Filter",
+    "NotConverged",
+    "Options",
+    "Simulation",
+    "Solution",
+    "Symmetric",
+    "__version__",
+    "kalman",
+    "lqr",
+    "simulate",
+    "solve",
+]

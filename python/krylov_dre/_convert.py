@@ -1,0 +1,185 @@
+"""Turns the user's arguments into the few types that the native module reads."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._types import (
+    Array,
+    MatrixFree,
+    MatrixLike,
+    Operator,
+    Options,
+    Progress,
+    ShiftedSolve,
+    SparseLike,
+    Symmetric,
+)
+
+# The library's limit on the order of a weight in full, and above its limit on a factor's columns.
+MAX_SHORT_SIDE = 5000
+
+VectorMap = Callable[[Array], Array]
+
+
+def real(name: str, value: object) -> Array:
+    """A copy of `value` in float64."""
+    array = np.asarray(value)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex, but only real problems are supported")
+    if array.dtype.kind not in "biuf":
+        kind = f"{type(value).__name__} (dtype {array.dtype})"
+        raise TypeError(f"{name} must be an array of real numbers, not {kind}")
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them first")
+    return np.array(array, dtype=np.float64)
+
+
+def thin(name: str, value: MatrixLike, *, row: bool = False) -> Array:
+    """A dense matrix. A vector is a column, or else a `row`."""
+    if isinstance(value, SparseLike):
+        entries = value.tocoo()
+        if entries.ndim > 1 and min(entries.shape) > MAX_SHORT_SIDE:
+            raise MemoryError(
+                f"{name} has the shape {entries.shape} and is used as a dense matrix, whose "
+                f"shorter side is at most {MAX_SHORT_SIDE}; give a factor with few columns"
+            )
+        value = entries.toarray()
+    array = real(name, value)
+    if array.ndim > 2:
+        raise ValueError(f"{name} has the shape {array.shape}, but must be a matrix")
+    return array if array.ndim == 2 else array.reshape((1, -1) if row else (-1, 1))
+
+
+def vector(name: str, value: object, size: int) -> Array:
+    """A vector of `size` entries, from a row or a column too."""
+    array = real(name, value)
+    if array.size != size or array.squeeze().ndim > 1:
+        raise ValueError(f"{name} has the shape {array.shape}, but there are {size} states")
+    return array.reshape(size)
+
+
+@dataclass(frozen=True)
+class Products:
+    """A matrix-free operator."""
+
+    size: int
+    symmetric: bool
+    plain: VectorMap
+    transposed: VectorMap
+
+
+def products(name: str, given: MatrixFree, *, symmetric: bool) -> Products:
+    shape = tuple(given.shape)
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise ValueError(f"{name} has the shape {shape}, but must be square")
+    size = int(shape[0])
+    missing = (
+        f"this problem needs products with the transpose of {name}; give the operator an "
+        "rmatvec, or wrap it in krylov_dre.Symmetric"
+    )
+
+    def plain(x: Array) -> Array:
+        return vector(f"the result of {name}.matvec", given.matvec(x), size)
+
+    def transposed(x: Array) -> Array:
+        if not hasattr(given, "rmatvec"):
+            raise ValueError(missing)
+        try:
+            return vector(f"the result of {name}.rmatvec", given.rmatvec(x), size)
+        except NotImplementedError as error:
+            raise ValueError(missing) from error
+
+    return Products(size, symmetric, plain, transposed)
+
+
+def operator(name: str, value: Operator) -> _core.Sparse | Products:
+    given = value.operator if isinstance(value, Symmetric) else value
+    if isinstance(given, MatrixFree):
+        return products(name, given, symmetric=isinstance(value, Symmetric))
+    if isinstance(given, SparseLike):
+        entries = given.tocoo()
+        if entries.ndim != 2:
+            raise ValueError(f"{name} has the shape {entries.shape}, but must be square")
+        shape, rows, columns = entries.shape, entries.row, entries.col
+        values = real(name, entries.data)
+    else:
+        dense = thin(name, given)
+        rows, columns = np.nonzero(dense)
+        shape, values = dense.shape, dense[rows, columns]
+    return _core.Sparse(shape, rows.astype(np.uintp), columns.astype(np.uintp), values)
+
+
+def solves(name: str, prepare: ShiftedSolve | None) -> Callable[[float, bool], VectorMap] | None:
+    if prepare is None:
+        return None
+    if not callable(prepare):
+        raise TypeError(f"{name} must be a function of (s, transposed) that returns a function")
+
+    def checked(shift: float, transposed: bool) -> VectorMap:
+        solve = prepare(shift, transposed)
+        return lambda b: vector(f"the result of {name}", solve(b), b.size)
+
+    return checked
+
+
+class Model:
+    """The operators and the named thin matrices of a problem."""
+
+    def __init__(
+        self,
+        A: Operator,
+        E: Operator | None,
+        matrices: dict[str, Array],
+        options: Options,
+        S: Operator | None = None,
+    ) -> None:
+        self.a = operator("A", A)
+        self.mass = None if E is None else operator("E", E)
+        self.quadratic = None if S is None else operator("S", S)
+        self.shifted_solve = solves("shifted_solve", options.get("shifted_solve"))
+        self.preconditioner = solves("preconditioner", options.get("preconditioner"))
+        self.thin = matrices
+
+
+def optional(**given: MatrixLike | None) -> dict[str, Array]:
+    """The matrices that are given, by name."""
+    return {name: thin(name, value) for name, value in given.items() if value is not None}
+
+
+def count(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, not {type(value).__name__}")
+    if not 0 <= int(value) <= np.iinfo(np.intp).max:
+        raise ValueError(f"{name} is {value}; it must be positive, and fit a machine word")
+    return int(value)
+
+
+class Settings:
+    """The solver's settings, with the defaults filled in."""
+
+    def __init__(self, tol: float, outputs: int | ArrayLike, options: Options) -> None:
+        for name in options.keys() - Options.__optional_keys__:
+            known = ", ".join(sorted(Options.__optional_keys__))
+            raise TypeError(f"unexpected keyword argument {name!r}; the options are {known}")
+
+        def limit(name: str) -> int | None:
+            value = options.get(name)
+            return None if value is None else count(name, value)
+
+        listed = np.ndim(outputs) > 0
+        self.tol = float(tol)
+        self.intervals = 1 if listed else count("outputs", outputs)
+        self.times = real("outputs", outputs).ravel().tolist() if listed else None
+        self.space = str(options.get("space", "auto"))
+        self.steps = count("steps", options.get("steps", 1))
+        self.threads = limit("threads")
+        self.max_columns = limit("max_columns")
+        self.max_memory = limit("max_memory")
+        self.keep_history = bool(options.get("keep_history", True))
+        self.progress: Progress | None = options.get("progress")

@@ -1,0 +1,123 @@
+"""What the functions return."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from . import _core
+from ._convert import Model
+from ._types import Array
+
+
+class Solution:
+    """A matrix function of time in low-rank form, with its gain.
+
+    Attributes:
+        t: The output times, rising from 0 to the horizon. The tolerance is checked at them.
+        error_estimate: The estimated relative error of the matrix and of the gain.
+        converged: Whether that is within the tolerance.
+        columns: The columns of the largest basis.
+        steps: The number of time steps.
+        space: The space that gave the result.
+    """
+
+    # The index of the output time that `L` belongs to.
+    _last_solved = -1
+
+    def __init__(self, handle: _core.Handle) -> None:
+        report = handle.report()
+        self._handle = handle
+        self._shortfall: str | None = report["shortfall"]
+        self.t: Array = np.array(handle.times())
+        self.t.flags.writeable = False
+        self.error_estimate: float = report["error_estimate"]
+        self.converged: bool = self._shortfall is None
+        self.columns: int = report["columns"]
+        self.steps: int = report["steps"]
+        self.space: str = report["space"]
+
+    def gain(self, t: float) -> Array:
+        """The gain at any time of the horizon. It is solved for, not interpolated."""
+        return self._handle.gain(t)
+
+    def factor(self, t: float) -> Array:
+        """L (n x r) such that the matrix at time `t` is `L @ L.T`."""
+        return self._handle.factor(t)
+
+    @cached_property
+    def K(self) -> Array:
+        """The gain at each output time: `K[i]` is `gain(t[i])`. It is formed on first use."""
+        gains = np.empty((len(self.t), *self.gain(0.0).shape))
+        for index, time in enumerate(self.t):
+            gains[index] = self.gain(time)
+        return gains
+
+    @cached_property
+    def L(self) -> Array:
+        """The factor at the horizon; for a `Controller`, that of P(0)."""
+        return self.factor(self.t[self._last_solved])
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} on [0, {self.t[-1]:g}]: {self.columns} columns, "
+            f"error estimate {self.error_estimate:.1e}{'' if self.converged else ', not converged'}>"
+        )
+
+
+class Controller(Solution):
+    """The feedback u = -K(t) x, with K inputs x n, and the cost to go x' P(t) x."""
+
+    _last_solved = 0
+
+    def __init__(self, handle: _core.Handle, model: Model) -> None:
+        super().__init__(handle)
+        self._model = model
+
+
+class Filter(Solution):
+    """The covariance P(t) and the gain K(t) = P C' V^-1, which is n x outputs.
+
+    The filter is E dx/dt = A x + E K(t) (y - C x).
+    """
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A run of the full-order model, sampled at the integrator's own steps.
+
+    Attributes:
+        t: The sample times.
+        u: The inputs, with a row for each time.
+        y: The outputs C x + D u, with a row for each time.
+        state_norms: The Euclidean norm of x at each time.
+        final_state: x at the last time.
+        cost: The cost of this run.
+        predicted_cost: x0' P(0) x0, or None for a run without control.
+        overflowed: Whether the run ended early, because the state grew out of range.
+    """
+
+    t: Array
+    u: Array
+    y: Array
+    state_norms: Array
+    final_state: Array
+    cost: float
+    predicted_cost: float | None
+    overflowed: bool
+
+
+class NotConverged(RuntimeError):
+    """The tolerance was not reached.
+
+    Attributes:
+        best: The best result found, with its `error_estimate`.
+    """
+
+    def __init__(self, message: str, best: Solution) -> None:
+        super().__init__(message)
+        self.best = best
+
+    def __reduce__(self) -> tuple[type[RuntimeError], tuple[str]]:
+        # A result cannot be pickled, and a process pool must still be able to report the failure.
+        return RuntimeError, (str(self),)

@@ -1,0 +1,66 @@
+"""What the functions take. SciPy's types are known by their methods, so SciPy is optional."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol, TypeAlias, TypedDict, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+
+
+@runtime_checkable
+class SparseLike(Protocol):
+    """A SciPy sparse matrix or array."""
+
+    def tocoo(self) -> Any: ...
+
+
+@runtime_checkable
+class MatrixFree(Protocol):
+    """A `scipy.sparse.linalg.LinearOperator`, or anything with its shape and products."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def matvec(self, x: Array, /) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Symmetric:
+    """Declares a matrix-free operator symmetric, which the solver tests before it relies on it.
+
+    It then needs no `rmatvec`, and solves with it are much cheaper.
+    """
+
+    operator: MatrixFree
+
+
+MatrixLike: TypeAlias = ArrayLike | SparseLike
+Operator: TypeAlias = MatrixLike | MatrixFree | Symmetric
+ShiftedSolve: TypeAlias = Callable[[float, bool], Callable[[Array], ArrayLike]]
+Progress: TypeAlias = Callable[[int, float, float], object]
+
+
+class Options(TypedDict, total=False):
+    """The further keywords of `lqr`, `kalman` and `solve`."""
+
+    space: Literal["auto", "rational", "polynomial", "full"]
+    """The space that the equation is projected on."""
+    steps: int
+    """Equal time steps, each with its own basis. By default one basis covers the horizon."""
+    threads: int | None
+    """The most threads to use. The default is all of the machine's."""
+    max_columns: int | None
+    """The most columns of a basis. Where one would need more, the solver takes time steps."""
+    max_memory: int | None
+    """The most bytes of a basis, in the same way."""
+    keep_history: bool
+    """True by default. If false, time steps beyond 256 MB keep only their gains at `t`."""
+    shifted_solve: ShiftedSolve | None
+    """`f(s, transposed)` returns a function that solves with s E - A, or with its transpose."""
+    preconditioner: ShiftedSolve | None
+    """The same for an approximate solve, which preconditions conjugate gradients or GMRES."""
+    progress: Progress | None
+    """`f(columns, estimate, covered)` is called after each block. A true result cancels."""

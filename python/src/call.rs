@@ -1,0 +1,132 @@
+//! One call into the library: without the GIL, open to Ctrl-C, and with errors as exceptions.
+
+use std::cell::{Cell, OnceCell};
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use krylov_dre::backends::Faer;
+use krylov_dre::{Error, ErrorKind, LinearOperator, Progress, Result, Solver, Space, System};
+use pyo3::exceptions::{
+    PyFloatingPointError, PyMemoryError, PyOverflowError, PyRuntimeError, PyValueError,
+};
+use pyo3::prelude::*;
+
+use crate::model::{Callback, Model};
+
+pyo3::import_exception!(numpy.linalg, LinAlgError);
+
+pub const SPACES: [(&str, Space); 4] = [
+    ("auto", Space::Auto),
+    ("rational", Space::Rational),
+    ("polynomial", Space::Polynomial),
+    ("full", Space::Full),
+];
+
+/// Taking the GIL waits for other Python threads, so signals are looked for only this often.
+const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
+
+pub fn exception(error: Error) -> PyErr {
+    let message = error.to_string();
+    match error.kind() {
+        ErrorKind::InvalidInput => PyValueError::new_err(message),
+        ErrorKind::TooLarge => PyMemoryError::new_err(message),
+        ErrorKind::NotFinite => PyFloatingPointError::new_err(message),
+        ErrorKind::Overflow => PyOverflowError::new_err(message),
+        ErrorKind::Singular | ErrorKind::InnerSolve | ErrorKind::Numerical => {
+            LinAlgError::new_err(message)
+        }
+        _ => PyRuntimeError::new_err(message.replace("keep_history(true)", "keep_history=True")),
+    }
+}
+
+/// The way back into Python. The first exception closes it, and is raised when the call ends.
+#[derive(Default)]
+pub struct Gate(OnceCell<PyErr>);
+
+impl Gate {
+    pub fn enter<R>(&self, work: impl FnOnce(Python<'_>) -> PyResult<R>) -> Result<R> {
+        let failed = || Error::operator("a Python callback raised an exception");
+        if self.0.get().is_some() {
+            return Err(failed());
+        }
+        Python::attach(work).map_err(|exception| {
+            self.0.get_or_init(|| exception);
+            failed()
+        })
+    }
+}
+
+/// `_convert.Settings`
+#[derive(FromPyObject)]
+pub struct Options {
+    tol: f64,
+    intervals: usize,
+    times: Option<Vec<f64>>,
+    space: String,
+    steps: usize,
+    threads: Option<usize>,
+    max_columns: Option<usize>,
+    max_memory: Option<usize>,
+    keep_history: bool,
+    progress: Option<Py<PyAny>>,
+}
+
+impl Options {
+    fn solver<'a>(&self) -> Result<Solver<'a, Faer>> {
+        let Some(&(_, space)) = SPACES.iter().find(|(name, _)| *name == self.space) else {
+            let (given, names) = (&self.space, SPACES.map(|(name, _)| name).join(", "));
+            let message = format!("the space is {given:?}; it must be one of {names}");
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        };
+        let mut solver = Solver::default().tolerance(self.tol).space(space).steps(self.steps);
+        solver = solver.keep_history(self.keep_history).outputs(self.intervals);
+        solver = self.times.iter().cloned().fold(solver, Solver::output_times);
+        solver = self.threads.into_iter().fold(solver, Solver::threads);
+        solver = self.max_columns.into_iter().fold(solver, Solver::max_columns);
+        Ok(self.max_memory.into_iter().fold(solver, Solver::max_memory))
+    }
+}
+
+/// Gives `work` the solver, the system and the operator S, while other Python threads run.
+pub fn run<R: Send>(
+    py: Python<'_>,
+    model: &Model,
+    options: &Options,
+    work: impl for<'a> FnOnce(
+        &Solver<'_, Faer>,
+        System<'a>,
+        Option<&'a dyn LinearOperator>,
+    ) -> Result<R>
+    + Send,
+) -> PyResult<R> {
+    let solves = [&model.shifted_solve, &model.preconditioner]
+        .map(|function| function.as_ref().map(|function| function.clone_ref(py)));
+    py.detach(|| {
+        let (gate, looked) = (Gate::default(), Cell::new(Instant::now()));
+        let observer = |progress: &Progress| {
+            if options.progress.is_none() && looked.get().elapsed() < SIGNAL_INTERVAL {
+                return ControlFlow::Continue(());
+            }
+            let stop = gate.enter(|py| {
+                py.check_signals()?;
+                let Some(function) = &options.progress else { return Ok(false) };
+                let arguments = (progress.columns, progress.estimate, progress.covered);
+                function.bind(py).call1(arguments)?.is_truthy()
+            });
+            looked.set(Instant::now());
+            if stop.unwrap_or(true) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        let outcome = options.solver().and_then(|solver| {
+            let a = model.a.bind(&gate);
+            let [mass, quadratic] = [&model.mass, &model.quadratic]
+                .map(|operator| operator.as_ref().map(|operator| operator.bind(&gate)));
+            let [exact, approximate] =
+                solves.map(|function| function.map(|function| Callback { gate: &gate, function }));
+            let mut system = mass.iter().fold(System::new(&*a), |system, e| system.mass(&**e));
+            system = exact.iter().fold(system, |system, solve| system.shifted_solve(solve));
+            system = approximate.iter().fold(system, |system, solve| system.preconditioner(solve));
+            work(&solver.observer(&observer), system, quadratic.as_deref())
+        });
+        gate.0.into_inner().map_or_else(|| outcome.map_err(exception), Err)
+    })
+}
