@@ -16,6 +16,8 @@ pub(crate) struct IteratedSolve<'a, T: Scalar> {
     pub mass: Option<&'a Coefficient<'a, T>>,
     pub preconditioner: Option<Prepared<'a, T>>,
     pub tolerance: f64,
+    /// How many times further than `tolerance` to go where rounding allows.
+    pub rigour: &'a Cell<f64>,
     /// Starts as whether the matrix is symmetric, and falls when conjugate gradients show that it is
     /// not positive definite.
     pub definite: Cell<bool>,
@@ -77,7 +79,10 @@ impl<T: Scalar> PreparedSolve<T> for IteratedSolve<'_, T> {
             rows: self.rows,
             matrix: &matrix,
             preconditioner: precondition.as_ref().map(|map| map as Map<'_, T>),
-            tolerance: self.tolerance,
+            tolerance: (self.tolerance / self.rigour.get())
+                .max(20.0 * T::EPSILON)
+                .min(self.tolerance),
+            enough: self.tolerance,
         };
         for j in 0..block.columns() {
             let column = block.column_mut(j);

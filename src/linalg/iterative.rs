@@ -20,6 +20,8 @@ pub(crate) struct Iteration<'a, T: Scalar> {
     pub preconditioner: Option<Map<'a, T>>,
     /// The residual to reach, for a right-hand side of norm 1.
     pub tolerance: f64,
+    /// The residual to settle for if progress ends.
+    pub enough: f64,
 }
 
 fn failure(method: &str, iterations: usize, residual: f64, tolerance: f64) -> Error {
@@ -66,7 +68,10 @@ impl<T: Scalar> Iteration<'_, T> {
             r.add_scaled(-alpha, &q);
             previous = sums[1];
         }
-        Err(failure("conjugate gradients", MAX_ITERATIONS, residual, self.tolerance))
+        if residual <= self.enough {
+            return Ok(Some(x));
+        }
+        Err(failure("conjugate gradients", MAX_ITERATIONS, residual, self.enough))
     }
 
     /// Solves for a column `b` of norm 1, with restarts and the preconditioner on the right.
@@ -85,6 +90,7 @@ impl<T: Scalar> Iteration<'_, T> {
                 (10.0 * T::EPSILON * gain * self.rows.norm(x.as_slice())?).min(T::EPSILON.sqrt());
             let stalled = reached > 0.5 * residual;
             if reached <= self.tolerance.max(rounding)
+                || (stalled && reached <= self.enough)
                 || (stalled && steps < length && reached < T::EPSILON.sqrt())
             {
                 return Ok(x);
@@ -92,7 +98,7 @@ impl<T: Scalar> Iteration<'_, T> {
             iterations += steps;
             let hopeless = length == RESTARTS.1 && reached > 0.95 * residual;
             if hopeless || reached.is_nan() || iterations >= MAX_ITERATIONS {
-                return Err(failure("GMRES", iterations, reached, self.tolerance));
+                return Err(failure("GMRES", iterations, reached, self.enough));
             }
             if stalled {
                 length = (2 * length).min(RESTARTS.1);

@@ -1,6 +1,6 @@
 //! The operator F = E⁻¹A, which is never formed, and the inner product that suits it.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use super::solves::{MassSolve, SolveMass, Solves};
 use super::{Coefficient, Dense, MatMut, MatRef, Matrix, Orientation, Rows, Scalar, System};
@@ -55,8 +55,18 @@ impl<T: Scalar> System<'_, T> {
         let (mass, exact) = (mass.as_ref(), self.shifted.or(direct.as_deref()));
         let (preconditioner, inner_tolerance) =
             (self.preconditioner, inner_tolerance.max(20.0 * T::EPSILON));
-        let solves =
-            Solves { dense, rows, a, mass, orientation, exact, preconditioner, inner_tolerance };
+        let rigour = &Cell::new(1.0);
+        let solves = Solves {
+            dense,
+            rows,
+            a,
+            mass,
+            orientation,
+            exact,
+            preconditioner,
+            inner_tolerance,
+            rigour,
+        };
         let mass_solve = mass.map(|mass| MassSolve::new(solves, mass, states)).transpose()?;
         let result = work(&Pencil {
             dense,

@@ -22,6 +22,8 @@ pub(crate) struct Solves<'a, T: Scalar> {
     pub(super) exact: Option<&'a dyn ShiftedSolve<T>>,
     pub(super) preconditioner: Option<&'a dyn ShiftedSolve<T>>,
     pub(super) inner_tolerance: f64,
+    /// How many times further than `inner_tolerance` iterations go where they can.
+    pub(super) rigour: &'a Cell<f64>,
 }
 
 impl<'a, T: Scalar> Solves<'a, T> {
@@ -36,6 +38,12 @@ impl<'a, T: Scalar> Solves<'a, T> {
 
     pub fn take_complex_shifts(&self) -> bool {
         self.exact.is_some_and(ShiftedSolve::takes_complex_shifts)
+    }
+
+    /// Sharpens iterative solves for a gain that errors move `sensitivity` times as much as they
+    /// move the solution. `inner_tolerance` itself leaves room for a hundred.
+    pub fn allow_for(&self, sensitivity: f64) {
+        self.rigour.set((sensitivity / 100.0).max(1.0));
     }
 
     /// Prepares s E − A for each shift. A failure on one rank is one on all.
@@ -118,6 +126,7 @@ impl<'a, T: Scalar> Solves<'a, T> {
             mass: self.mass,
             preconditioner,
             tolerance,
+            rigour: self.rigour,
             definite: Cell::new(symmetric),
         }
     }

@@ -59,6 +59,10 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
     /// Starts a basis for the solution that is z zᵀ now.
     pub fn new(method: &'m mut Method<'s, 'a, T>, z: &Matrix<T>, steered: bool) -> Result<Self> {
         let (problem, limit) = (method.problem, method.limit);
+        if !steered {
+            // The errors of the first blocks stay in the basis, and no fit has shown their effect yet.
+            problem.pencil.solves.allow_for(1e6);
+        }
         let space = (method.space == Some(Space::Full)).then(|| Matrix::identity(z.rows()));
         let projection = timed(&mut method.ledger.timings.orthogonalization, || {
             Projection::new(problem, z, space, limit)
@@ -216,6 +220,8 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
         trial.exhausted =
             trial.residual <= trial.floor && (self.stuck || history.has_stalled(&trial));
         self.overflows.clear();
+        let gain = trial.scale.max(stretch.target.prior).gain;
+        self.method.problem.pencil.solves.allow_for(trial.reach * trial.scale.value / gain);
         let (started, input) = (std::time::Instant::now(), &trial.reduced.equation.b);
         self.feedback = Some((trial.reduced.dense.mul(&trial.last().y, input), input.clone()));
         let (mut error, probing) = (Sizes::default(), self.method.ledger.timings.generation);

@@ -229,6 +229,25 @@ fn ranks_that_round_differently_agree_on_a_filter() {
 }
 
 #[test]
+fn a_simulation_over_ranks_that_round_differently_achieves_the_serial_cost() {
+    let [model, _] = both_models();
+    let serial = full_size().lqr(&serial_regulator(&model), HORIZON).unwrap().converged().unwrap();
+    let optimal = serial.cost_to_go(0.0).unwrap().quadratic_form(&[1.0; STATES]).unwrap();
+    on_ranks(&[70, 51, 0], |rank| {
+        let run = with_system(rank, &model, Solves::Own, SOUND, |system| {
+            let (problem, x0) = (regulator(rank, &model, system), vec![1.0; system.size()]);
+            on_mixed_backends!(rank, Space::Rational, |solver| {
+                let controller = solver.lqr(&problem, HORIZON).unwrap().converged().unwrap();
+                solver.simulate(&problem, &controller, &x0).unwrap()
+            })
+        });
+        for cost in [run.cost(), run.predicted_cost().unwrap()] {
+            assert!((cost / optimal - 1.0).abs() < 1e-4, "{cost} against {optimal}");
+        }
+    });
+}
+
+#[test]
 fn a_stored_mass_and_a_quadratic_operator_work_over_ranks() {
     let [model, _] = both_models();
     let graded = (0..STATES).map(|i| (i, i, 1e-2 / (1 + i % 7) as f64));

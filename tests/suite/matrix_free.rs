@@ -177,7 +177,6 @@ impl LinearOperator for Counting<'_> {
 }
 
 #[test]
-#[ignore = "the rational space misses the tolerance on this model"]
 fn a_preconditioner_saves_products_in_conjugate_gradients_and_gmres() {
     let model = transport();
     for above in [1.0, 3.0] {
@@ -189,6 +188,21 @@ fn a_preconditioner_saves_products_in_conjugate_gradients_and_gmres() {
             counting.1.take()
         });
         assert!(3 * with < without, "{with} products with it, and {without} without");
+    }
+}
+
+#[test]
+fn iterative_solves_keep_the_tolerance_for_a_gain_that_is_tiny_beside_the_solution() {
+    let (model, a) = (transport(), tridiagonal(1.0, |i| -4.0 - 1.1f64.powi(i as i32), 1.0));
+    let expected = regulate((&a).into(), &model, Space::Full).unwrap().converged().unwrap();
+    let (operator, jacobi) = (hidden(&a), Jacobi(&a));
+    for system in [System::new(&operator), System::new(&operator).preconditioner(&jacobi)] {
+        for tolerance in (6..16).map(|halves| 10f64.powf(-0.5 * f64::from(halves))) {
+            let solver = Solver::new().space(Space::Rational).outputs(2).tolerance(tolerance);
+            let found = solver.lqr(&Lqr::new(system, model.b(), model.c()), HORIZON).unwrap();
+            let error = controller_error(&found.converged().unwrap(), &expected);
+            assert!(error <= tolerance, "the error is {error:.1e} at {tolerance:.1e}");
+        }
     }
 }
 
