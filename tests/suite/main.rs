@@ -4,6 +4,8 @@
 mod bounds;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod campaign;
+#[cfg(feature = "cli")]
+mod cli;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod conformance;
 #[cfg(feature = "io")]
