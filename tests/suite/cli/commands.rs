@@ -230,6 +230,15 @@ fn info_gives_origins_symmetry_and_the_ends_of_the_spectrum() {
 }
 
 #[test]
+fn info_finds_an_unstable_mode_of_a_large_model_that_is_not_the_slowest() {
+    let (desk, rates) = (Desk::with(&[]), (0..500).map(|i| (i, i, 2.5 - 3.0 * i as f64)));
+    desk.write_matrix("m/A.mtx", &SparseMatrix::from_triplets(500, 500, rates).unwrap());
+    let summary = desk.json("info m");
+    assert_relative_eq!(number(&summary["slowest_eigenvalue"][0]), -0.5, max_relative = 1e-3);
+    assert_eq!(summary["unstable_modes"], 1);
+}
+
+#[test]
 fn info_loads_a_result_again() {
     let desk = Desk::plate(5);
     for file in ["r.npz", "r.mat"] {
@@ -245,7 +254,7 @@ fn info_loads_a_result_again() {
 fn paper_runs_a_fixed_basis_whose_error_lies_under_the_bound() {
     // For a diagonal A and C of ones, entry (i, j) of X(1) is (exp(λ) − 1) / λ with λ = aᵢ + aⱼ.
     let (n, desk) = (30, Desk::with(&[("m/C.txt", &"1;".repeat(30))]));
-    let rate = |i: usize| -0.05 * (i + 1) as f64;
+    let rate = |i: usize| -0.05 * (i as f64 + 0.01);
     let a = SparseMatrix::from_triplets(n, n, (0..n).map(|i| (i, i, rate(i)))).unwrap();
     desk.write_matrix("m/A.mtx", &a);
     let exact = Matrix::from_fn(n, n, |i, j| (rate(i) + rate(j)).exp_m1() / (rate(i) + rate(j)));

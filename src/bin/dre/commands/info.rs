@@ -102,7 +102,7 @@ fn is_diagonal(matrix: &SparseMatrix) -> bool {
 
 fn describe_modes(scales: &TimeScales, summary: &mut Summary) {
     let zero = rounding(scales.fastest);
-    let about = if scales.unstable.is_some() { "" } else { "about " };
+    let about = if scales.complete { "" } else { "about " };
     for (label, value) in [("fastest", Some(scales.fastest)), ("slowest", scales.slowest)] {
         let text = match value {
             None => "not found".into(),
@@ -120,9 +120,9 @@ fn describe_modes(scales: &TimeScales, summary: &mut Summary) {
         let parts = value.map(|value| vec![value.re, value.im.abs()]);
         summary.fact(&format!("{label}_eigenvalue"), parts);
     }
-    if let Some(count) = scales.unstable {
-        summary.line("unstable", counted(count, "mode"));
-    }
+    let scope = if scales.complete { "" } else { " among the slow ones" };
+    summary.line("unstable", format_args!("{}{scope}", counted(scales.unstable, "mode")));
+    summary.fact("all_modes_found", scales.complete);
     summary.fact("unstable_modes", scales.unstable);
 }
 

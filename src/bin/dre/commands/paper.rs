@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use krylov_dre::paper::{Algorithm, Approximation, Bound, Bounds, Cut};
-use krylov_dre::{DenseKernels, Equation, LinearOperator, Matrix};
+use krylov_dre::{DenseKernels, Equation, LinearOperator, Matrix, SparseMatrix};
 
 use super::equation::{self, Factors, Operators};
 use crate::arguments::{Backend, Display};
@@ -136,13 +136,23 @@ fn riccati<B: DenseKernels<Scalar = f64>>(
         describe_bound("error", "on the error", bounds.riccati(blocks, horizon)?, summary);
         if is_lyapunov
             && operators.dynamics.a.is_symmetric()
-            && bounds.logarithmic_norm() <= 0.0
+            && (bounds.logarithmic_norm() <= 0.0 || has_no_disc_to_the_right(&operators.dynamics.a))
             && let Some(bound) = bounds.negative_semidefinite().refined(blocks, horizon)?
         {
             describe_bound("refined", "on the error, refined for A = Aᵀ ≤ 0", bound, summary);
         }
     }
     Ok(x.factor().clone())
+}
+
+/// Whether Gershgorin's discs show that no eigenvalue is positive, up to rounding. The margin in
+/// the estimate of μ(A) hides that for any stiff A.
+fn has_no_disc_to_the_right(a: &SparseMatrix) -> bool {
+    let mut edges = vec![0.0; a.rows()];
+    for (i, j, value) in a.triplets() {
+        edges[i] += if i == j { value * (1.0 + 16.0 * f64::EPSILON) } else { value.abs() };
+    }
+    edges.iter().all(|&edge| edge <= 0.0)
 }
 
 fn describe_basis(blocks: usize, columns: usize, summary: &mut Summary) {

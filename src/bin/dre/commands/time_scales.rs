@@ -15,8 +15,10 @@ pub struct TimeScales {
     pub fastest: Complex<f64>,
     /// The one of the least modulus, unless the steps did not settle on it.
     pub slowest: Option<Complex<f64>>,
-    /// How many have a positive real part, if all were computed.
-    pub unstable: Option<usize>,
+    /// How many of those that were found have a positive real part.
+    pub unstable: usize,
+    /// Whether all were found.
+    pub complete: bool,
 }
 
 impl TimeScales {
@@ -30,9 +32,7 @@ impl TimeScales {
         if n <= ALL {
             let whole = Algorithm::<B>::new(1).arnoldi(system, &Matrix::identity(n))?;
             let all = by_modulus(whole.projected().view())?;
-            let fastest = all[all.len() - 1];
-            let unstable = all.iter().filter(|value| value.re > rounding(fastest)).count();
-            return Ok(Self { fastest, slowest: Some(all[0]), unstable: Some(unstable) });
+            return Ok(Self::among(&all, all[all.len() - 1], true));
         }
         let mut random = fastrand::Rng::with_seed(1);
         let start = Matrix::from_fn(n, 1, |_, _| random.f64() - 0.5);
@@ -52,11 +52,14 @@ impl TimeScales {
         let stays = |value: &Complex<f64>| {
             earlier.iter().any(|other| (other - value).norm() <= 1e-3 * value.norm() + pole)
         };
-        Ok(Self {
-            fastest,
-            slowest: by_modulus(projected)?.into_iter().find(stays),
-            unstable: None,
-        })
+        let settled: Vec<_> = by_modulus(projected)?.into_iter().filter(stays).collect();
+        Ok(Self::among(&settled, fastest, false))
+    }
+
+    /// From the `found` eigenvalues, by rising modulus.
+    fn among(found: &[Complex<f64>], fastest: Complex<f64>, complete: bool) -> Self {
+        let unstable = found.iter().filter(|value| value.re > rounding(fastest)).count();
+        Self { fastest, slowest: found.first().copied(), unstable, complete }
     }
 }
 
