@@ -9,12 +9,13 @@ use crate::matrices::FilterFiles;
 use crate::model::{Model, Unused};
 use crate::run::{self, Run};
 
-const UNUSED: [Unused; 5] = [
+const UNUSED: [Unused; 6] = [
     ("D", "the process noise is taken not to reach the measurements directly"),
     ("Q", "if it is the intensity of the process noise, give it as --W"),
     ("R", "if it is the intensity of the measurement noise, give it as --V"),
     ("N", "the two noises are taken to be independent"),
     ("QF", "if it is the initial covariance, give it as --P0"),
+    ("L0", "for the initial value of M-M.E.S.S., give L0 √D0 as --Z"),
 ];
 
 pub fn kalman<B: DenseKernels<Scalar = f64>>(design: &Design<FilterFiles>) -> Result<(), Failure> {
