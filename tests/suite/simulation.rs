@@ -115,6 +115,19 @@ fn costs_match_with_nonsymmetric_mass_feedthrough_and_terminal_cost() {
 }
 
 #[test]
+fn costs_match_when_the_input_is_far_smaller_than_the_terms_of_the_feedback() {
+    // Cheap control lets unseen modes grow, and a terminal cost then asks for nearly exact steering.
+    for seed in 0..12 {
+        let a = times(&random(10, 10, seed), 1.7);
+        let problem = Lqr::new(&a, random(10, 1, seed + 20), random(1, 10, seed + 40))
+            .feedthrough(scalar(0.3))
+            .input_weight(scalar(1e-6))
+            .terminal_factor(times(&random(10, 2, seed + 60), 1e3));
+        run(&problem, 5.0, random(10, 1, 80).as_slice());
+    }
+}
+
+#[test]
 fn costs_match_with_weights_in_full() {
     let (a, q) = (random(6, 6, 1), tridiagonal(6, [-1.0, 3.0, -1.0]).to_dense());
     let problem = Lqr::from_state_weight(&a, random(6, 2, 2), &q)

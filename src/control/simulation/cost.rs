@@ -43,11 +43,21 @@ impl<'a, T: Scalar> Cost<'a, T> {
         if let Some(d) = &problem.feedthrough {
             self.dense.add_mul(&mut y, 1.0, d, u);
         }
-        let effort = self.form(u, &problem.input_weight, u).unwrap_or_else(|| square(u));
         let state = self.form(x, &problem.state_weight, x).unwrap_or(0.0);
         let cross = self.form(x, &problem.cross_weight, u).unwrap_or(0.0);
-        let rate = square(&y) + effort + state + 2.0 * cross;
+        let rate = square(&y) + self.effort(u) + state + 2.0 * cross;
         Ok((y, rate))
+    }
+
+    /// |D δ|² + δᵀ R δ: what it costs in the end, for each unit of time, to miss the best input by δ.
+    pub fn regret(&self, miss: &Matrix<T>) -> f64 {
+        let fed = self.problem.feedthrough.as_ref().map(|d| square(&self.dense.mul(d, miss)));
+        fed.unwrap_or(0.0) + self.effort(miss)
+    }
+
+    /// uᵀ R u
+    fn effort(&self, u: &Matrix<T>) -> f64 {
+        self.form(u, &self.problem.input_weight, u).unwrap_or_else(|| square(u))
     }
 
     /// |Zᵀ x|² + xᵀ Q_f x

@@ -70,10 +70,15 @@ impl<T: Scalar> Panel<'_, T> {
         sum
     }
 
+    /// The estimated error of g.
+    fn doubt(&self) -> Matrix<T> {
+        self.combine(DIFFERENCE.map(|weight| weight * DIFFERENCE_TO_ERROR))
+    }
+
     /// The error of interpolation, and how many times it passes what is allowed. Each input is
     /// measured against its own size on this panel, since gains vary by orders near the end.
     fn error(&self, tolerance: f64, floor: f64) -> (f64, f64) {
-        let error = self.combine(DIFFERENCE.map(|weight| weight * DIFFERENCE_TO_ERROR));
+        let error = self.doubt();
         let excess = |j: usize| {
             let size = self.nodes.iter().map(|node| norm(node.column(j))).fold(0.0, f64::max);
             norm(error.column(j)) / (tolerance * size + floor)
@@ -94,7 +99,7 @@ impl<'a, T: Scalar> Gains<'a, T> {
         tolerance: f64,
         announce: Announce<'_>,
     ) -> Result<Self> {
-        let (tolerance, mut panels) = (tolerance.min(1e-3), Vec::<Panel<'a, T>>::new());
+        let mut panels = Vec::<Panel<'a, T>>::new();
         let mut refiner = Refiner { solution, rows, announce, tolerance, largest: 0.0 };
         for (start, end) in solution.spans() {
             let length = end - start;
@@ -107,9 +112,19 @@ impl<'a, T: Scalar> Gains<'a, T> {
         Ok(Self { panels })
     }
 
-    pub fn at(&self, time_to_go: f64) -> Gain<'a, T> {
+    fn panel(&self, time_to_go: f64) -> &Panel<'a, T> {
         let after = self.panels.partition_point(|panel| panel.span.start < time_to_go);
-        let panel = &self.panels[after.saturating_sub(1)];
+        &self.panels[after.saturating_sub(1)]
+    }
+
+    /// The estimated error of the gain around this time.
+    pub fn doubt(&self, time_to_go: f64) -> Gain<'a, T> {
+        let panel = self.panel(time_to_go);
+        Gain { basis: panel.basis, coefficients: panel.doubt() }
+    }
+
+    pub fn at(&self, time_to_go: f64) -> Gain<'a, T> {
+        let panel = self.panel(time_to_go);
         let s = (time_to_go - panel.span.start) / panel.span.length * DEGREE as f64;
         let lagrange = |i: usize| -> f64 {
             let others = (0..=DEGREE).filter(|&j| j != i);
@@ -120,6 +135,11 @@ impl<'a, T: Scalar> Gains<'a, T> {
 }
 
 impl<T: Scalar> Gain<'_, T> {
+    /// K x
+    pub fn apply(&self, dense: &Dense<T>, rows: &Rows<'_>, x: &Matrix<T>) -> Result<Matrix<T>> {
+        Ok(dense.mul(self.coefficients.t(), &self.coordinates(dense, rows, x)?))
+    }
+
     /// Wᵀ `block`
     pub fn coordinates(
         &self,

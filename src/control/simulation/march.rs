@@ -52,18 +52,19 @@ struct Point<T> {
 }
 
 impl<'a, T: Scalar> March<'a, T> {
-    /// The run from a state of norm 1 or 0.
-    pub fn run(&self, x: Matrix<T>, announce: Announce<'_>) -> Result<Simulation<T>> {
+    /// The run from a state of norm 1 or 0, and an estimate of the cost that the errors of the
+    /// interpolated gains have added.
+    pub fn run(&self, x: Matrix<T>, announce: Announce<'_>) -> Result<(Simulation<T>, f64)> {
         let (rows, limit) = (self.pencil.rows, T::max_value().wide().powf(0.45));
         let mut now = self.start(x)?;
-        let mut run = Simulation::starting(&now);
+        let (mut run, mut regret) = (Simulation::starting(&now), 0.0);
         let (mut level, mut solves) = (TOP_LEVEL, Solves { kept: Vec::new(), barred: 0 });
         for _ in 0..MAX_STEPS {
             if now.tick == END || now.norm > limit {
                 let terminal = self.cost.terminal(rows, &now.x)?;
                 run.overflowed = now.tick < END;
                 run.cost = if run.overflowed { f64::INFINITY } else { now.cost + terminal };
-                return Ok(Simulation { final_state: now.x.into_vec(), ..run });
+                return Ok((Simulation { final_state: now.x.into_vec(), ..run }, regret));
             }
             announce(now.tick as f64 / END as f64)?;
             let tolerance = self.tolerance_after(run.times.len());
@@ -72,6 +73,7 @@ impl<'a, T: Scalar> March<'a, T> {
             let error = match attempt {
                 Ok((next, error)) if error <= 1.0 => {
                     now = next;
+                    regret += self.regret(&now, self.span(1 << level))?;
                     run.record(self.span(now.tick), &now);
                     // The error grows with the fourth power of the step.
                     let rise = ((0.5 / error).log2() / 4.0).clamp(0.0, 3.0) as u32;
@@ -98,6 +100,13 @@ impl<'a, T: Scalar> March<'a, T> {
         (self.tolerance / care).max(500.0 * T::EPSILON)
     }
 
+    /// The cost of the gain's error over the step of length `h` that ends at `now`.
+    fn regret(&self, now: &Point<T>, h: f64) -> Result<f64> {
+        let Some(gains) = self.gains else { return Ok(0.0) };
+        let doubt = gains.doubt(self.span(END - now.tick) + h / 2.0);
+        Ok(h * self.cost.regret(&doubt.apply(&self.pencil.dense, self.pencil.rows, &now.x)?))
+    }
+
     fn stuck(&self, now: &Point<T>, cause: &str) -> Error {
         let time = self.span(now.tick);
         let message = format!(
@@ -122,7 +131,7 @@ impl<'a, T: Scalar> March<'a, T> {
     fn start(&self, x: Matrix<T>) -> Result<Point<T>> {
         let (dense, rows, mut u) = (&self.pencil.dense, self.pencil.rows, self.no_input());
         if let Some(gain) = self.gains.map(|gains| gains.at(self.horizon)) {
-            dense.add_mul(&mut u, -1.0, gain.coefficients.t(), &gain.coordinates(dense, rows, &x)?);
+            u = gain.apply(dense, rows, &x)?.scaled(-T::one());
         }
         let mut slope = self.pencil.a.apply(x.view())?;
         dense.add_mul(&mut slope, 1.0, self.input, &u);

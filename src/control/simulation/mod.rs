@@ -170,18 +170,42 @@ impl<B: DenseKernels> Solver<'_, B> {
                 x.as_mut_slice().iter_mut().for_each(|x| *x = Scalar::of(x.wide() / size));
             }
             let promise = controller.map(|it| promise(pencil, it, &x)).transpose()?;
-            let gains = controller
-                .map(|it| Gains::new(&it.backwards, pencil.rows, 300.0 * tolerance, &announce))
-                .transpose()?;
             let cost_scale = promise.map_or(0.0, |(cost, rounding)| cost.max(rounding));
-            let (input, gains) = (&problem.input, gains.as_ref());
+            let (input, gains) = (&problem.input, None);
             let march = March { pencil, input, gains, cost: &cost, horizon, tolerance, cost_scale };
-            let predicted_cost = promise.map(|(cost, _)| cost);
-            Ok(Simulation { predicted_cost, ..march.run(x, &announce)? }.scaled(size))
+            let run = match controller {
+                Some(controller) => under_control(march, controller, &x, &announce)?,
+                None => march.run(x, &announce)?.0,
+            };
+            Ok(Simulation { predicted_cost: promise.map(|(cost, _)| cost), ..run }.scaled(size))
         };
         parallel::with_threads(settings.threads, || {
             system.with_pencil(settings.dense, Orientation::Plain, 1e-3 * tolerance, run)
         })
+    }
+}
+
+/// The run with gains that are accurate enough for it.
+///
+/// An error in the gain enters the cost squared, so a rough gain mostly does. But where K x is far
+/// smaller than its terms, as before a heavy terminal cost, the run shows that a finer one is needed.
+fn under_control<T: Scalar>(
+    march: March<'_, T>,
+    controller: &Controller<T>,
+    x: &Matrix<T>,
+    announce: Announce<'_>,
+) -> Result<Simulation<T>> {
+    let (rows, mut accuracy) = (march.pencil.rows, (300.0 * march.tolerance).min(1e-3));
+    loop {
+        let gains = Gains::new(&controller.backwards, rows, accuracy, announce)?;
+        let (run, regret) = March { gains: Some(&gains), ..march }.run(x.clone(), announce)?;
+        let allowed = 10.0 * march.tolerance * run.cost.max(march.cost_scale);
+        let [excess] = rows.agree([regret / allowed])?;
+        let finest = 1e4 * T::EPSILON;
+        if excess.is_nan() || excess <= 1.0 || accuracy <= finest {
+            return Ok(run);
+        }
+        accuracy = (0.1 * accuracy / excess.sqrt()).max(finest);
     }
 }
 

@@ -43,7 +43,7 @@ impl<'a, T: Scalar> StageSolve<'a, T> {
         // With z₀ = (s E − A)⁻¹ r: (I + K V) u = −K (x + z₀), and z = z₀ + V u.
         let mut drifted = z.clone();
         x.into_iter().for_each(|x| drifted.add_scaled(T::one(), x));
-        let demand = dense.mul(gain.coefficients.t(), &gain.coordinates(dense, rows, &drifted)?);
+        let demand = gain.apply(dense, rows, &drifted)?;
         let mut coupling = dense.mul(gain.coefficients.t(), seen);
         coupling.add_diagonal(T::one());
         let u = rows.agree_on(dense.solve(coupling, demand.scaled(-T::one())))?;
