@@ -3,6 +3,7 @@
 use super::SmallEquation;
 use crate::Result;
 use crate::linalg::dense::overflow;
+use crate::linalg::rows::noise;
 use crate::linalg::{Dense, Matrix, Scalar};
 
 /// H = [[−Aᵀ, σ S], [Q / σ, A]]. If [U; V] follows d/dt [U; V] = H [U; V], then σ V U⁻¹ follows the
@@ -11,7 +12,7 @@ pub(crate) struct Hamiltonian<T> {
     pub matrix: Matrix<T>,
     /// σ
     pub unit: T,
-    /// The 1-norm of `matrix`.
+    /// The 1-norm of `matrix`, or its 2-norm with a margin if that is less.
     pub norm: f64,
 }
 
@@ -38,11 +39,29 @@ impl<T: Scalar> Hamiltonian<T> {
         if !matrix.is_finite() {
             return Err(overflow::<T>());
         }
-        Ok(Self { norm: matrix.norm_one(), matrix, unit: T::of(root * root) })
+        let one = matrix.norm_one();
+        let norm = if k < 32 || one == 0.0 {
+            one
+        } else {
+            one.min(1.2 * spectral_estimate(dense, &matrix, one))
+        };
+        Ok(Self { norm, matrix, unit: T::of(root * root) })
     }
 
     /// The order of A.
     pub fn order(&self) -> usize {
         self.matrix.rows() / 2
     }
+}
+
+/// ‖`matrix`‖₂ from below, by power iteration; `size` is about as large, and keeps the iterates in range.
+fn spectral_estimate<T: Scalar>(dense: &Dense<T>, matrix: &Matrix<T>, size: f64) -> f64 {
+    let (mut x, mut estimate) = (noise(matrix.rows(), 4, 11), 0.0);
+    for _ in 0..8 {
+        let unit = T::of((x.norm() * size.sqrt()).recip());
+        let image = dense.mul(matrix, &x.scaled(unit)).scaled(T::of(size.sqrt().recip()));
+        x = dense.mul(matrix.t(), &image);
+        estimate = x.norm() / image.norm();
+    }
+    if estimate > 0.0 { estimate } else { size }
 }

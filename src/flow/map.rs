@@ -111,7 +111,7 @@ impl<T: Scalar> RiccatiMap<T> {
             dense.add_symmetric(&mut new_p, dense.mul(f, divided).view().into(), f.t());
             new_p
         };
-        if parallel::threads() > 1 && 2 * k.pow(3) >= parallel::WORTH_A_THREAD / 4 {
+        if parallel::threads() > 1 && 5 * k.pow(3) >= parallel::WORTH_A_THREAD {
             // Each thread forms and factorises W for itself, which costs less than waiting for it.
             let (first, second) = parallel::join(
                 || self.divide(dense, p, f.clone()).map(|divided| new_f_and_g(divided.view())),

@@ -12,6 +12,7 @@ pub(crate) use davison_maki::DavisonMaki;
 use doubling::Doubled;
 pub(crate) use hamiltonian::Hamiltonian;
 use increments::Increments;
+use map::RiccatiMap;
 
 use crate::Result;
 use crate::linalg::{Dense, Matrix, Scalar};
@@ -44,6 +45,16 @@ pub(crate) type Visit<'a, T> = &'a mut dyn FnMut(f64, &Matrix<T>);
 enum Step<T: Scalar> {
     Doubled(Doubled<T>),
     DavisonMaki(DavisonMaki<T>),
+}
+
+impl<T: Scalar> Step<T> {
+    /// The one map that covers the span, if there is one.
+    fn whole(&self) -> Option<&RiccatiMap<T>> {
+        match self {
+            Self::Doubled(step) => step.whole(),
+            Self::DavisonMaki(_) => None,
+        }
+    }
 }
 
 /// The flow of one small equation. It remembers its latest steps, so that evenly spaced times cost
@@ -111,38 +122,49 @@ impl<T: Scalar> Flow<T> {
         }
     }
 
-    /// The solution `span` after it was z zᵀ. On the way, `visit` sees it at times that double,
-    /// from the equation's fastest time scale on.
-    pub fn start(&mut self, z: &Matrix<T>, span: f64, visit: Visit<'_, T>) -> Result<Matrix<T>> {
-        let (dense, y) = (self.dense, self.dense.outer(z));
-        if span <= 0.0 || y.rows() == 0 {
-            return Ok(y);
-        }
-        if self.integrator == Integrator::DavisonMaki {
-            let step = DavisonMaki::stable(&dense, &self.hamiltonian, span)?;
-            let end = step.advance(&dense, &y, &mut |count, y| {
-                if count.is_power_of_two() && count < step.substeps() {
-                    visit(span * count as f64 / step.substeps() as f64, y);
-                }
-            });
-            self.remember(span, Step::DavisonMaki(step));
-            return end;
-        }
-        let step = Doubled::new(&dense, &self.hamiltonian, span, &mut |time, map| {
-            let (y, loss) = map.apply_to_factor(&dense, z)?;
-            self.initial_loss = loss;
-            visit(time, &y);
-            Ok(())
-        })?;
-        let end = match step.whole() {
-            Some(map) => map.apply_to_factor(&dense, z).map(|(end, loss)| {
+    /// Gives `visit` the solution at each of the rising, positive `times`, where it is z zᵀ at 0.
+    /// Before the first, `early` sees it at times that double, from the fastest time scale on.
+    pub fn start(
+        &mut self,
+        z: &Matrix<T>,
+        times: &[f64],
+        early: Visit<'_, T>,
+        visit: Visit<'_, T>,
+    ) -> Result<()> {
+        let (dense, span, mut y) = (self.dense, times[0], self.dense.outer(z));
+        if y.rows() > 0 && self.integrator == Integrator::Doubling {
+            let step = Doubled::new(&dense, &self.hamiltonian, span, &mut |time, map| {
+                let (y, loss) = map.apply_to_factor(&dense, z)?;
                 self.initial_loss = loss;
-                end
-            }),
-            None => step.advance(&dense, &y),
-        };
-        self.remember(span, Step::Doubled(step));
-        end
+                early(time, &y);
+                Ok(())
+            })?;
+            self.remember(span, Step::Doubled(step));
+        } else if y.rows() > 0 {
+            let step = DavisonMaki::stable(&dense, &self.hamiltonian, span)?;
+            y = step.advance(&dense, &y, &mut |count, y| {
+                if count.is_power_of_two() && count < step.substeps() {
+                    early(span * count as f64 / step.substeps() as f64, y);
+                }
+            })?;
+            self.remember(span, Step::DavisonMaki(step));
+            visit(span, &y);
+            return self.sweep(&y, span, &times[1..], visit);
+        }
+        // While the times double, the map for each is needed anyway, and is cheapest on the factor.
+        let mut now = 0.0;
+        for (index, &time) in times.iter().enumerate() {
+            let doubles = now == 0.0
+                || ((time - 2.0 * now).abs() <= self.resolution && index + 1 < times.len());
+            let step = if doubles && y.rows() > 0 { Some(self.step(time)?) } else { None };
+            let Some(map) = step.as_deref().and_then(Step::whole) else {
+                return self.sweep(&y, now, &times[index..], visit);
+            };
+            (y, self.initial_loss) = map.apply_to_factor(&dense, z)?;
+            visit(time, &y);
+            now = time;
+        }
+        Ok(())
     }
 
     /// Gives `visit` the solution at each of the rising `times`, where it is `y` at `start`.
@@ -170,8 +192,8 @@ impl<T: Scalar> Flow<T> {
         span: f64,
         negligible: f64,
     ) -> Result<Option<Increments<T>>> {
-        let Step::Doubled(step) = &*self.step(span)? else { return Ok(None) };
-        step.whole()
+        self.step(span)?
+            .whole()
             .map_or(Ok(None), |map| Increments::new(self.dense, map, earlier, later, negligible))
     }
 

@@ -82,7 +82,7 @@ impl<T: Scalar> Dense<T> {
             }
             return;
         }
-        let parts = (2 * rows * columns * depth / parallel::WORTH_A_THREAD).min(columns / 16);
+        let parts = (rows * columns * depth / parallel::WORTH_A_THREAD).min(columns / 16);
         let parts = parts.clamp(1, parallel::threads());
         if parts == 1 {
             return (self.product)(alpha, a, b, accumulate, c);

@@ -4,9 +4,11 @@
 //! work to helper threads through the functions here. Work is split by its size and the thread
 //! count, never by timing, so a run is repeatable. Inside a task, all is serial.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -53,6 +55,38 @@ pub(crate) fn threads() -> usize {
     HELPERS.with_borrow(|helpers| helpers.as_ref().map_or(1, |pool| pool.current_num_threads() + 1))
 }
 
+/// How long a thread stays awake for more work. Waking one takes as long as a small task.
+const AWAKE: Duration = Duration::from_micros(500);
+
+/// Counts a helper's task as done, and keeps the helper awake for the next one.
+fn finish(running: &AtomicUsize) {
+    thread_local! {
+        static LINGERING: Cell<bool> = const { Cell::new(false) };
+    }
+    running.fetch_sub(1, Ordering::Release);
+    if LINGERING.get() {
+        return;
+    }
+    rayon::spawn(|| {
+        let (nested, mut since) = (LINGERING.replace(true), Instant::now());
+        while !nested && since.elapsed() < AWAKE {
+            match rayon::yield_now() {
+                Some(rayon::Yield::Executed) => since = Instant::now(),
+                _ => std::thread::yield_now(),
+            }
+        }
+        LINGERING.set(nested);
+    });
+}
+
+/// Waits for the helpers without going to sleep, unless they take long.
+fn await_briefly(running: &AtomicUsize) {
+    let since = Instant::now();
+    while running.load(Ordering::Acquire) > 0 && since.elapsed() < AWAKE {
+        std::thread::yield_now();
+    }
+}
+
 /// Runs `here` on this thread and `there` beside it.
 pub(crate) fn join<A, B: Send>(
     here: impl FnOnce() -> A,
@@ -60,10 +94,15 @@ pub(crate) fn join<A, B: Send>(
 ) -> (A, B) {
     let restore = Restore(HELPERS.take());
     let Some(pool) = &restore.0 else { return (here(), there()) };
-    let mut second = None;
+    let (mut second, running) = (None, AtomicUsize::new(1));
     let first = pool.in_place_scope(|scope| {
-        scope.spawn(|_| second = Some(there()));
-        here()
+        scope.spawn(|_| {
+            second = Some(there());
+            finish(&running);
+        });
+        let first = here();
+        await_briefly(&running);
+        first
     });
     (first, second.expect("the scope waits for its task"))
 }
@@ -82,10 +121,16 @@ pub(crate) fn map<I: Send, R: Send>(items: Vec<I>, task: impl Fn(I) -> R + Sync)
             *result = Some(task(item));
         }
     };
-    let restore = Restore(HELPERS.take());
+    let (restore, running) = (Restore(HELPERS.take()), AtomicUsize::new(helpers));
     restore.0.as_ref().expect("there are helpers").in_place_scope(|scope| {
-        (0..helpers).for_each(|_| scope.spawn(|_| drain()));
+        for _ in 0..helpers {
+            scope.spawn(|_| {
+                drain();
+                finish(&running);
+            });
+        }
         drain();
+        await_briefly(&running);
     });
     drop(queue);
     results.into_iter().flatten().collect()
@@ -100,5 +145,5 @@ pub(crate) fn map_if_large<I: Send, R: Send>(
     if work < WORTH_A_THREAD { items.into_iter().map(task).collect() } else { map(items, task) }
 }
 
-/// The multiplications of a dense product that take several times as long as waking a thread.
-pub(crate) const WORTH_A_THREAD: usize = 3_000_000;
+/// The multiplications of a dense product that take several times as long as handing them to a thread.
+pub(crate) const WORTH_A_THREAD: usize = 1_000_000;

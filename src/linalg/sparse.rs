@@ -174,29 +174,51 @@ impl<T: Scalar> SparseMatrix<T> {
             })
     }
 
-    /// Rows `first..` of the product with `N` columns of `x` from `column` on.
-    fn panel_product<const N: usize>(
-        &self,
-        first: usize,
-        x: MatRef<'_, T>,
-        column: usize,
-        y: &mut [&mut [T]],
-    ) {
-        let n = x.rows();
-        let x: [&[T]; N] = std::array::from_fn(|c| &x.column(column + c)[..n]);
-        for i in 0..y[0].len() {
-            let (indices, values) = self.row(first + i);
-            let mut sums = [T::zero(); N];
-            for (&j, &value) in indices.iter().zip(values) {
-                (0..N).for_each(|c| sums[c] += value * x[c][j as usize]);
+    /// Rows `first..` of the product with the `N` columns of `x`.
+    fn panel_product<const N: usize>(&self, first: usize, x: MatRef<'_, T>, y: &mut [&mut [T]]) {
+        let (n, height) = (x.rows(), y[0].len());
+        let rows = || (first..first + height).map(|i| self.row(i)).enumerate();
+        let (low, high) = rows().fold((n, 0), |(low, high), (_, (indices, _))| match indices {
+            [least, .., _] | [least] => {
+                (low.min(*least as usize), high.max(indices[indices.len() - 1] as usize + 1))
             }
-            (0..N).for_each(|c| y[c][i] = sums[c]);
+            [] => (low, high),
+        });
+        let x: [&[T]; N] = std::array::from_fn(|c| &x.column(c)[..n]);
+        let mut y = y.iter_mut();
+        let y: [&mut [T]; N] =
+            std::array::from_fn(|_| y.next().map_or(&mut [][..], |piece| &mut piece[..height]));
+        let entries = self.0.starts[first + height] - self.0.starts[first];
+        if N >= 4 && low < high && 2 * (high - low) <= entries {
+            // With the rows of x that the panel reads laid side by side, one vector holds all columns.
+            let window: Vec<[T; N]> =
+                (low..high).map(|j| std::array::from_fn(|c| x[c][j])).collect();
+            accumulate(rows(), |j| window[j - low], y);
+        } else {
+            accumulate(rows(), |j| std::array::from_fn(|c| x[c][j]), y);
         }
     }
 }
 
+/// Row i of y = the sum over that row's entries (j, value) of value · `x(j)`.
+#[inline(always)]
+fn accumulate<'a, T: Scalar, const N: usize>(
+    rows: impl Iterator<Item = (usize, (&'a [u32], &'a [T]))>,
+    x: impl Fn(usize) -> [T; N],
+    y: [&mut [T]; N],
+) {
+    for (i, (indices, values)) in rows {
+        let mut sums = [T::zero(); N];
+        for (&j, &value) in indices.iter().zip(values) {
+            let x = x(j as usize);
+            sums = std::array::from_fn(|c| sums[c] + value * x[c]);
+        }
+        (0..N).for_each(|c| y[c][i] = sums[c]);
+    }
+}
+
 /// Rows whose entries stay in cache while every column passes over them.
-const PANEL: usize = 1024;
+const PANEL: usize = 4096;
 
 impl<T: Scalar> LinearOperator<T> for SparseMatrix<T> {
     fn size(&self) -> usize {
@@ -205,16 +227,20 @@ impl<T: Scalar> LinearOperator<T> for SparseMatrix<T> {
 
     fn apply(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
         check_product((self.rows(), self.columns()), &x, &y)?;
-        let panels = y.into_panels(PANEL).into_iter().enumerate().collect();
+        let height = self.rows().div_ceil(self.rows().div_ceil(2 * PANEL).max(1) * 2).max(1);
+        let panels = y.into_panels(height).into_iter().enumerate().collect();
         // A sparse multiplication takes about as long as ten in a dense product.
         parallel::map_if_large(10 * self.nonzeros() * x.columns(), panels, |(p, mut panel)| {
-            for (group, y) in panel.chunks_mut(4).enumerate() {
-                match y.len() {
-                    4 => self.panel_product::<4>(p * PANEL, x, 4 * group, y),
-                    3 => self.panel_product::<3>(p * PANEL, x, 4 * group, y),
-                    2 => self.panel_product::<2>(p * PANEL, x, 4 * group, y),
-                    _ => self.panel_product::<1>(p * PANEL, x, 4 * group, y),
-                }
+            for (group, y) in panel.chunks_mut(6).enumerate() {
+                let product = match y.len() {
+                    6 => Self::panel_product::<6>,
+                    5 => Self::panel_product::<5>,
+                    4 => Self::panel_product::<4>,
+                    3 => Self::panel_product::<3>,
+                    2 => Self::panel_product::<2>,
+                    _ => Self::panel_product::<1>,
+                };
+                product(self, p * height, x.column_range(6 * group..6 * group + y.len()), y);
             }
         });
         Ok(())

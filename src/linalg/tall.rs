@@ -14,19 +14,20 @@ impl<T: Scalar> Dense<T> {
     pub(crate) fn tall_inner(&self, left: &[MatRef<'_, T>], right: MatRef<'_, T>) -> Matrix<f64> {
         let (n, width) = (right.rows(), right.columns());
         let depth: usize = left.iter().map(MatRef::columns).sum();
-        let span = n.div_ceil(GROUPS).max(PANEL * 3 / 4);
+        let span = n.div_ceil((2 * (n / PANEL)).clamp(1, GROUPS)).max(1);
         let starts = (0..n).step_by(span).collect();
         let parts = parallel::map_if_large(n * depth * width.max(8), starts, |start| {
+            // Kernels repack a transposed left factor, so that is the narrow one.
             let (mut sum, mut part) =
-                (Matrix::<f64>::zeros(depth, width), Matrix::zeros(depth, width));
+                (Matrix::<f64>::zeros(width, depth), Matrix::zeros(width, depth));
             let end = (start + span).min(n);
             for first in (start..end).step_by(PANEL) {
                 let (rows, mut at) = (first..(first + PANEL).min(end), 0);
                 for block in left {
-                    let target = part.view_mut().block(at..at + block.columns(), 0..width);
+                    let target = part.view_mut().block(0..width, at..at + block.columns());
                     let (block, right) =
                         (block.row_range(rows.clone()), right.row_range(rows.clone()));
-                    self.product(T::one(), block.t(), right.into(), false, target);
+                    self.product(T::one(), right.t(), block.into(), false, target);
                     at += block.columns();
                 }
                 sum.as_mut_slice()
@@ -36,9 +37,9 @@ impl<T: Scalar> Dense<T> {
             }
             sum
         });
-        let mut total = Matrix::zeros(depth, width);
+        let mut total = Matrix::zeros(width, depth);
         parts.iter().for_each(|part| total.add_scaled(1.0, part));
-        total
+        total.transpose()
     }
 
     /// target −= tall · small
@@ -102,7 +103,7 @@ pub(crate) fn each_panel<T: Scalar>(
     task: impl Fn(std::ops::Range<usize>, &mut [&mut [T]]) + Sync,
 ) {
     let n = target.rows();
-    let height = n.div_ceil(n.div_ceil(PANEL).max(1)).max(1);
+    let height = n.div_ceil(2 * n.div_ceil(2 * PANEL).max(1)).max(1);
     let panels = target.into_panels(height).into_iter().enumerate().collect();
     parallel::map_if_large(work, panels, |(p, mut panel)| {
         task(p * height..((p + 1) * height).min(n), &mut panel);

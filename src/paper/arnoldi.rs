@@ -137,6 +137,7 @@ impl<'s, 'a, T: Scalar> Process<'s, 'a, T> {
             }
             let first = self.widths.len() == 1;
             let mut expansion = Expansion {
+                wanted: usize::MAX,
                 basis,
                 resolvents: &mut self.setting.resolvents,
                 feedback: None,

@@ -191,9 +191,7 @@ impl<T: Scalar> Search<'_, '_, T> {
     ) -> Result<Solution<T>> {
         let (settings, problem, tolerance) = (self.settings, self.problem, self.settings.tolerance);
         // Factorisations may take about as much memory as a typical basis.
-        let budget = ((problem.pencil.states * size_of::<T>()) as f64
-            * crate::subspace::poles::knob("BUDGET", 200.0))
-        .max(2e8);
+        let budget = ((problem.pencil.states * size_of::<T>()) as f64 * 200.0).max(2e8);
         let resolvents = Resolvents::new(
             problem.pencil,
             settings.max_memory.map_or(budget, |bytes| budget.min(bytes as f64)),

@@ -97,6 +97,7 @@ impl Growth {
                 span: horizon,
                 first,
                 restart: first,
+                wanted: limit,
             })?;
         }
         let k = basis.columns();

@@ -158,6 +158,7 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
                 span: stretch.span(),
                 first: self.blocks == 0,
                 restart: self.restart,
+                wanted: goal - basis.columns(),
             };
             let block =
                 timed(&mut ledger.timings.generation, || generator.next_block(&mut expansion));
@@ -237,19 +238,6 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
         }
         let timings = &mut self.method.ledger.timings;
         timings.small_equation += started.elapsed().as_secs_f64() - (timings.generation - probing);
-        if crate::subspace::poles::knob("TRACE", 0.0) > 0.0 {
-            eprintln!(
-                "k {k} span {:.2e} res {:.1e} floor {:.1e} err {:.1e} {:.1e} scale {:.2e} {:.2e} kappa {:.1e}",
-                stretch.span(),
-                trial.residual,
-                trial.floor,
-                error.value / trial.scale.value,
-                error.gain / trial.scale.gain,
-                trial.scale.value,
-                trial.scale.gain,
-                trial.reach * trial.scale.value / trial.scale.gain
-            );
-        }
         Ok(Some(Fit { measure: stretch.target.measure(&trial, error), trial, error }))
     }
 
@@ -321,10 +309,15 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
         // So many columns cost as much as an estimate. Going further between two risks more than it saves.
         let worth = 500.0 * k.powi(3) / (states * (30.0 * k + 2000.0));
         let furthest = (4.0 * worth)
-            .clamp(0.1 * k, if k < 64.0 { k } else { 0.6 * k })
+            .clamp(0.1 * k, if k < 100.0 { k } else { 0.6 * k })
             .max(0.4 * needed.min(k));
-        let stride =
-            if needed <= 1.25 * furthest { needed + (0.1 * worth).min(0.03 * k) } else { furthest };
+        // Where estimates are dear, a few columns too many cost less than one estimate more.
+        let aimed = needed * (1.0 + 0.25 * (worth / k).min(1.0));
+        let stride = if aimed <= 1.25 * furthest {
+            aimed
+        } else {
+            furthest.min(0.7 * (k + aimed) - k).max(0.5 * furthest)
+        };
         self.columns() + (stride as usize).max(1)
     }
 
@@ -336,8 +329,7 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
         if !(self.steered || stuck || stalled) {
             return Ok(true);
         }
-        let share = (0.1 * stretch.target.tolerance / fit.measure)
-            .max(crate::subspace::poles::knob("SHARE", 1e-3));
+        let share = (0.1 * stretch.target.tolerance / fit.measure).max(1e-3);
         let directions =
             self.method.problem.pencil.rows.agree_on(trial.residual_directions(share))?;
         Ok(self.follow(&directions)? || !stuck)

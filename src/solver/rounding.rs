@@ -25,7 +25,10 @@ pub(super) struct Provenance {
 
 /// A cautious rounding error without a second solve, for a self-adjoint operator with no growth.
 pub(super) fn foreseen_rounding<T: Scalar>(trial: &Trial<T>, provenance: &Provenance) -> Sizes {
-    let stiffness = trial.flow.rate() * trial.last().time;
+    // The second rate is that of the feedback Y B Bᵀ, before any cancellation.
+    let largest = trial.samples.iter().map(|sample| sample.y.norm()).fold(0.0, f64::max);
+    let stiffness =
+        (trial.flow.rate() + largest * trial.reduced.equation.b.norm().powi(2)) * trial.last().time;
     let value = (T::EPSILON * (trial.columns() as f64 + stiffness) + 10.0 * provenance.data_error)
         * trial.scale.value;
     Sizes { value, gain: trial.reach * value }
@@ -98,8 +101,7 @@ fn draw<T: Scalar>(
     let again =
         Flow::finer(dense, &disturbed, integrator, trial.last().time).and_then(|mut flow| {
             record(0.0, &dense.outer(&disturbed.z));
-            let first = flow.start(&disturbed.z, times[1], &mut |_, _| ())?;
-            flow.sweep(&first, times[1], &times[1..], &mut record)
+            flow.start(&disturbed.z, &times[1..], &mut |_, _| (), &mut record)
         });
     // A slow mode that rounding hides from the basis still collects the square of its share.
     let hidden = 4.0 * T::EPSILON * (k as f64).sqrt();

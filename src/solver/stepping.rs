@@ -260,7 +260,7 @@ impl<'t, T: Scalar> March<'t, T> {
         let harmless =
             pencil.is_self_adjoint() && provenance.mixed && method.growth()?.rate() == 0.0;
         let foreseen = Some(foreseen_rounding(&trial, &provenance))
-            .filter(|&sizes| harmless && target.measure(&trial, sizes) <= 0.1 * target.tolerance);
+            .filter(|&sizes| harmless && target.measure(&trial, sizes) <= 0.3 * target.tolerance);
         let allowed = 0.1 * error.gain.min(target.tolerance * trial.scale.gain);
         let (gains, rounding) = match foreseen.filter(|_| !pencil.rows.is_distributed()) {
             Some(sizes) => (gains_at(&trial, &since, allowed), sizes),

@@ -5,7 +5,7 @@ use super::reduced::{Reduced, dominant};
 use crate::Result;
 use crate::flow::{Flow, Integrator};
 use crate::linalg::dense::overflow;
-use crate::linalg::{Dense, Matrix, Scalar};
+use crate::linalg::{Dense, Matrix, Scalar, parallel};
 
 /// A size for the solution and one for the gain: their norms, or their errors.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -149,17 +149,16 @@ impl<T: Scalar> Trial<T> {
     ) -> Result<Self> {
         let dense = reduced.dense;
         let mut flow = Flow::new(dense, &reduced.equation, integrator, times[times.len() - 1])?;
-        let mut samples = Vec::new();
-        let mut record = |integral: &mut Residual<T>, time: f64, y: &Matrix<T>| {
-            integral.visit(&dense, time, y);
-            samples.push(Sample { time, y: y.clone(), gain: reduced.gain(y) });
-        };
-        record(&mut integral, 0.0, &dense.outer(&reduced.equation.z));
+        let sample =
+            |time: f64, y: &Matrix<T>| Sample { time, y: y.clone(), gain: reduced.gain(y) };
+        let mut samples = vec![sample(0.0, &dense.outer(&reduced.equation.z))];
+        integral.visit(&dense, 0.0, &samples[0].y);
         // A transient that has died by the first output time must still count in the residual.
-        let first = flow
-            .start(&reduced.equation.z, times[0], &mut |time, y| integral.visit(&dense, time, y))?;
-        record(&mut integral, times[0], &first);
-        flow.sweep(&first, times[0], &times[1..], &mut |time, y| record(&mut integral, time, y))?;
+        let early = &mut |time, y: &Matrix<T>| integral.visit(&dense, time, y);
+        flow.start(&reduced.equation.z, times, early, &mut |time, y| {
+            samples.push(sample(time, y))
+        })?;
+        samples[1..].iter().for_each(|sample| integral.visit(&dense, sample.time, &sample.y));
 
         let scale = scale_of(&reduced, samples.iter())?;
         let largest = &largest_of(samples.iter()).expect("there is a sample at the start").y;
@@ -203,15 +202,15 @@ impl<T: Scalar> Trial<T> {
 
     /// The largest distance from `other`, whose basis is a leading part of this one.
     pub fn distance(&self, other: &[Sample<T>]) -> Result<Sizes> {
-        let mut largest = Sizes::default();
-        for (ours, theirs) in self.samples.iter().zip(other) {
-            let value = self.reduced.value_norm(&ours.y.minus(&theirs.y));
-            largest = largest.max(Sizes {
-                value,
-                gain: self.reduced.tall_norm(&ours.gain.minus(&theirs.gain))?,
+        let (reduced, pairs) = (&self.reduced, self.samples.iter().zip(other).collect());
+        let distances =
+            parallel::map_if_large(2000 * self.columns().pow(2), pairs, |(ours, theirs)| {
+                let value = reduced.value_norm(&ours.y.minus(&theirs.y));
+                Ok(Sizes { value, gain: reduced.tall_norm(&ours.gain.minus(&theirs.gain))? })
             });
-        }
-        Ok(largest)
+        distances.into_iter().try_fold(Sizes::default(), |largest, distance: Result<Sizes>| {
+            Ok(largest.max(distance?))
+        })
     }
 
     /// Each time seen, with the relative residual up to it and the solution's share of its largest

@@ -29,6 +29,8 @@ pub struct Expansion<'s, 'a, T: Scalar = f64> {
     pub(crate) span: f64,
     pub(crate) first: bool,
     pub(crate) restart: bool,
+    /// The columns still to add before the next estimate.
+    pub(crate) wanted: usize,
 }
 
 impl<T: Scalar> Expansion<'_, '_, T> {

@@ -3,7 +3,7 @@
 mod basis;
 mod expansion;
 pub(crate) mod orthogonalise;
-pub(crate) mod poles;
+mod poles;
 mod polynomial;
 mod rational;
 mod resolvents;

@@ -116,6 +116,8 @@ fn triangular_transform<T: Scalar>(
         column[j] = 1.0;
         for (index, weighted) in &reliable {
             pivot -= weighted[j] * weighted[j];
+            // That result now stands for a part of this column too, and may not be dropped more lightly.
+            kept_shares[*index] = f64::max(kept_shares[*index], shares[j] * weighted[j].abs());
             column
                 .iter_mut()
                 .zip(transform.column(*index))

@@ -9,7 +9,7 @@ use num_complex::Complex;
 
 /// The solution's share at the rate s falls like a power of s. The error is quadratic in φ, so this
 /// is half that power.
-const DECAY: f64 = 0.5;
+const DECAY: f64 = 0.7;
 
 /// The points in each decade at which φ is examined.
 const DENSITY: f64 = 10.0;
@@ -43,7 +43,7 @@ impl PoleChooser {
     /// A chooser for rates up to about `fastest`. `epsilon` is that of the scalar.
     pub fn new(span: f64, fastest: f64, ratio: f64, complex: bool, epsilon: f64) -> Self {
         let slowest = Self::slowest_for(span, fastest, epsilon);
-        let lattice = (slowest * ratio.sqrt(), ratio);
+        let lattice = (0.75 * slowest * ratio.sqrt(), ratio);
         Self { slowest, fastest, lattice, complex, candidates: Vec::new(), used: Vec::new() }
     }
 
@@ -67,7 +67,7 @@ impl PoleChooser {
     pub fn observe(&mut self, ritz: &[Complex<f64>]) {
         let sizes = || ritz.iter().map(|value| value.norm());
         let high = sizes().fold(self.fastest, f64::max).min(1e3 * self.fastest) + self.slowest;
-        let low = (sizes().fold(high, f64::min) / 3.0).max(self.slowest);
+        let low = (sizes().fold(high, f64::min) / 1.5).max(2.0 * self.slowest);
         let count = ((high / low).log10() * DENSITY).ceil().max(1.0);
         let grid = (0..=count as usize).map(|i| low * (high / low).powf(i as f64 / count));
         // The slowest rate is always tried once, which brings hidden slow modes into the Ritz values.
@@ -81,9 +81,7 @@ impl PoleChooser {
 
     /// The logarithm of the weighted φ.
     fn need(&self, s: Complex<f64>) -> f64 {
-        let hidden = s.re == self.slowest && self.used.iter().any(|&pole| distance(s, pole) < 0.8);
-        let gap = self.candidates[0].re > 10.0 * self.slowest;
-        if hidden && gap && s.im == 0.0 {
+        if s == self.slowest.into() && self.used.iter().any(|&pole| distance(s, pole) < 0.8) {
             return f64::NEG_INFINITY;
         }
         self.used.iter().map(|&pole| damping(s, pole).ln()).sum::<f64>() - DECAY * s.norm().ln()
@@ -132,16 +130,4 @@ impl PoleChooser {
     pub fn record(&mut self, pole: Complex<f64>) {
         self.used.push(pole);
     }
-}
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    thread_local! { static K: std::cell::RefCell<Vec<(String, Option<f64>)>> = Default::default(); }
-    K.with_borrow_mut(|k| {
-        if let Some(e) = k.iter().find(|e| e.0 == name) {
-            return e.1.unwrap_or(default);
-        }
-        let v = std::env::var(name).ok().and_then(|v| v.parse().ok());
-        k.push((name.into(), v));
-        v.unwrap_or(default)
-    })
 }

@@ -48,7 +48,9 @@ impl<T: Scalar> SubspaceGenerator<T> for Polynomial {
         pencil.rows.sum(&mut squares)?;
         weighted.into_iter().for_each(|used| pencil.recycle(used));
         let is_new = |&j: &usize| {
-            squares[j].sqrt() > deflation_threshold::<T>() * norm(coefficients.column(j))
+            // Where squares underflow, orthogonalisation decides after scaling.
+            let least = (deflation_threshold::<T>() * norm(coefficients.column(j))).powi(2);
+            squares[j] > least || least < f64::MIN_POSITIVE
         };
         block.keep_columns(&(0..squares.len()).filter(is_new).collect::<Vec<_>>());
         Ok(block)

@@ -2,10 +2,13 @@
 
 use num_complex::Complex;
 
-use super::poles::{PoleChooser, knob};
+use super::poles::PoleChooser;
 use super::{Expansion, SubspaceGenerator};
 use crate::linalg::{Matrix, Scalar};
 use crate::{Error, Result};
+
+/// From this many states on, solves and factorisations outweigh the projected equation.
+const LARGE: usize = 20_000;
 
 /// Rational Krylov with shifted solves. The columns that it takes grow only with the logarithm of
 /// the stiffness.
@@ -33,16 +36,18 @@ impl Rational {
     }
 
     /// One complex pole or up to two real ones, whose solves can run side by side.
-    fn choose<T: Scalar>(&mut self, expansion: &Expansion<'_, '_, T>) -> Result<Vec<Complex<f64>>> {
+    fn choose<T: Scalar>(
+        &mut self,
+        expansion: &Expansion<'_, '_, T>,
+        width: usize,
+    ) -> Result<Vec<Complex<f64>>> {
         let (pencil, columns) = (expansion.basis.pencil, expansion.basis.columns());
         let chooser = match &mut self.chooser {
             Some(chooser) => chooser,
             empty => {
                 // The larger the model, the more a factorisation costs beside a solve.
-                let ratio = knob(
-                    "RATIO",
-                    if pencil.solves.are_exact() && pencil.states > 20_000 { 16.0 } else { 8.0 },
-                );
+                let ratio =
+                    if pencil.solves.are_exact() && pencil.states > LARGE { 16.0 } else { 8.0 };
                 let complex = pencil.solves.take_complex_shifts() && !pencil.is_self_adjoint();
                 empty.insert(PoleChooser::new(
                     expansion.span,
@@ -65,11 +70,14 @@ impl Rational {
         }
 
         let resolvents = &*expansion.resolvents;
+        // A pole that pushes a factorisation out must be somewhat better than one that is ready.
         let worth = |pole| {
-            if resolvents.is_full() && !resolvents.holds(pole) { knob("EVICT", 0.1) } else { 1.0 }
+            if resolvents.is_full() && !resolvents.holds(pole) { 0.85 } else { 1.0 }
         };
         let mut poles = Vec::new();
-        while poles.len() < 2 && poles.iter().all(|pole: &Complex<f64>| pole.im == 0.0) {
+        // On a large model the second solve is nearly free, since it runs beside the first.
+        let most = if expansion.wanted > width || pencil.states > LARGE { 2 } else { 1 };
+        while poles.len() < most && poles.iter().all(|pole: &Complex<f64>| pole.im == 0.0) {
             let admitted = |pole: Complex<f64>| {
                 (poles.is_empty() || (pole.im == 0.0 && pole != poles[0])).then(|| worth(pole))
             };
@@ -81,9 +89,6 @@ impl Rational {
             }
             poles.push(Complex::new(re, im));
             chooser.record(Complex::new(re, im));
-        }
-        if knob("TRACE", 0.0) > 0.0 {
-            eprintln!("  poles {:.1e} {:.1e}", poles[0], poles[poles.len() - 1]);
         }
         Ok(poles)
     }
@@ -104,7 +109,7 @@ impl<T: Scalar> SubspaceGenerator<T> for Rational {
                 expansion.resolve(poles[self.turn], seed)?
             }
             None => {
-                let poles = self.choose(expansion)?;
+                let poles = self.choose(expansion, width)?;
                 expansion.resolvents.apply(&poles, seed)?
             }
         };

@@ -8,7 +8,7 @@ pub(super) const HEIGHT: usize = 32;
 /// Adds each row, with random weights, to one bucket in each half of the sketch. With two buckets
 /// and uneven weights, no pair of rows cancels.
 pub(super) fn sketch<T: Scalar>(block: MatRef<'_, T>, rank: usize) -> Matrix<f64> {
-    const SPAN: usize = 1 << 13;
+    const SPAN: usize = 1 << 11;
     let starts = (0..block.rows()).step_by(SPAN).collect();
     let parts = parallel::map_if_large(30 * block.rows() * block.columns(), starts, |start| {
         let rows = start..(start + SPAN).min(block.rows());

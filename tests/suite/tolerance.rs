@@ -178,6 +178,30 @@ fn an_initial_value_carried_far_along_a_chain_is_not_lost() {
 }
 
 #[test]
+fn a_terminal_cost_that_rounding_swamps_is_not_called_converged() {
+    // X S t is about 1e22 along b, so the rounding of S alone acts on the other direction of Z.
+    let n = 60;
+    let a = diagonal(n, |i| -1.0 - i as f64 / 60.0);
+    let unit =
+        |i: usize, j: usize| if j == 0 || i % 2 == 0 { 1.0 } else { -1.0 } / (n as f64).sqrt();
+    let equation =
+        Equation::new(&a, Matrix::zeros(n, 0)).initial_factor(Matrix::from_fn(n, 2, unit));
+    let equation = equation.quadratic_factor(Matrix::from_fn(n, 1, |i, _| {
+        1e14 * (0.6 * unit(i, 0) + 0.8 * unit(i, 1))
+    }));
+    for space in SPACES {
+        if let Outcome::Converged(solution) =
+            Solver::new().space(space).tolerance(1e-2).solve(&equation, 1e-6).unwrap()
+        {
+            panic!(
+                "{space:?} claims the norm {}, though rounding leaves no digit",
+                solution.at(1e-6).unwrap().norm().unwrap()
+            );
+        }
+    }
+}
+
+#[test]
 fn a_pole_on_an_eigenvalue_is_moved() {
     let (n, rate) = (60, |i: usize| 2.0 - i as f64 * 0.7);
     let (a, c) = (diagonal(n, rate), Matrix::from_fn(n, 1, |_, _| 1.0));

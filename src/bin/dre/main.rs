@@ -3,6 +3,8 @@
 #[cfg(not(any(feature = "faer", feature = "nalgebra")))]
 compile_error!("the program needs a backend; add the feature `faer` or `nalgebra`");
 
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod allocator;
 mod arguments;
 mod charts;
 mod commands;
@@ -22,6 +24,8 @@ use failure::{Failure, Status};
 use krylov_dre::{DenseKernels, backends, io};
 
 fn main() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    allocator::keep_freed_memory();
     let command = Arguments::parse().command;
     // Without a handler Ctrl-C still ends the program, and only leaves a temporary file behind.
     let _ = ctrlc::set_handler(|| {

@@ -115,30 +115,37 @@ impl Tiled<'_> {
             true => place % first * (slabs * inner / first) + place / first,
             false => place,
         };
-        let group = if transposed { slabs } else { (TILE_WIDTH / inner).clamp(1, slabs) };
-        let height = (TILE / (group * inner)).max(1);
+        // A short array takes narrower tiles, so that there are enough of them for the threads.
+        let width = (TILE / 4 / length).clamp(TILE_WIDTH / 4, TILE_WIDTH);
+        let width = if length * width > TILE { TILE_WIDTH } else { width };
+        let group = if transposed { slabs } else { (width / inner).clamp(1, slabs) };
+        let height =
+            (TILE / (group * inner)).clamp(1, length.div_ceil(if group == slabs { 4 } else { 1 }));
 
-        for slab in (0..slabs).step_by(group) {
+        let write_tile = |slab: usize, row: usize| -> Result<Vec<Hasher>> {
             let columns = slab * inner..(slab + group).min(slabs) * inner;
-            let write_tile = |row: usize| -> Result<Vec<Hasher>> {
-                let rows = row..(row + height).min(length);
-                let mut tile = Matrix::zeros(rows.len(), columns.len());
-                (self.fill)(rows.clone(), columns.clone(), tile.view_mut())?;
-                let mut stretch = vec![[0; 8]; rows.len() * inner];
-                let write_stretch = |place: usize| {
-                    let source = |q| tile.column(column_at(place + q) - columns.start);
-                    interleave(&Vec::from_iter((0..inner).map(source)), &mut stretch);
-                    let entry = place as u64 * length as u64 + (row * inner) as u64;
-                    sink.write(offset + 8 * entry, stretch.as_flattened())?;
-                    Ok(checksum_of(stretch.as_flattened()))
-                };
-                columns.clone().step_by(inner).map(write_stretch).collect()
+            let rows = row..(row + height).min(length);
+            let mut tile = Matrix::zeros(rows.len(), columns.len());
+            (self.fill)(rows.clone(), columns.clone(), tile.view_mut())?;
+            let mut stretch = vec![[0; 8]; rows.len() * inner];
+            let write_stretch = |place: usize| {
+                let source = |q| tile.column(column_at(place + q) - columns.start);
+                interleave(&Vec::from_iter((0..inner).map(source)), &mut stretch);
+                let entry = place as u64 * length as u64 + (row * inner) as u64;
+                sink.write(offset + 8 * entry, stretch.as_flattened())?;
+                Ok(checksum_of(stretch.as_flattened()))
             };
-            let tiles = parallel::map((0..length).step_by(height).collect(), |row| {
-                if sink.has_failed() { Ok(Vec::new()) } else { write_tile(row) }
-            });
-            let tiles = tiles.into_iter().collect::<Result<Vec<_>>>()?;
-            for slab in 0..columns.len() / inner {
+            columns.clone().step_by(inner).map(write_stretch).collect()
+        };
+        let corners = (0..slabs)
+            .step_by(group)
+            .flat_map(|slab| (0..length).step_by(height).map(move |row| (slab, row)));
+        let tiles = parallel::map(corners.collect(), |(slab, row)| {
+            if sink.has_failed() { Ok(Vec::new()) } else { write_tile(slab, row) }
+        });
+        for tiles in tiles.into_iter().collect::<Result<Vec<_>>>()?.chunks(length.div_ceil(height))
+        {
+            for slab in 0..tiles[0].len() {
                 tiles.iter().for_each(|stretches| checksum.combine(&stretches[slab]));
             }
         }

@@ -56,11 +56,11 @@ fn campaign(seeds: Range<u64>) -> f64 {
 
 #[test]
 fn no_false_claim_on_a_slice_of_generated_problems() {
-    assert!(campaign(0..70) > 0.75);
+    assert!(campaign(0..75) > 0.75);
 }
 
 #[test]
 #[ignore = "takes minutes"]
 fn no_false_claim_on_generated_problems() {
-    assert!(campaign(100_000..102_800) > 0.8);
+    assert!(campaign(100_000..103_000) > 0.8);
 }

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use krylov_dre::{Matrix, SparseMatrix};
 
-pub const KINDS: [&str; 14] = [
+pub const KINDS: [&str; 15] = [
     "diffusion with a mass matrix",
     "convection",
     "non-normal chain",
@@ -18,6 +18,7 @@ pub const KINDS: [&str; 14] = [
     "faint slow mode",
     "faint unstable mode",
     "faint resonance",
+    "rates over many decades",
 ];
 
 pub struct Problem {
@@ -133,6 +134,14 @@ fn dynamics(random: &mut Rng, kind: usize, n: usize) -> (Matrix, Option<Matrix>,
                 |_, _| if random.usize(..n) < 4 { signed(random) } else { 0.0 },
             );
             (shifted(a, -0.9 - u), None, (-2.0, 2.0))
+        }
+        14 => {
+            let (decay, skew) =
+                (10f64.powf(-(2.0 + 5.0 * u) / n as f64), if random.bool() { 1.0 } else { 3.0 });
+            let (slowest, mut a) = (decay.powi(n as i32), tridiagonal(n, 1.0, -4.0, skew));
+            scale(&mut a, slowest);
+            (0..n).for_each(|i| a[(i, i)] -= decay.powi(i as i32));
+            (a, None, (-2.0 - slowest.log10(), 1.0 - slowest.log10()))
         }
         11 => (with_mode(random, n, [[-1e-5 * small, 0.0], [0.0, -u]]), None, (3.0, 8.0)),
         _ => (

@@ -1,0 +1,31 @@
+//! The benchmarks. docs/performance.md has their commands and results.
+//!
+//! Without a report's name, criterion runs every workload on each backend and scalar.
+
+mod reports;
+mod workloads;
+
+use criterion::Criterion;
+
+fn main() {
+    let asked = |name: &str| std::env::args().any(|argument| argument == name);
+    let reports: [(&str, fn()); 5] = [
+        ("backends", reports::backends),
+        ("accuracy", reports::accuracy),
+        ("scale", reports::scale),
+        ("others", reports::others),
+        ("phases", reports::phases),
+    ];
+    let chosen: Vec<_> = reports.iter().filter(|(name, _)| asked(name)).collect();
+    if !chosen.is_empty() {
+        return chosen.iter().for_each(|(_, report)| report());
+    }
+    let mut criterion = Criterion::default().sample_size(10).configure_from_args();
+    for (backend, workloads) in workloads::on_every_backend() {
+        for (name, mut work) in workloads {
+            criterion
+                .bench_function(&format!("{name}/{backend}"), |bencher| bencher.iter(&mut work));
+        }
+    }
+    criterion.final_summary();
+}
