@@ -1,4 +1,28 @@
-//! Large differential Riccati equations by Krylov projection.
+//! Large differential Riccati equations, Ẋ = A X + X Aᵀ + C Cᵀ − X S X, by Krylov projection.
+//!
+//! A problem, a [`Solver`] and a result are three values:
+//!
+//! | Problem | Call | Result |
+//! |---|---|---|
+//! | [`Lqr`], a finite-horizon regulator | [`Solver::lqr`] | [`Controller`] |
+//! | [`Kalman`], a Kalman–Bucy filter | [`Solver::kalman`] | [`Filter`] |
+//! | [`Equation`], the equation itself | [`Solver::solve`] | [`Solution`] |
+//!
+//! Each result comes in an [`Outcome`], which says whether it met the tolerance.
+//!
+//! ```
+//! use krylov_dre::{Lqr, Solver, models};
+//!
+//! let model = models::convection_diffusion(20)?;
+//! let problem = Lqr::new(model.a(), model.b(), model.c());
+//! let controller = Solver::new().tolerance(1e-6).lqr(&problem, 1.0)?.converged()?;
+//! assert_eq!(controller.gain(0.5)?.columns(), 400); // u = −K(t) x
+//! # Ok::<(), krylov_dre::Error>(())
+//! ```
+//!
+//! The n × n matrices of a [`System`] are [`LinearOperator`]s: a [`SparseMatrix`], a matrix of one of
+//! the [`backends`], or a closure in an [`FnOperator`]. The folder `docs` of the repository is the
+//! manual.
 
 #[path = "../backends/mod.rs"]
 pub mod backends;
@@ -36,4 +60,15 @@ impl Solver<'_, backends::DefaultBackend> {
     pub fn new() -> Self {
         Self::default()
     }
+}
+
+/// The manual's code, compiled and run as tests.
+#[cfg(all(doctest, feature = "faer", feature = "io"))]
+mod manual {
+    #[doc = include_str!("../README.md")]
+    struct Readme;
+    #[doc = include_str!("../docs/mpi.md")]
+    struct Mpi;
+    #[doc = include_str!("../docs/operators.md")]
+    struct Operators;
 }
