@@ -183,7 +183,7 @@ fn a_terminal_cost_that_rounding_swamps_is_not_called_converged() {
     let n = 60;
     let a = diagonal(n, |i| -1.0 - i as f64 / 60.0);
     let unit =
-        |i: usize, j: usize| if j == 0 || i % 2 == 0 { 1.0 } else { -1.0 } / (n as f64).sqrt();
+        |i: usize, j: usize| if j == 0 || i.is_multiple_of(2) { 1.0 } else { -1.0 } / (n as f64).sqrt();
     let equation =
         Equation::new(&a, Matrix::zeros(n, 0)).initial_factor(Matrix::from_fn(n, 2, unit));
     let equation = equation.quadratic_factor(Matrix::from_fn(n, 1, |i, _| {
