@@ -45,7 +45,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use flow::Integrator;
 pub use linalg::{
     Communicator, DenseKernels, FnOperator, LinearOperator, MatMut, MatRef, Matrix, Operand,
-    Orientation, Prepared, PreparedMass, PreparedSolve, Scalar, ShiftedSolve, SparseMatrix, System,
+    Orientation, Prepared, PreparedSolve, Scalar, ShiftedSolve, SparseMatrix, System,
 };
 pub use num_complex::Complex;
 pub use solver::{

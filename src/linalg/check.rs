@@ -354,14 +354,10 @@ impl<T: Scalar> Check<'_, T> {
             return Ok(());
         };
         if !exact {
-            return self.approximate(
-                "the preconditioner for E",
-                &*prepared.solve,
-                &[self.system.mass],
-            );
+            return self.approximate("the preconditioner for E", &*prepared, &[self.system.mass]);
         }
         let b = self.noise(WIDTH, 14);
-        let solve = |b: &Matrix<T>| self.solved("the solve with E", &*prepared.solve, b, false);
+        let solve = |b: &Matrix<T>| self.solved("the solve with E", &*prepared, b, false);
         let x = solve(&b)?;
         let residual = self.gap(&self.products(&x, orientation)?[0], &b)?;
         if residual > slack::<T>(true) {
@@ -373,13 +369,13 @@ impl<T: Scalar> Check<'_, T> {
                 "the solve with E leaves a relative residual of {residual:.1e} in {matrix}; {cause}"
             )));
         }
-        if self.rows.all(prepared.positive_definite)?
+        if self.rows.all(prepared.is_positive_definite())?
             && !(self.rows.total(dot(x.as_slice(), b.as_slice()))? > 0.0
                 && self.are_adjoint(&solve, &solve, slack::<T>(true))?)
         {
             return Err(Error::invalid(
-                "E is declared symmetric and positive definite, but is not; pass `false` to \
-                 `PreparedMass::new`",
+                "E is declared symmetric and positive definite, but is not; its solve must \
+                 return `false` from `is_positive_definite`",
             ));
         }
         Ok(())

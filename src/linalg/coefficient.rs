@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use super::matrix::{dot, max_abs};
 use super::{
-    Dense, LinearOperator, MatMut, MatRef, Matrix, Orientation, PreparedMass, Rows, Scalar,
+    Dense, LinearOperator, MatMut, MatRef, Matrix, Orientation, Prepared, Rows, Scalar,
     ShiftedSolve, SparseMatrix,
 };
 use crate::{Error, ErrorKind, Result};
@@ -70,7 +70,7 @@ impl<'a, T: Scalar> Coefficient<'a, T> {
 
     /// The factorisation of the oriented operator, if it is stored. Stored entries never couple
     /// ranks, so each rank factorises its own.
-    pub fn factorised(&self, dense: &Dense<T>) -> Result<Option<PreparedMass<'_, T>>> {
+    pub fn factorised(&self, dense: &Dense<T>) -> Result<Option<Prepared<'_, T>>> {
         let Some(stored) = &self.oriented else { return Ok(None) };
         let solver = match self.solver.get() {
             Some(solver) => solver,

@@ -27,7 +27,7 @@ pub use matrix::Matrix;
 pub use operator::{FnOperator, LinearOperator};
 pub use rows::Communicator;
 pub use scalar::Scalar;
-pub use shifted::{Orientation, Prepared, PreparedMass, PreparedSolve, ShiftedSolve};
+pub use shifted::{Orientation, Prepared, PreparedSolve, ShiftedSolve};
 pub use sparse::SparseMatrix;
 pub use system::System;
 pub use view::{MatMut, MatRef, Operand};

@@ -10,7 +10,7 @@ use crate::Result;
 pub enum Orientation {
     /// The matrix as it was given.
     Plain,
-    /// Its transpose, without conjugation. Control problems ask for this one.
+    /// Its transpose, without conjugation. An [`Lqr`](crate::Lqr) asks for this one.
     Transposed,
 }
 
@@ -27,7 +27,8 @@ pub trait PreparedSolve<T: Scalar = f64> {
     }
 
     /// Whether preparing has shown the matrix to be symmetric and positive definite, as a Cholesky
-    /// factorisation does. That spares the solver a search for growing modes.
+    /// factorisation does. For s E − A, that spares the solver a search for growing modes. For E,
+    /// it lets the solver use E as the inner product.
     fn is_positive_definite(&self) -> bool {
         false
     }
@@ -67,31 +68,7 @@ pub trait ShiftedSolve<T: Scalar = f64> {
     }
 
     /// Prepares E or its transpose. With `None`, the solver finds its own way to solve with E.
-    fn prepare_mass(&self, _orientation: Orientation) -> Result<Option<PreparedMass<'_, T>>> {
+    fn prepare_mass(&self, _orientation: Orientation) -> Result<Option<Prepared<'_, T>>> {
         Ok(None)
-    }
-}
-
-/// A prepared solve with the mass matrix, and what preparing it showed.
-pub struct PreparedMass<'a, T: Scalar = f64> {
-    pub(crate) solve: Prepared<'a, T>,
-    pub(crate) positive_definite: bool,
-}
-
-impl<'a, T: Scalar> PreparedMass<'a, T> {
-    /// `positive_definite` promises that E is symmetric and positive definite, which lets the
-    /// solver use it as the inner product.
-    pub fn new(solve: Prepared<'a, T>, positive_definite: bool) -> Self {
-        Self { solve, positive_definite }
-    }
-
-    /// The solve with E.
-    pub fn solver(&self) -> &dyn PreparedSolve<T> {
-        &*self.solve
-    }
-
-    /// Whether E is symmetric and positive definite.
-    pub fn is_positive_definite(&self) -> bool {
-        self.positive_definite
     }
 }

@@ -96,9 +96,9 @@ impl<'a, T: Scalar> Solves<'a, T> {
                 self.rows.unanimous(self.mass.map_or(Ok(None), |e| e.factorised(&self.dense)))?;
         }
         if let Some(prepared) = exact {
-            return Ok((prepared.solve, self.rows.all(prepared.positive_definite)?));
+            let definite = self.rows.all(prepared.is_positive_definite())?;
+            return Ok((prepared, definite));
         }
-        let approximate = approximate.map(|prepared| prepared.solve);
         let solve = self.iterated(None, approximate, 4.0 * T::EPSILON);
         // Conjugate gradients that converge from noise have met every part of the spectrum.
         solve.solve(self.rows.noise(self.a.size(), 1, 3).view_mut(), None).map_err(|error| {

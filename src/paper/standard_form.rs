@@ -54,7 +54,7 @@ impl<'a, T: Scalar> StandardForm<'a, T> {
         }
         let prepare = |orientation| {
             let prepared = solves.prepare_mass(orientation).map_err(|error| error.within("M"))?;
-            prepared.map(|prepared| prepared.solve).ok_or_else(|| {
+            prepared.ok_or_else(|| {
                 Error::invalid(
                     "the solves have none for M; give `sparse_solver` the mass matrix, or implement \
                      `prepare_mass`",

@@ -20,7 +20,7 @@ pub trait SubspaceGenerator<T: Scalar = f64> {
 
 /// The state of the projection, and the operations that a [`SubspaceGenerator`] can use.
 ///
-/// F is the coefficient of the equation being solved: E⁻¹A, or E⁻ᵀAᵀ for a control problem.
+/// F is the coefficient of the equation being solved: E⁻¹A, or E⁻ᵀAᵀ for an [`Lqr`](crate::Lqr).
 pub struct Expansion<'s, 'a, T: Scalar = f64> {
     pub(crate) basis: &'s Basis<'a, T>,
     pub(crate) resolvents: &'s mut Resolvents<'a, T>,

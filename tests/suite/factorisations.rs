@@ -247,7 +247,7 @@ fn is_positive_definite<T: Scalar, B: DenseKernels<Scalar = T>>(mass: &SparseMat
     let solver = B::sparse_solver(a.cast(), Some(mass.cast())).unwrap();
     let [plain, transposed] = BOTH.map(|orientation| {
         let prepared = solver.prepare_mass(orientation).unwrap().unwrap();
-        assert_solves(prepared.solver(), &[(1.0.into(), mass)], orientation, 3);
+        assert_solves(&*prepared, &[(1.0.into(), mass)], orientation, 3);
         prepared.is_positive_definite()
     });
     assert_eq!(plain, transposed);

@@ -1,7 +1,9 @@
-//! Dense algebra for comparing results.
+//! Dense algebra for comparing results, and other parts that several topics use.
 
 use krylov_dre::backends::DefaultBackend;
-use krylov_dre::{Controller, DenseKernels, Matrix, Scalar, Snapshot};
+use krylov_dre::{
+    Controller, DenseKernels, MatMut, Matrix, PreparedSolve, Result, Scalar, Snapshot,
+};
 
 pub fn product(a: &Matrix, b: &Matrix) -> Matrix {
     let mut c = Matrix::zeros(a.rows(), b.columns());
@@ -51,4 +53,17 @@ pub fn controller_error<T: Scalar>(result: &Controller<T>, expected: &Controller
     });
     let gains = times.map(|&t| (result.gain(t).unwrap().cast(), expected.gain(t).unwrap()));
     relative_error(values).max(relative_error(gains))
+}
+
+/// A solve, with a claim as to whether its matrix is positive definite.
+pub struct Declared<S>(pub S, pub bool);
+
+impl<S: PreparedSolve> PreparedSolve for Declared<S> {
+    fn solve(&self, real: MatMut<'_, f64>, imaginary: Option<MatMut<'_, f64>>) -> Result<()> {
+        self.0.solve(real, imaginary)
+    }
+
+    fn is_positive_definite(&self) -> bool {
+        self.1
+    }
 }

@@ -4,33 +4,27 @@ use num_complex::Complex;
 
 use super::Pencil;
 use super::factor::{Factor, check_block};
-use crate::linalg::{MatMut, Orientation, PreparedMass, PreparedSolve, Scalar};
+use crate::linalg::{MatMut, Orientation, Prepared, PreparedSolve, Scalar};
 use crate::{Error, ErrorKind, Result};
 
 pub(super) fn prepare<T: Scalar>(
     pencil: &Pencil<T>,
     orientation: Orientation,
-) -> Result<PreparedMass<'_, T>> {
+) -> Result<Prepared<'_, T>> {
     let e = &pencil.e.matrix;
     if e.triplets().all(|(i, j, value)| i == j || value.is_zero()) {
         let diagonal: Vec<T> = (0..e.rows()).map(|i| e.get(i, i)).collect();
         if let Some(i) = diagonal.iter().position(|value| !value.is_normal()) {
             return Err(singular(&format!(": its row {i} (from 0) is zero")));
         }
-        let positive = diagonal.iter().all(|&value| value > T::zero());
-        return Ok(PreparedMass::new(Box::new(Diagonal(diagonal)), positive));
+        return Ok(Box::new(Diagonal(diagonal)));
     }
     let terms = [(Complex::from(1.0), &pencil.e)];
-    let factorise = || -> Result<(Factor<'_, T, 1>, bool)> {
-        Ok(match pencil.cholesky(&terms)? {
-            Some(factor) => (factor, true),
-            None => (pencil.lu(&terms, orientation)?, false),
-        })
+    let factorise = || -> Result<Factor<'_, T, 1>> {
+        pencil.cholesky(&terms)?.map_or_else(|| pencil.lu(&terms, orientation), Ok)
     };
     match factorise() {
-        Ok((factor, positive)) if !factor.is_nearly_singular() => {
-            Ok(PreparedMass::new(Box::new(factor), positive))
-        }
+        Ok(factor) if !factor.is_nearly_singular() => Ok(Box::new(factor)),
         Err(error) if error.kind() != ErrorKind::Singular => Err(error.within("E")),
         _ => Err(singular(" to working precision")),
     }
@@ -61,6 +55,10 @@ impl<T: Scalar> PreparedSolve<T> for Diagonal<T> {
 
     fn bytes(&self) -> usize {
         size_of_val(&self.0[..])
+    }
+
+    fn is_positive_definite(&self) -> bool {
+        self.0.iter().all(|&value| value > T::zero())
     }
 
     fn as_sync(&self) -> Option<&(dyn PreparedSolve<T> + Sync)> {

@@ -25,8 +25,8 @@ use self::analysis::Analysis;
 use self::dense::Product;
 use self::factor::Factor;
 use super::{
-    LinearOperator, Orientation, Prepared, PreparedMass, PreparedSolve, Scalar, ShiftedSolve,
-    SparseMatrix, parallel,
+    LinearOperator, Orientation, Prepared, PreparedSolve, Scalar, ShiftedSolve, SparseMatrix,
+    parallel,
 };
 use crate::{Error, ErrorKind, Result};
 
@@ -166,7 +166,7 @@ impl<T: Scalar> ShiftedSolve<T> for Pencil<T> {
         true
     }
 
-    fn prepare_mass(&self, orientation: Orientation) -> Result<Option<PreparedMass<'_, T>>> {
+    fn prepare_mass(&self, orientation: Orientation) -> Result<Option<Prepared<'_, T>>> {
         self.has_mass.then(|| mass::prepare(self, orientation)).transpose()
     }
 }

@@ -7,8 +7,10 @@ use std::sync::{Condvar, Mutex, PoisonError};
 use krylov_dre::backends::DefaultBackend;
 use krylov_dre::{
     Communicator, Complex, DenseKernels, LinearOperator, MatMut, MatRef, Matrix, Orientation,
-    Prepared, PreparedMass, PreparedSolve, Result, ShiftedSolve, SparseMatrix,
+    Prepared, PreparedSolve, Result, ShiftedSolve, SparseMatrix,
 };
+
+use crate::support::Declared;
 
 #[derive(Default)]
 struct Table {
@@ -180,23 +182,11 @@ impl ShiftedSolve for Gathering<'_, Box<dyn ShiftedSolve>> {
         true
     }
 
-    fn prepare_mass(&self, orientation: Orientation) -> Result<Option<PreparedMass<'_>>> {
-        Ok(self.whole.prepare_mass(orientation)?.map(|mass| {
-            let definite = mass.is_positive_definite();
-            let whole: Prepared<'_> = Box::new(MassOnly(mass));
-            PreparedMass::new(
-                Box::new(Gathering { rank: self.rank, whole, hook: self.hook }),
-                definite,
-            )
+    fn prepare_mass(&self, orientation: Orientation) -> Result<Option<Prepared<'_>>> {
+        Ok(self.whole.prepare_mass(orientation)?.map(|whole| {
+            let definite = whole.is_positive_definite();
+            Box::new(Declared(Gathering { rank: self.rank, whole, hook: self.hook }, definite)) as _
         }))
-    }
-}
-
-struct MassOnly<'a>(PreparedMass<'a>);
-
-impl PreparedSolve for MassOnly<'_> {
-    fn solve(&self, real: MatMut<'_, f64>, imaginary: Option<MatMut<'_, f64>>) -> Result<()> {
-        self.0.solver().solve(real, imaginary)
     }
 }
 

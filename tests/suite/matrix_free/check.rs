@@ -1,9 +1,10 @@
 //! `System::check` passes sound operators and solves, and names each usual mistake.
 
 use krylov_dre::backends::DefaultBackend;
-use krylov_dre::{DenseKernels, Matrix, PreparedMass};
+use krylov_dre::{DenseKernels, Matrix};
 
 use super::*;
+use crate::support::Declared;
 
 #[track_caller]
 fn assert_refused(system: System<'_>, expected: &str) {
@@ -131,8 +132,8 @@ impl ShiftedSolve for Altered {
         true
     }
 
-    fn prepare_mass(&self, _: Orientation) -> Result<Option<PreparedMass<'_>>> {
-        Ok(Some(PreparedMass::new(Box::new(Diagonal(vec![-2.0; STATES])), self.definite)))
+    fn prepare_mass(&self, _: Orientation) -> Result<Option<Prepared<'_>>> {
+        Ok(Some(Box::new(Declared(Diagonal(vec![-2.0; STATES]), self.definite))))
     }
 }
 
