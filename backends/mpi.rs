@@ -1,5 +1,7 @@
 //! Sums over the ranks of an MPI communicator.
 
+use std::fmt;
+
 use ::mpi::collective::SystemOperation;
 use ::mpi::traits::{Communicator as MpiCommunicator, CommunicatorCollectives};
 
@@ -19,8 +21,13 @@ use crate::Communicator;
 /// # let a = krylov_dre::SparseMatrix::<f64>::identity(1);
 /// let system = krylov_dre::System::new(&a).distributed(&ranks);
 /// ```
-#[derive(Debug)]
 pub struct Mpi<'a, C: ?Sized>(&'a C);
+
+impl<C: ?Sized> fmt::Debug for Mpi<'_, C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Mpi").finish_non_exhaustive()
+    }
+}
 
 impl<'a, C: MpiCommunicator + ?Sized> Mpi<'a, C> {
     /// Sums over the ranks of `communicator`.

@@ -10,7 +10,7 @@ use crate::{Error, Result};
 ///
 /// G is n × noises, and C is outputs × n. Unless they are set, W = I, V = I, and x(0) is known
 /// exactly. The error's covariance solves E Ṗ Eᵀ = A P Eᵀ + E P Aᵀ + G W Gᵀ − E P Cᵀ V⁻¹ C P Eᵀ.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Kalman<'a, T: Scalar = f64> {
     system: System<'a, T>,
     noise_input: Matrix<T>,

@@ -13,7 +13,7 @@ use crate::subspace::Lift;
 ///
 /// Small models may add the usual weights in full: xᵀ Q x + 2 xᵀ N u under the integral, and
 /// x(T)ᵀ Q_f x(T). All the terms that are set add up.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Lqr<'a, T: Scalar = f64> {
     pub(super) system: System<'a, T>,
     pub(super) input: Matrix<T>,

@@ -315,3 +315,10 @@ impl<T: Scalar> From<Vec<T>> for Matrix<T> {
         Self::from_vec(column.len(), 1, column)
     }
 }
+
+/// A slice is one column.
+impl<T: Scalar> From<&[T]> for Matrix<T> {
+    fn from(column: &[T]) -> Self {
+        column.to_vec().into()
+    }
+}

@@ -1,5 +1,9 @@
 //! Square linear maps, stored or matrix-free.
 
+use std::fmt;
+use std::rc::Rc;
+use std::sync::Arc;
+
 use super::{MatMut, MatRef, Matrix, Scalar, SparseMatrix};
 use crate::{Error, Result};
 
@@ -7,7 +11,8 @@ use crate::{Error, Result};
 ///
 /// Always describe the matrix of the model itself. Where a problem needs the transpose, as
 /// [`Lqr`](crate::Lqr) does, the solver calls [`apply_transpose`](Self::apply_transpose).
-/// [`FnOperator`] makes an operator from a closure.
+/// [`FnOperator`] makes an operator from a closure. A reference, `Box`, `Rc` or `Arc` of an operator
+/// is one too.
 pub trait LinearOperator<T: Scalar = f64> {
     /// The number of rows; where rows are spread over ranks, those of this rank.
     fn size(&self) -> usize;
@@ -29,6 +34,40 @@ pub trait LinearOperator<T: Scalar = f64> {
     /// products from them too.
     fn entries(&self) -> Option<SparseMatrix<T>> {
         None
+    }
+}
+
+macro_rules! through_pointer {
+    ($($Pointer:ty),*) => {$(
+        impl<T: Scalar, O: LinearOperator<T> + ?Sized> LinearOperator<T> for $Pointer {
+            fn size(&self) -> usize {
+                O::size(self)
+            }
+
+            fn apply(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
+                O::apply(self, x, y)
+            }
+
+            fn apply_transpose(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
+                O::apply_transpose(self, x, y)
+            }
+
+            fn is_symmetric(&self) -> bool {
+                O::is_symmetric(self)
+            }
+
+            fn entries(&self) -> Option<SparseMatrix<T>> {
+                O::entries(self)
+            }
+        }
+    )*};
+}
+
+through_pointer!(&O, Box<O>, Rc<O>, Arc<O>);
+
+impl<T: Scalar> fmt::Debug for dyn LinearOperator<T> + '_ {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("LinearOperator").field("size", &self.size()).finish_non_exhaustive()
     }
 }
 
@@ -84,6 +123,15 @@ pub struct FnOperator<'a, T = f64> {
     product: Product<'a, T>,
     transpose: Option<Product<'a, T>>,
     symmetric: bool,
+}
+
+impl<T> fmt::Debug for FnOperator<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FnOperator")
+            .field("size", &self.size)
+            .field("symmetric", &self.symmetric)
+            .finish_non_exhaustive()
+    }
 }
 
 fn infallible<T>(product: impl Fn(&[T], &mut [T])) -> impl Fn(&[T], &mut [T]) -> Result<()> {

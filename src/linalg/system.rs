@@ -1,5 +1,7 @@
 //! The large matrices of a problem, as the user describes them.
 
+use std::fmt;
+
 use super::coefficient::not_square;
 use super::{Communicator, LinearOperator, Scalar, ShiftedSolve};
 use crate::Result;
@@ -76,5 +78,23 @@ impl<'a, T: Scalar> System<'a, T> {
 impl<'a, T: Scalar, O: LinearOperator<T>> From<&'a O> for System<'a, T> {
     fn from(a: &'a O) -> Self {
         Self::new(a)
+    }
+}
+
+impl<'a, T: Scalar> From<&'a (dyn LinearOperator<T> + '_)> for System<'a, T> {
+    fn from(a: &'a (dyn LinearOperator<T> + '_)) -> Self {
+        Self::new(a)
+    }
+}
+
+impl<T: Scalar> fmt::Debug for System<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("System")
+            .field("a", &self.a)
+            .field("mass", &self.mass)
+            .field("shifted_solve", &self.shifted.is_some())
+            .field("preconditioner", &self.preconditioner.is_some())
+            .field("distributed", &self.communicator.is_some())
+            .finish()
     }
 }

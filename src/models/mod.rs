@@ -8,7 +8,7 @@ mod grid;
 
 use grid::{Grid, Patch};
 
-use crate::{Matrix, Result, Scalar, SparseMatrix};
+use crate::{Matrix, Result, Scalar, SparseMatrix, System};
 
 /// The system E ẋ = A x + B u, y = C x.
 #[derive(Clone, Debug)]
@@ -23,6 +23,12 @@ impl<T: Scalar> Model<T> {
     /// The number of states, n.
     pub fn states(&self) -> usize {
         self.a.rows()
+    }
+
+    /// A together with E, as a problem takes them.
+    pub fn system(&self) -> System<'_, T> {
+        let system = System::new(&self.a);
+        self.mass.as_ref().map_or(system, |mass| system.mass(mass))
     }
 
     /// A, n × n.

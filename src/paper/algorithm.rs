@@ -1,5 +1,6 @@
 //! Algorithm 1, in one time step or many.
 
+use std::fmt;
 use std::marker::PhantomData;
 use std::time::Instant;
 
@@ -31,6 +32,25 @@ pub struct Algorithm<B: DenseKernels> {
     tolerance: Option<f64>,
     poles: Option<Vec<Complex<f64>>>,
     backend: PhantomData<fn() -> B>,
+}
+
+impl<B: DenseKernels> Clone for Algorithm<B> {
+    fn clone(&self) -> Self {
+        Self { poles: self.poles.clone(), ..*self }
+    }
+}
+
+impl<B: DenseKernels> fmt::Debug for Algorithm<B> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Algorithm")
+            .field("backend", &B::NAME)
+            .field("blocks", &self.blocks)
+            .field("first_blocks", &self.first_blocks)
+            .field("substeps", &self.substeps)
+            .field("tolerance", &self.tolerance)
+            .field("poles", &self.poles)
+            .finish_non_exhaustive()
+    }
 }
 
 impl<T: Scalar, B: DenseKernels<Scalar = T>> Algorithm<B> {

@@ -1,5 +1,7 @@
 //! A control problem with its mass matrix divided out, as the paper's experiments state it.
 
+use std::fmt;
+
 use num_complex::Complex;
 
 use crate::linalg::{
@@ -36,6 +38,15 @@ pub struct StandardForm<'a, T: Scalar = f64> {
     solves: &'a dyn ShiftedSolve<T>,
     mass_solve: Prepared<'a, T>,
     transposed_mass_solve: Prepared<'a, T>,
+}
+
+impl<T: Scalar> fmt::Debug for StandardForm<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("StandardForm")
+            .field("a", &self.a)
+            .field("mass", &self.mass)
+            .finish_non_exhaustive()
+    }
 }
 
 impl<'a, T: Scalar> StandardForm<'a, T> {

@@ -12,7 +12,7 @@ use crate::{Error, Result};
 /// set; with S = 0 this is the differential Lyapunov equation.
 ///
 /// Control problems are easier to state as an [`Lqr`](crate::Lqr) or a [`Kalman`](crate::Kalman).
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Equation<'a, T: Scalar = f64> {
     pub(crate) system: System<'a, T>,
     pub(crate) source: Matrix<T>,

@@ -1,7 +1,9 @@
 //! The solver as the user configures it.
 
 use std::cell::RefCell;
+use std::fmt;
 use std::marker::PhantomData;
+use std::rc::Rc;
 
 use super::{Equation, Observer, Outcome, RankCut, Schedule, Solution, driver};
 use crate::flow::Integrator;
@@ -29,6 +31,7 @@ const MAX_THREADS: usize = 1024;
 const MAX_STEPS: usize = 1_000_000;
 
 /// Everything about a [`Solver`] but its backend.
+#[derive(Clone)]
 pub(crate) struct Settings<'a, T: Scalar> {
     pub dense: Dense<T>,
     pub backend: &'static str,
@@ -48,10 +51,14 @@ pub(crate) struct Settings<'a, T: Scalar> {
 /// The algorithm, with its tolerance and limits. `B` is the backend, and with it the scalar.
 ///
 /// `Solver::new()` uses the default backend in `f64`, and `Solver::<Nalgebra<f32>>::default()` any
-/// other. The tolerance is the only setting that needs thought. A solver can be used many times.
+/// other. The tolerance is the only setting that needs thought. A solver can be used many times,
+/// and its clones share its generator and observer.
+///
+/// Since those two need not be `Send`, a solver is not; nor is a problem, for its operators' sake.
+/// Build both on the thread that solves, which is cheap. Results and errors are `Send` and `Sync`.
 pub struct Solver<'a, B: DenseKernels> {
     pub(crate) settings: Settings<'a, B::Scalar>,
-    generator: Option<RefCell<Box<dyn SubspaceGenerator<B::Scalar> + 'a>>>,
+    generator: Option<Rc<RefCell<dyn SubspaceGenerator<B::Scalar> + 'a>>>,
     backend: PhantomData<fn() -> B>,
 }
 
@@ -76,6 +83,34 @@ impl<B: DenseKernels> Default for Solver<'_, B> {
     }
 }
 
+impl<B: DenseKernels> Clone for Solver<'_, B> {
+    fn clone(&self) -> Self {
+        Self {
+            settings: self.settings.clone(),
+            generator: self.generator.clone(),
+            backend: PhantomData,
+        }
+    }
+}
+
+impl<B: DenseKernels> fmt::Debug for Solver<'_, B> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Solver")
+            .field("backend", &self.settings.backend)
+            .field("tolerance", &self.settings.tolerance)
+            .field("schedule", &self.settings.schedule)
+            .field("space", &self.settings.space)
+            .field("integrator", &self.settings.integrator)
+            .field("steps", &self.settings.steps)
+            .field("cut", &self.settings.cut)
+            .field("max_columns", &self.settings.max_columns)
+            .field("max_memory", &self.settings.max_memory)
+            .field("keep_history", &self.settings.keep_history)
+            .field("threads", &self.settings.threads)
+            .finish_non_exhaustive()
+    }
+}
+
 impl<'a, B: DenseKernels> Solver<'a, B> {
     /// Bounds the error at every output time, in the spectral norm: that of the solution relative
     /// to its largest norm, and that of the gain relative to the largest gain.
@@ -95,7 +130,7 @@ impl<'a, B: DenseKernels> Solver<'a, B> {
         self
     }
 
-    /// Takes these output times, sorted, together with 0 and the horizon.
+    /// Takes these output times, in any order, together with 0 and the horizon.
     #[must_use]
     pub fn output_times(mut self, times: impl IntoIterator<Item = f64>) -> Self {
         self.settings.schedule = Schedule::Listed(times.into_iter().collect());
@@ -114,7 +149,7 @@ impl<'a, B: DenseKernels> Solver<'a, B> {
     #[must_use]
     pub fn generator(mut self, generator: impl SubspaceGenerator<B::Scalar> + 'a) -> Self {
         self.settings.space = Space::Auto;
-        self.generator = Some(RefCell::new(Box::new(generator)));
+        self.generator = Some(Rc::new(RefCell::new(generator)));
         self
     }
 
@@ -197,10 +232,10 @@ impl<'a, B: DenseKernels> Solver<'a, B> {
     ) -> Result<Outcome<Solution<B::Scalar>>> {
         let busy = |_| Error::invalid("a generator cannot call the solver that it belongs to");
         let mut generator =
-            self.generator.as_ref().map(RefCell::try_borrow_mut).transpose().map_err(busy)?;
+            self.generator.as_deref().map(RefCell::try_borrow_mut).transpose().map_err(busy)?;
         driver::solve(
             &self.settings,
-            generator.as_mut().map(|generator| &mut ***generator as _),
+            generator.as_mut().map(|generator| &mut **generator as _),
             equation,
             times,
         )

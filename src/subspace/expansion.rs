@@ -1,5 +1,7 @@
 //! The trait that chooses new directions, and what it may know and do.
 
+use std::fmt;
+
 use num_complex::Complex;
 
 use super::{Basis, Resolvents};
@@ -31,6 +33,15 @@ pub struct Expansion<'s, 'a, T: Scalar = f64> {
     pub(crate) restart: bool,
     /// The columns still to add before the next estimate.
     pub(crate) wanted: usize,
+}
+
+impl<T: Scalar> fmt::Debug for Expansion<'_, '_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Expansion")
+            .field("columns", &self.basis().columns())
+            .field("horizon", &self.span)
+            .finish_non_exhaustive()
+    }
 }
 
 impl<T: Scalar> Expansion<'_, '_, T> {

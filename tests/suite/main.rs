@@ -1,6 +1,8 @@
 //! The integration tests, as one binary with a module for each topic.
 
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod api;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod bounds;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod campaign;
