@@ -11,6 +11,20 @@ macro_rules! from_owned {
     };
 }
 
+/// Lets a library's sparse matrix stand where a thin dense one is taken, as B and C are.
+#[cfg(any(feature = "faer", feature = "sprs"))]
+macro_rules! dense_copy {
+    ([$($generics:tt)*] $Sparse:ty) => {
+        impl<$($generics)*> From<&$Sparse> for $crate::Matrix<T> {
+            fn from(matrix: &$Sparse) -> Self {
+                $crate::SparseMatrix::from(matrix).to_dense()
+            }
+        }
+
+        from_owned!([$($generics)*] $Sparse => $crate::Matrix<T>);
+    };
+}
+
 /// Converts a library's stored matrix to a [`SparseMatrix`](crate::SparseMatrix), and makes it an
 /// operator. `$shape` is its rows and columns, `$triplets` its entries, and `$product` writes
 /// y = A x, or y = Aᵀ x if `transposed`.

@@ -67,6 +67,8 @@ impl Solver<'_, backends::DefaultBackend> {
 mod manual {
     #[doc = include_str!("../README.md")]
     struct Readme;
+    #[doc = include_str!("../docs/backends.md")]
+    struct Backends;
     #[doc = include_str!("../docs/mpi.md")]
     struct Mpi;
     #[doc = include_str!("../docs/operators.md")]

@@ -5,7 +5,7 @@ use faer::sparse::{
     SparseColMat, SparseColMatRef, SparseRowMat, SymbolicSparseColMat, SymbolicSparseRowMat,
 };
 use faer::traits::RealField;
-use faer::{Accum, Col, Index, Mat, Par};
+use faer::{Accum, Col, Index, Mat, Par, Row};
 
 use super::dense::{Real, view, view_mut};
 use crate::backends::convert::{compressed_rows, nonzeros};
@@ -13,6 +13,12 @@ use crate::{MatMut, MatRef, Matrix, Scalar, SparseMatrix};
 
 impl<T: Scalar> From<&Mat<T>> for Matrix<T> {
     fn from(matrix: &Mat<T>) -> Self {
+        matrix.as_ref().into()
+    }
+}
+
+impl<T: Scalar> From<faer::MatRef<'_, T>> for Matrix<T> {
+    fn from(matrix: faer::MatRef<'_, T>) -> Self {
         Self::from_fn(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)])
     }
 }
@@ -26,6 +32,12 @@ impl<T: Scalar> From<&Matrix<T>> for Mat<T> {
 impl<T: Scalar> From<&Col<T>> for Matrix<T> {
     fn from(column: &Col<T>) -> Self {
         Self::from_fn(column.nrows(), 1, |i, _| column[i])
+    }
+}
+
+impl<T: Scalar> From<&Row<T>> for Matrix<T> {
+    fn from(row: &Row<T>) -> Self {
+        Self::from_fn(1, row.ncols(), |_, j| row[j])
     }
 }
 
@@ -55,9 +67,12 @@ impl<T: Scalar> From<&SparseMatrix<T>> for SparseColMat<usize, T> {
 from_owned!([T: Scalar] Mat<T> => Matrix<T>);
 from_owned!([T: Scalar] Matrix<T> => Mat<T>);
 from_owned!([T: Scalar] Col<T> => Matrix<T>);
+from_owned!([T: Scalar] Row<T> => Matrix<T>);
 from_owned!([T: Scalar] Matrix<T> => Col<T>);
 from_owned!([T: Scalar] SparseMatrix<T> => SparseRowMat<usize, T>);
 from_owned!([T: Scalar] SparseMatrix<T> => SparseColMat<usize, T>);
+dense_copy!([I: Index, T: Scalar + RealField] SparseColMat<I, T>);
+dense_copy!([I: Index, T: Scalar + RealField] SparseRowMat<I, T>);
 
 fn sparse_product<I: Index, T: Real>(
     a: SparseColMatRef<'_, I, T>,

@@ -1,20 +1,17 @@
 //! nalgebra's matrices as operators, inputs and results.
 
-use nalgebra::{DMatrix, DVector, RealField};
+use nalgebra::{DMatrix, DVector, Dim, RawStorage, RealField};
 
 use super::dense;
 use crate::backends::convert::nonzeros;
 use crate::{Matrix, Scalar};
 
-impl<T: Scalar> From<DMatrix<T>> for Matrix<T> {
-    fn from(matrix: DMatrix<T>) -> Self {
-        Self::from_vec(matrix.nrows(), matrix.ncols(), matrix.data.into())
-    }
-}
-
-impl<T: Scalar> From<&DMatrix<T>> for Matrix<T> {
-    fn from(matrix: &DMatrix<T>) -> Self {
-        matrix.clone().into()
+/// Any dense matrix, vector or view, of fixed or dynamic size.
+impl<T: Scalar, R: Dim, C: Dim, S: RawStorage<T, R, C>> From<&nalgebra::Matrix<T, R, C, S>>
+    for Matrix<T>
+{
+    fn from(matrix: &nalgebra::Matrix<T, R, C, S>) -> Self {
+        Self::from_fn(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)])
     }
 }
 
@@ -30,12 +27,6 @@ impl<T: Scalar> From<&Matrix<T>> for DMatrix<T> {
     }
 }
 
-impl<T: Scalar> From<&DVector<T>> for Matrix<T> {
-    fn from(column: &DVector<T>) -> Self {
-        column.as_slice().to_vec().into()
-    }
-}
-
 /// The columns, one after another.
 impl<T: Scalar> From<&Matrix<T>> for DVector<T> {
     fn from(matrix: &Matrix<T>) -> Self {
@@ -43,7 +34,7 @@ impl<T: Scalar> From<&Matrix<T>> for DVector<T> {
     }
 }
 
-from_owned!([T: Scalar] DVector<T> => Matrix<T>);
+from_owned!([T: Scalar, R: Dim, C: Dim, S: RawStorage<T, R, C>] nalgebra::Matrix<T, R, C, S> => Matrix<T>);
 from_owned!([T: Scalar] Matrix<T> => DVector<T>);
 
 stored_operator!(

@@ -15,6 +15,7 @@ impl<T: Scalar> From<&SparseMatrix<T>> for CsMat<T> {
 }
 
 from_owned!([T: Scalar] SparseMatrix<T> => CsMat<T>);
+dense_copy!([T: Scalar + MulAcc, I: SpIndex, P: SpIndex] CsMatI<T, I, P>);
 
 fn product<T: Scalar + MulAcc, I: SpIndex, P: SpIndex>(
     a: CsMatViewI<'_, T, I, P>,

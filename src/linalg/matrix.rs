@@ -6,7 +6,8 @@ use super::{MatMut, MatRef, Operand, Scalar};
 
 /// A dense column-major matrix.
 ///
-/// It converts with `From` to and from the dense matrix of each enabled backend.
+/// It converts with `From` to and from the dense matrix of each enabled backend, and from a vector or
+/// a sparse matrix. `matrix[(i, j)]` counts from zero. An index out of range panics, as with a slice.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Matrix<T = f64> {
     rows: usize,

@@ -281,6 +281,12 @@ impl<T: Scalar> From<&SparseMatrix<T>> for Matrix<T> {
     }
 }
 
+impl<T: Scalar> From<SparseMatrix<T>> for Matrix<T> {
+    fn from(sparse: SparseMatrix<T>) -> Self {
+        sparse.to_dense()
+    }
+}
+
 impl<T: Scalar> PartialEq for SparseMatrix<T> {
     fn eq(&self, other: &Self) -> bool {
         let within = |a: &Self, b: &Self| a.triplets().all(|(i, j, value)| value == b.get(i, j));

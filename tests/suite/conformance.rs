@@ -338,11 +338,14 @@ fn faer_matrices_are_operators_and_convert_both_ways() {
     let (ours, theirs) =
         (Matrix::from_rows(&[[1.0, 2.0], [3.0, 4.0]]), faer::mat![[1.0, 2.0], [3.0, 4.0]]);
     assert_eq!(faer::Mat::from(ours.clone()), theirs);
+    assert_eq!(Matrix::from(theirs.transpose()), ours.transpose());
+    assert_eq!(Matrix::from(faer::row![1.0, 2.0]), Matrix::from_rows(&[[1.0, 2.0]]));
     assert_eq!(Matrix::from(theirs), ours);
     assert_eq!(faer::Col::from(ours), faer::col![1.0, 3.0, 2.0, 4.0]);
     assert_eq!(Matrix::from(faer::col![1.0, 2.0]), Matrix::from_rows(&[[1.0], [2.0]]));
     let entry = [faer::sparse::Triplet::new(0, 2, 7.0)];
     let sparse = SparseColMat::<u32, f32>::try_new_from_triplets(2, 3, &entry).unwrap();
+    assert_eq!(Matrix::from(&sparse), Matrix::from_rows(&[[0.0, 0.0, 7.0], [0.0; 3]]));
     assert!(SparseMatrix::from(sparse).triplets().eq([(0, 2, 7.0)]));
 }
 
@@ -356,6 +359,8 @@ fn nalgebra_matrices_are_operators_and_convert_both_ways() {
     let theirs = DMatrix::from_row_slice(2, 2, &[1.0, 2.0, 3.0, 4.0]);
     assert_eq!(DMatrix::from(ours.clone()), theirs);
     assert_eq!(Matrix::from(&theirs), ours);
+    assert_eq!(Matrix::from(theirs.row(1)), Matrix::from_rows(&[[3.0, 4.0]]));
+    assert_eq!(Matrix::from(nalgebra::Matrix2::new(1.0, 2.0, 3.0, 4.0)), ours);
     assert_eq!(DVector::from(ours), DVector::from_vec(vec![1.0, 3.0, 2.0, 4.0]));
     assert_eq!(Matrix::from(DVector::from_vec(vec![1.0, 2.0])), Matrix::from_rows(&[[1.0], [2.0]]));
 }
@@ -366,5 +371,6 @@ fn sprs_matrices_are_operators_in_both_layouts() {
     assert_is_operator(|a| sprs::CsMat::<f64>::from(SparseMatrix::from(a)));
     assert_is_operator(|a| sprs::CsMat::<f64>::from(SparseMatrix::from(a)).to_csc());
     let sparse = sprs::CsMatI::<f32, u32>::new_csc((2, 3), vec![0, 0, 0, 1], vec![0], vec![7.0]);
+    assert_eq!(Matrix::from(&sparse), Matrix::from_rows(&[[0.0, 0.0, 7.0], [0.0; 3]]));
     assert!(SparseMatrix::from(sparse).triplets().eq([(0, 2, 7.0)]));
 }
