@@ -22,7 +22,7 @@
 //!
 //! The n × n matrices of a [`System`] are [`LinearOperator`]s: a [`SparseMatrix`], a matrix of one of
 //! the [`backends`], or a closure in an [`FnOperator`]. The folder `docs` of the repository is the
-//! manual.
+//! manual. Items that this documentation hides serve the program `dre`, and may change in any release.
 
 #[path = "../backends/mod.rs"]
 pub mod backends;

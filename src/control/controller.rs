@@ -5,6 +5,8 @@ use crate::linalg::{Matrix, Scalar};
 use crate::solver::{Report, Snapshot, Solution};
 
 /// The optimal feedback u = −K(t) x, and the cost to go xᵀ P(t) x, for 0 ≤ t ≤ T.
+///
+/// It is evaluated as a [`Solution`] is, with the same errors.
 #[derive(Clone, Debug)]
 pub struct Controller<T: Scalar = f64> {
     /// P(T − τ) as a function of τ.

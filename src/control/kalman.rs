@@ -114,6 +114,8 @@ impl<B: DenseKernels> Solver<'_, B> {
 
 /// The covariance P(t) and the gain K(t) = P Cᵀ V⁻¹ of the filter
 /// E dx̂/dt = A x̂ + E K(t) (y − C x̂), for 0 ≤ t ≤ T.
+///
+/// It is evaluated as a [`Solution`] is, with the same errors.
 #[derive(Clone, Debug)]
 pub struct Filter<T: Scalar = f64> {
     pub(crate) solution: Solution<T>,

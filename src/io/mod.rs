@@ -13,7 +13,10 @@ use std::path::Path;
 
 pub use read::{Matrices, ModelFiles, read_matrix};
 pub use result::{ResultKind, Savable, SavedResult, load, save};
-pub use write::{Destination, abandon_writes, check_writable, write_atomically};
+pub use write::Destination;
+// For the program and the examples; not part of the stable API.
+#[doc(hidden)]
+pub use write::{abandon_writes, check_writable, write_atomically};
 
 use crate::{Error, ErrorKind};
 

@@ -97,7 +97,11 @@ impl<T: Scalar> SparseMatrix<T> {
     }
 
     /// The identity of order `n`.
+    ///
+    /// # Panics
+    /// If `n` passes [`MAX_SIZE`](Self::MAX_SIZE).
     pub fn identity(n: usize) -> Self {
+        assert!(n <= Self::MAX_SIZE, "an order of {n} passes the limit of {}", Self::MAX_SIZE);
         Self::from_sorted_rows(n, (0..=n).collect(), (0..n as u32).collect(), vec![T::one(); n])
     }
 

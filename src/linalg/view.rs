@@ -10,8 +10,10 @@ fn extent(rows: usize, columns: usize, stride: usize) -> usize {
 }
 
 /// A read-only block: entry (i, j) is `data()[i + j * stride()]`.
+///
+/// An index out of range panics, as with a slice.
 #[derive(Clone, Copy, Debug)]
-pub struct MatRef<'a, T> {
+pub struct MatRef<'a, T = f64> {
     data: &'a [T],
     rows: usize,
     columns: usize,
@@ -54,6 +56,9 @@ impl<'a, T: Scalar> MatRef<'a, T> {
     }
 
     /// The block with these rows and columns.
+    ///
+    /// # Panics
+    /// If a range passes the edge.
     pub fn block(self, rows: Range<usize>, columns: Range<usize>) -> Self {
         assert!(rows.end <= self.rows && columns.end <= self.columns, "block out of range");
         let start = (rows.start + columns.start * self.stride).min(self.data.len());
@@ -94,7 +99,7 @@ impl<T> Index<(usize, usize)> for MatRef<'_, T> {
 
 /// A writable block, laid out as a [`MatRef`].
 #[derive(Debug)]
-pub struct MatMut<'a, T> {
+pub struct MatMut<'a, T = f64> {
     data: &'a mut [T],
     rows: usize,
     columns: usize,
@@ -147,6 +152,9 @@ impl<'a, T: Scalar> MatMut<'a, T> {
     }
 
     /// The block with these rows and columns.
+    ///
+    /// # Panics
+    /// If a range passes the edge.
     pub fn block(self, rows: Range<usize>, columns: Range<usize>) -> Self {
         assert!(rows.end <= self.rows && columns.end <= self.columns, "block out of range");
         let start = (rows.start + columns.start * self.stride).min(self.data.len());
@@ -156,6 +164,9 @@ impl<'a, T: Scalar> MatMut<'a, T> {
     }
 
     /// Overwrites this block with one of the same shape.
+    ///
+    /// # Panics
+    /// If the shapes differ.
     pub fn copy_from(&mut self, source: MatRef<'_, T>) {
         assert_eq!((self.rows, self.columns), (source.rows, source.columns), "shapes differ");
         (0..self.columns).for_each(|j| self.column_mut(j).copy_from_slice(source.column(j)));
@@ -208,7 +219,7 @@ impl<T> IndexMut<(usize, usize)> for MatMut<'_, T> {
 
 /// One factor of a product: a block, read as it is stored or transposed.
 #[derive(Clone, Copy, Debug)]
-pub struct Operand<'a, T> {
+pub struct Operand<'a, T = f64> {
     stored: MatRef<'a, T>,
     transposed: bool,
 }

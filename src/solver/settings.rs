@@ -184,7 +184,7 @@ impl<'a, B: DenseKernels> Solver<'a, B> {
     }
 
     /// Limits the bytes of a basis, over all ranks, in the same way. The model, the factorisations
-    /// in use and the result come on top. The default is half the machine's memory.
+    /// in use and the result come on top. The default is half the machine's memory for each rank.
     #[must_use]
     pub fn max_memory(mut self, bytes: usize) -> Self {
         self.settings.max_memory = Some(bytes);
@@ -216,6 +216,9 @@ impl<'a, B: DenseKernels> Solver<'a, B> {
     }
 
     /// Solves `equation` from 0 to `horizon`.
+    ///
+    /// Shapes and settings are checked here, not where they are set. A missed tolerance is no error,
+    /// but an [`Outcome::Unconverged`].
     pub fn solve(
         &self,
         equation: &Equation<'_, B::Scalar>,

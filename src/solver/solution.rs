@@ -9,6 +9,10 @@ use crate::{Error, ErrorKind, Result};
 ///
 /// The tolerance is checked at the output times. At any other time the projected equation is
 /// solved up to that time, not interpolated.
+///
+/// A time outside the horizon is an error of kind [`InvalidInput`](ErrorKind::InvalidInput). One in a
+/// time step whose [history](crate::Solver::keep_history) was dropped is
+/// [`Unavailable`](ErrorKind::Unavailable), except for the gain at an output time.
 #[derive(Clone, Debug)]
 pub struct Solution<T: Scalar = f64> {
     pub(crate) dense: Dense<T>,

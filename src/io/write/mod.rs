@@ -69,6 +69,7 @@ impl Destination {
 
     /// Refuses a real array `name` of this shape if the format cannot hold it, as
     /// [`save`](super::save) would after the solve. The factored form has no `K`.
+    #[doc(hidden)]
     pub fn check_size(&self, name: &str, shape: &[usize]) -> Result<()> {
         if self.is_mat() { mat::check_size(name, shape) } else { Ok(()) }
     }
