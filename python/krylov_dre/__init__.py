@@ -3,13 +3,14 @@
 from ._api import kalman, lqr, simulate, solve
 from ._core import __version__
 from ._results import Controller, Filter, NotConverged, Simulation, Solution
-from ._types import Options, Symmetric
+from ._types import Options, Progress, Symmetric
 
 __all__ = [
     "Controller",
     "Filter",
     "NotConverged",
     "Options",
+    "Progress",
     "Simulation",
     "Solution",
     "Symmetric",

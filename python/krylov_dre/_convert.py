@@ -160,6 +160,17 @@ def count(name: str, value: Any) -> int:
     return int(value)
 
 
+def reporter(
+    watch: Callable[[Progress], object] | None,
+) -> Callable[[int, float, float], object] | None:
+    """The user's `progress`, in the form that the native module calls."""
+    if watch is None:
+        return None
+    return lambda columns, estimate, covered: watch(
+        Progress(columns=columns, estimate=estimate, covered=covered)
+    )
+
+
 class Settings:
     """The solver's settings, with the defaults filled in."""
 
@@ -182,4 +193,4 @@ class Settings:
         self.max_columns = limit("max_columns")
         self.max_memory = limit("max_memory")
         self.keep_history = bool(options.get("keep_history", True))
-        self.progress: Progress | None = options.get("progress")
+        self.progress = reporter(options.get("progress"))

@@ -82,7 +82,7 @@ class Filter(Solution):
     """
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Simulation:
     """A run of the full-order model, sampled at the integrator's own steps.
 

@@ -37,10 +37,24 @@ class Symmetric:
     operator: MatrixFree
 
 
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """The state of a running solve. Later releases may add attributes.
+
+    Attributes:
+        columns: The columns of the present basis.
+        estimate: The latest estimate of the relative error on it; infinite before there is one.
+        covered: The share of the horizon that earlier time steps have covered.
+    """
+
+    columns: int
+    estimate: float
+    covered: float
+
+
 MatrixLike: TypeAlias = ArrayLike | SparseLike
 Operator: TypeAlias = MatrixLike | MatrixFree | Symmetric
 ShiftedSolve: TypeAlias = Callable[[float, bool], Callable[[Array], ArrayLike]]
-Progress: TypeAlias = Callable[[int, float, float], object]
 
 
 class Options(TypedDict, total=False):
@@ -62,5 +76,5 @@ class Options(TypedDict, total=False):
     """`f(s, transposed)` returns a function that solves with s E - A, or with its transpose."""
     preconditioner: ShiftedSolve | None
     """The same for an approximate solve, which preconditions conjugate gradients or GMRES."""
-    progress: Progress | None
-    """`f(columns, estimate, covered)` is called after each block. A true result cancels."""
+    progress: Callable[[Progress], object] | None
+    """It is called with a `Progress` after each block. A true result cancels."""

@@ -75,7 +75,7 @@ def test_results_refuse_bad_times_and_states() -> None:
 
 def test_a_missed_tolerance_raises_with_the_best_result() -> None:
     with pytest.raises(krylov_dre.NotConverged, match="cancelled") as caught:
-        design(space="rational", tol=1e-11, progress=lambda _, estimate, __: estimate < 0.1)
+        design(space="rational", tol=1e-11, progress=lambda state: state.estimate < 0.1)
     best = caught.value.best
     assert not best.converged and 1e-11 < best.error_estimate < 0.1
     assert_close(best.K, design(space="full").K, best.error_estimate)
