@@ -40,6 +40,15 @@ fn shared(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared").join(path)
 }
 
+/// The published forms of the smallest rail model, under `../shared/files`.
+pub const RAIL_FORMS: [&str; 5] = [
+    "oberwolfach",
+    "oberwolfach/rail_371_c60",
+    "rail371-scipy.mat",
+    "rail371-octave-v7.mat",
+    "rail371-octave-struct.mat",
+];
+
 #[test]
 #[ignore = "needs ../shared"]
 fn rail_is_the_same_in_every_published_form() {
@@ -47,13 +56,7 @@ fn rail_is_the_same_in_every_published_form() {
     let read = |path: &str| ModelFiles::open(shared(path)).unwrap().read(&NAMES).unwrap();
     let rail = read("models/rail371");
     assert_eq!(rail.require("B").unwrap().columns(), 7);
-    for form in [
-        "oberwolfach",
-        "oberwolfach/rail_371_c60",
-        "rail371-scipy.mat",
-        "rail371-octave-v7.mat",
-        "rail371-octave-struct.mat",
-    ] {
+    for form in RAIL_FORMS {
         let found = read(&format!("files/{form}"));
         for name in NAMES {
             assert!(found.get(name) == rail.get(name), "{name} of {form} differs");
