@@ -5,7 +5,7 @@ use std::hint::black_box;
 use krylov_dre::models::{self, Model};
 use krylov_dre::{
     DenseKernels, FnOperator, Integrator, LinearOperator, Lqr, Matrix, Scalar, Solver, Space,
-    System, backends,
+    backends,
 };
 
 /// Named pieces of work.
@@ -112,8 +112,7 @@ fn product<T: Scalar>(operator: impl LinearOperator<T> + 'static) -> Box<dyn FnM
 
 /// The regulator problem of a generated model.
 pub fn regulator<T: Scalar>(model: &Model<T>) -> Lqr<'_, T> {
-    let system = System::new(model.a());
-    Lqr::new(model.mass().map_or(system, |mass| system.mass(mass)), model.b(), model.c())
+    Lqr::new(model.system(), model.b(), model.c())
 }
 
 fn solves<B: DenseKernels>() -> Workloads {

@@ -59,10 +59,6 @@ fn with_system<R>(
     })
 }
 
-fn whole_system(model: &Model) -> System<'_> {
-    model.mass().map_or(model.a().into(), |mass| System::new(model.a()).mass(mass))
-}
-
 fn solver<'a, B: DenseKernels>(space: Space) -> Solver<'a, B> {
     Solver::default().tolerance(TOLERANCE).space(space).outputs(2).threads(1)
 }
@@ -76,7 +72,7 @@ fn regulator<'a>(rank: &Rank<'_>, model: &Model, system: System<'a>) -> Lqr<'a> 
 }
 
 fn serial_regulator(model: &Model) -> Lqr<'_> {
-    Lqr::new(whole_system(model), model.b(), model.c())
+    Lqr::new(model.system(), model.b(), model.c())
 }
 
 fn regulate<B: DenseKernels<Scalar = f64>>(
@@ -212,7 +208,7 @@ fn ranks_that_round_differently_agree_on_a_filter() {
     for model in both_models() {
         let noises = model.b().columns();
         let w = Matrix::from_fn(noises, noises, |i, j| if i == j { 1.0 + i as f64 } else { 0.2 });
-        let problem = Kalman::new(whole_system(&model), model.b(), model.c()).process_noise(&w);
+        let problem = Kalman::new(model.system(), model.b(), model.c()).process_noise(&w);
         let serial = full_size().kalman(&problem, HORIZON).unwrap().converged().unwrap();
         for space in [Space::Polynomial, Space::Rational] {
             on_ranks(&[40, 50, 0, 31], |rank| {

@@ -7,10 +7,10 @@ use std::process::Command;
 use approx::assert_abs_diff_eq;
 use krylov_dre::backends::DefaultBackend;
 use krylov_dre::io::{self, Destination, ResultKind, Savable, SavedResult};
-use krylov_dre::models::{self, Model};
+use krylov_dre::models;
 use krylov_dre::{
     Controller, Equation, ErrorKind, Filter, Kalman, Lqr, Matrix, Scalar, Solver, Space,
-    SparseMatrix, System,
+    SparseMatrix,
 };
 
 use crate::formats::assert_refused;
@@ -39,19 +39,15 @@ fn assert_close(found: &Matrix, expected: &Matrix, tolerance: f64) {
     assert_abs_diff_eq!(found.as_slice(), expected.as_slice(), epsilon = epsilon);
 }
 
-fn system<T: Scalar>(model: &Model<T>) -> System<'_, T> {
-    System::new(model.a()).mass(model.mass().unwrap())
-}
-
 fn regulator(side: usize, solver: Solver<'_, DefaultBackend>) -> Controller {
     let model = models::heat(side).unwrap();
-    let problem = Lqr::new(system(&model), model.b(), model.c());
+    let problem = Lqr::new(model.system(), model.b(), model.c());
     solver.lqr(&problem, 1.0).unwrap().converged().unwrap()
 }
 
 fn filter() -> Filter {
     let model = models::heat(4).unwrap();
-    let problem = Kalman::new(system(&model), model.b(), model.c());
+    let problem = Kalman::new(model.system(), model.b(), model.c());
     Solver::new().outputs(5).kalman(&problem, 1.0).unwrap().converged().unwrap()
 }
 
@@ -105,7 +101,7 @@ fn lyapunov_solution_has_a_factor_but_no_gain() {
 #[test]
 fn zero_solution_is_saved_with_an_empty_factor() {
     let model = models::heat(3).unwrap();
-    let problem = Lqr::new(system(&model), model.b(), Matrix::zeros(1, 9));
+    let problem = Lqr::new(model.system(), model.b(), Matrix::zeros(1, 9));
     for steps in [1, 3] {
         let solver = Solver::new().space(Space::Rational).steps(steps);
         for saved in round_trips(solver.lqr(&problem, 1.0).unwrap().best()) {
@@ -119,7 +115,7 @@ fn zero_solution_is_saved_with_an_empty_factor() {
 fn unconverged_single_precision_result_is_marked_so() {
     let model = models::heat::<f32>(12).unwrap();
     let solver = Solver::<DefaultBackend<f32>>::default().space(Space::Rational).max_columns(12);
-    let outcome = solver.tolerance(1e-4).lqr(&Lqr::new(system(&model), model.b(), model.c()), 1.0);
+    let outcome = solver.tolerance(1e-4).lqr(&Lqr::new(model.system(), model.b(), model.c()), 1.0);
     let controller = outcome.unwrap().into_best();
     for saved in round_trips(&controller) {
         assert!(!saved.converged() && saved.error_estimate() > 1e-4);

@@ -96,7 +96,7 @@ fn an_unstable_scalar_costs_its_algebraic_solution_on_any_horizon_or_scale() {
 #[test]
 fn costs_match_on_a_stiff_plate_from_a_rough_state_under_ever_cheaper_control() {
     let plate = models::heat(14).unwrap();
-    let system = System::new(plate.a()).mass(plate.mass().unwrap());
+    let system = plate.system();
     for weight in [1.0, 1e-4, 1e-8] {
         let r = times(&Matrix::identity(4), weight);
         let problem = Lqr::new(system, plate.b(), plate.c()).input_weight(r);

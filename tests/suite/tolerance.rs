@@ -21,8 +21,7 @@ fn diagonal(n: usize, entry: impl Fn(usize) -> f64) -> SparseMatrix {
 
 fn heat(side: usize, solver: Solver<'_, DefaultBackend>, horizon: f64) -> Outcome<Controller> {
     let model = models::heat(side).unwrap();
-    let system = System::new(model.a()).mass(model.mass().unwrap());
-    solver.lqr(&Lqr::new(system, model.b(), model.c()), horizon).unwrap()
+    solver.lqr(&Lqr::new(model.system(), model.b(), model.c()), horizon).unwrap()
 }
 
 fn full_size_heat(side: usize, outputs: usize, horizon: f64) -> Controller {
