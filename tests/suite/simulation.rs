@@ -83,6 +83,14 @@ fn a_heavy_terminal_cost_gives_a_constant_input() {
 }
 
 #[test]
+fn a_terminal_layer_below_the_rounding_of_the_horizon_does_no_harm() {
+    // As above, but the gain falls from z² within 1e-16 of the end.
+    let a = scalar(0.0);
+    let problem = Lqr::new(&a, scalar(1.0), scalar(0.0)).terminal_factor(scalar(1e8));
+    assert_relative_eq!(run(&problem, 2.0, &[1.0]).cost(), 0.5, max_relative = 1e-6);
+}
+
+#[test]
 fn an_unstable_scalar_costs_its_algebraic_solution_on_any_horizon_or_scale() {
     // The horizons put the shift of a step exactly on the eigenvalue.
     let a = scalar(1.0);

@@ -40,6 +40,12 @@ struct Span {
 }
 
 impl Span {
+    /// How often it can be halved before the solution, whose step has this `end`, cannot tell its
+    /// nodes apart.
+    fn room(self, end: f64) -> i32 {
+        (self.length / (256.0 * f64::EPSILON * end)).log2().floor() as i32
+    }
+
     fn even(self, parts: usize, inherited: f64) -> Vec<Self> {
         let length = self.length / parts as f64;
         (0..parts)
@@ -187,6 +193,13 @@ impl<'a, T: Scalar> Refiner<'_, 'a, T> {
             let needed = bytes as f64 * (panels.len() + pending.len()) as f64;
             self.rows.settle(memory::check("the gain over the whole horizon", 2.0 * needed))?;
         }
+        // A transient that is too short to resolve would make the polynomial swing wildly. Holding
+        // the gain through it costs next to nothing.
+        let first = &mut panels[0];
+        let unresolved = first.error(self.tolerance, 100.0 * T::EPSILON * self.largest).1 > 1.0;
+        if unresolved && first.span.room(end) < 2 {
+            first.nodes = vec![first.nodes[DEGREE].clone(); DEGREE + 1];
+        }
         Ok(panels)
     }
 
@@ -198,8 +211,7 @@ impl<'a, T: Scalar> Refiner<'_, 'a, T> {
         let uncertain = 10.0 * rounding + self.solution.report().error_estimate * self.largest;
         let noise = error <= uncertain && excess > span.inherited / 4.0;
         let [excess] = self.rows.agree([if noise { 0.0 } else { excess }])?;
-        // The solution cannot tell times apart that are much closer than this.
-        let room = (span.length / (256.0 * f64::EPSILON * end)).log2().floor() as i32;
+        let room = span.room(end);
         Ok(match excess > 1.0 {
             _ if room < 2 => Vec::new(),
             true if span.start == start => Span { inherited: excess, ..span }.graded(room.min(4)),

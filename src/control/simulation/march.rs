@@ -182,6 +182,12 @@ impl<'a, T: Scalar> March<'a, T> {
         let (total, floor) =
             (self.cost_scale.max(cost), self.cost.floor(tolerance, norm.max(now.norm)));
         let signal = rates.iter().copied().fold(floor.max(total / self.horizon), f64::max);
+        // No step is short enough to beat the rounding of a feedback whose terms cancel.
+        let noise = match solve.rounding.len() {
+            0 => 0.0,
+            _ => share(self.cost.regret(&solve.rounding.clone().into()), signal).sqrt(),
+        };
+        let tolerance = tolerance.max((100.0 * noise).min(1e-3));
         // The state's norm may be ruled by parts that cost nothing, and the cost by a transient that
         // the step passes over. So the state, the weighted signals and the cost are each checked.
         let errors = [

@@ -15,12 +15,20 @@ pub(super) struct StageSolve<'a, T: Scalar> {
     response: Matrix<T>,
     /// The basis W of the latest gain, and Wᵀ V.
     seen: Option<(&'a Matrix<T>, Matrix<T>)>,
+    /// The rounding error of each input at the latest stage.
+    pub rounding: Vec<T>,
 }
 
 impl<'a, T: Scalar> StageSolve<'a, T> {
     pub fn new(pencil: &'a Pencil<'a, T>, shift: f64, input: Option<&Matrix<T>>) -> Result<Self> {
         let prepared = pencil.solves.prepare(&[Complex::from(shift)]).swap_remove(0)?;
-        let mut solve = Self { pencil, prepared, response: Matrix::default(), seen: None };
+        let mut solve = Self {
+            pencil,
+            prepared,
+            response: Matrix::default(),
+            seen: None,
+            rounding: Vec::new(),
+        };
         if let Some(input) = input.filter(|input| input.columns() > 0) {
             solve.response = solve.open_loop(input.clone())?;
         }
@@ -43,7 +51,12 @@ impl<'a, T: Scalar> StageSolve<'a, T> {
         // With z₀ = (s E − A)⁻¹ r: (I + K V) u = −K (x + z₀), and z = z₀ + V u.
         let mut drifted = z.clone();
         x.into_iter().for_each(|x| drifted.add_scaled(T::one(), x));
-        let demand = gain.apply(dense, rows, &drifted)?;
+        let (g, w) = (&gain.coefficients, gain.coordinates(dense, rows, &drifted)?);
+        if x.is_some() {
+            let terms = |j| g.column(j).iter().zip(w.as_slice()).map(|(&g, &w)| (g * w).abs());
+            self.rounding = (0..g.columns()).map(|j| T::epsilon() * terms(j).sum()).collect();
+        }
+        let demand = dense.mul(g.t(), &w);
         let mut coupling = dense.mul(gain.coefficients.t(), seen);
         coupling.add_diagonal(T::one());
         let u = rows.agree_on(dense.solve(coupling, demand.scaled(-T::one())))?;

@@ -111,6 +111,13 @@ impl<'a, B: DenseKernels<Scalar = f64>> Experiment<'a, B> {
         }
         let (achieved, predicted) = (closed.cost(), closed.predicted_cost().unwrap_or(f64::NAN));
         let gap = (achieved - predicted).abs() / achieved.max(predicted).max(f64::MIN_POSITIVE);
+        let report = controller.report();
+        if gap > (1e3 * report.tolerance.max(report.error_estimate)).max(1e-5) {
+            run.bar.warn(
+                "the two costs disagree: either x0 costs almost nothing, or the gain is too large \
+                 to be followed; then raise R, or lighten the terminal weight",
+            );
+        }
         let steps = closed.times().len() - 1;
         run.summary.line("cost", format_args!("{achieved:.8e} achieved, in {steps} steps"));
         run.summary.line("", format_args!("{predicted:.8e} predicted (relative gap {gap:.1e})"));
