@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::commands::{Demo, Info, Paper, Simulate};
+use crate::commands::{Convert, Demo, Info, Paper, Simulate};
 use crate::matrices::{EquationFiles, FilterFiles, MatrixFiles, RegulatorFiles, Source};
 use crate::values::{self, MANY, Numbers};
 
@@ -52,6 +52,8 @@ pub enum Command {
     Paper(Paper),
     /// Describe a model or a result file
     Info(Info),
+    /// Write a result file in the full form, or in the other format
+    Convert(Convert),
     /// Control a generated model, and plot the outcome
     Demo(Demo),
 }
@@ -65,7 +67,7 @@ impl Command {
             Self::Solve(design) => design.job.method.backend,
             Self::Paper(paper) => paper.backend,
             Self::Demo(demo) => demo.method.backend,
-            Self::Info(_) => Backend::default(),
+            Self::Info(_) | Self::Convert(_) => Backend::default(),
         }
     }
 }

@@ -53,6 +53,7 @@ fn dispatch<B: DenseKernels<Scalar = f64>>(command: &Command) -> Result<(), Fail
         Command::Solve(arguments) => commands::solve::<B>(arguments),
         Command::Paper(arguments) => commands::paper::<B>(arguments),
         Command::Info(arguments) => commands::info::<B>(arguments),
+        Command::Convert(arguments) => commands::convert(arguments),
         Command::Demo(arguments) => commands::demo::<B>(arguments),
     }
 }

@@ -11,7 +11,7 @@ use crate::{Error, ErrorKind, Matrix, Result};
 pub struct SavedResult {
     kind: ResultKind,
     times: Vec<f64>,
-    gains: Option<Gains>,
+    pub(super) gains: Option<Gains>,
     factor: Matrix,
     error_estimate: f64,
     tolerance: f64,
@@ -20,7 +20,7 @@ pub struct SavedResult {
 }
 
 #[derive(Clone, Debug)]
-enum Gains {
+pub(super) enum Gains {
     Full(Dense),
     Factored { basis: Matrix, coefficients: Dense },
 }

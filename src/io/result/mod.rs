@@ -2,6 +2,7 @@
 
 mod load;
 mod pieces;
+mod resave;
 mod save;
 
 pub use load::{SavedResult, load};

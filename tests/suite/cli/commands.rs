@@ -251,6 +251,25 @@ fn info_loads_a_result_again() {
 }
 
 #[test]
+fn convert_keeps_the_result_through_every_form_and_format() {
+    let desk = Desk::plate(5);
+    for command in ["lqr", "kalman"] {
+        let direct = desk.result(&format!("{command} m --horizon 1"));
+        desk.run(&format!("{command} m --horizon 1 --factored --out 0.npz"), 0);
+        for line in ["0.npz 1.mat --factored", "1.mat 2.npz", "2.npz 3.mat", "3.mat 4.npz"] {
+            desk.run(&format!("convert {line}"), 0);
+            let result = desk.load(line.split(' ').nth(1).unwrap());
+            assert_eq!(result.is_factored(), line.contains("factored"));
+            assert_eq!((result.kind(), result.factor()), (direct.kind(), direct.factor()));
+            assert_eq!(result.error_estimate(), direct.error_estimate());
+            assert!(gain_distance(&result, &direct) < 1e-14, "{line}");
+        }
+    }
+    desk.refuses("convert 4.npz 5.npz --factored", "stored in full");
+    desk.refuses("convert m/A.mtx 5.npz", "not a .npz or .mat file");
+}
+
+#[test]
 fn paper_runs_a_fixed_basis_whose_error_lies_under_the_bound() {
     // For a diagonal A and C of ones, entry (i, j) of X(1) is (exp(λ) − 1) / λ with λ = aᵢ + aⱼ.
     let (n, desk) = (30, Desk::with(&[("m/C.txt", &"1;".repeat(30))]));

@@ -1,5 +1,6 @@
 //! The commands, each with the flags that are its own.
 
+mod convert;
 mod demo;
 mod equation;
 mod filter;
@@ -9,6 +10,7 @@ mod regulator;
 mod simulate;
 mod time_scales;
 
+pub use convert::{Convert, convert};
 pub use demo::{Demo, demo};
 pub use equation::solve;
 pub use filter::kalman;

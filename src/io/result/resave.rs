@@ -1,0 +1,88 @@
+//! Writes a loaded result again.
+
+use std::ops::Range;
+
+use super::load::Gains;
+use super::{FORMAT_VERSION, SavedResult};
+use crate::io::Destination;
+use crate::io::read::Dense;
+use crate::io::write::Array;
+use crate::linalg::parallel;
+use crate::{Error, Matrix, Result};
+
+impl SavedResult {
+    /// Writes the result in the format and the form of `destination`.
+    ///
+    /// Factored gains are expanded a tile at a time. Full ones cannot be made factored.
+    pub fn save(&self, destination: &Destination) -> Result<()> {
+        let mut arrays = vec![
+            ("format_version", Array::integer(FORMAT_VERSION)),
+            ("kind", Array::text(self.kind().name())),
+            ("t", Array::vector(self.times())),
+            ("error_estimate", Array::scalar(self.error_estimate())),
+            ("tolerance", Array::scalar(self.tolerance())),
+            ("converged", Array::flag(self.converged())),
+            ("columns", Array::integer(self.columns())),
+            ("L", matrix(self.factor())),
+        ];
+        let (long, channels) = (self.kind().state_axis(), self.channels());
+        let mut shape = [self.times().len(), channels, channels];
+        shape[long] = self.states();
+        match (&self.gains, destination.factored) {
+            (None, _) => {}
+            (Some(Gains::Full(_)), true) => {
+                return Err(Error::invalid(
+                    "the gains are stored in full, and cannot be made factored; solve again for that",
+                ));
+            }
+            (Some(Gains::Full(gains)), false) => arrays.push(("K", stored(gains, long))),
+            (Some(Gains::Factored { basis, coefficients }), true) => {
+                arrays.push(("K_basis", matrix(basis)));
+                arrays.push(("K_coefficients", stored(coefficients, 2)));
+            }
+            (Some(Gains::Factored { basis, coefficients }), false) => {
+                let expanded = by_columns(&shape, long, move |rows, j, column| {
+                    column.fill(0.0);
+                    for k in 0..basis.columns() {
+                        let weight = coefficients.get([j / channels, j % channels, k]);
+                        let pairs = column.iter_mut().zip(&basis.column(k)[rows.clone()]);
+                        pairs.for_each(|(sum, entry)| *sum += weight * entry);
+                    }
+                });
+                arrays.push(("K", expanded));
+            }
+        }
+        let threads = destination.threads.unwrap_or_else(parallel::available);
+        parallel::with_threads(threads, || destination.write(&arrays))
+    }
+}
+
+/// A streamed array, where `fill` writes the given rows of one column.
+fn by_columns<'a>(
+    shape: &[usize],
+    long: usize,
+    fill: impl Fn(Range<usize>, usize, &mut [f64]) + Sync + 'a,
+) -> Array<'a> {
+    Array::streamed(shape, long, move |rows, columns, mut tile| {
+        columns.enumerate().for_each(|(at, j)| fill(rows.clone(), j, tile.column_mut(at)));
+        Ok(())
+    })
+}
+
+fn matrix(tall: &Matrix) -> Array<'_> {
+    by_columns(&[tall.rows(), tall.columns()], 0, |rows, j, column| {
+        column.copy_from_slice(&tall.column(j)[rows]);
+    })
+}
+
+/// An array whose first axis is the time, and whose `long` axis is 1 or 2.
+fn stored(array: &Dense, long: usize) -> Array<'_> {
+    let channels = array.size(3 - long);
+    by_columns(&[0, 1, 2].map(|axis| array.size(axis)), long, move |rows, j, column| {
+        let mut at = [j / channels, j % channels, j % channels];
+        for (i, entry) in rows.zip(column) {
+            at[long] = i;
+            *entry = array.get(at);
+        }
+    })
+}
