@@ -1,9 +1,7 @@
 //! What every backend's dense kernels and matrix types must do, in f32 and f64.
 
 use approx::assert_abs_diff_eq;
-use krylov_dre::{
-    Complex, DenseKernels, ErrorKind, LinearOperator, Matrix, Scalar, SparseMatrix, backends,
-};
+use krylov_dre::{Complex, DenseKernels, ErrorKind, LinearOperator, Matrix, Scalar, backends};
 
 /// Makes a test of each generic function, for each backend and scalar.
 macro_rules! for_each_backend {
@@ -331,6 +329,7 @@ fn the_default_backend_is_faer_where_it_is_enabled() {
 #[test]
 fn faer_matrices_are_operators_and_convert_both_ways() {
     use faer::sparse::{SparseColMat, SparseRowMat};
+    use krylov_dre::SparseMatrix;
 
     assert_is_operator(|a| faer::Mat::<f64>::from(a));
     assert_is_operator(|a| SparseColMat::<usize, f64>::from(SparseMatrix::from(a)));
@@ -368,6 +367,8 @@ fn nalgebra_matrices_are_operators_and_convert_both_ways() {
 #[cfg(feature = "sprs")]
 #[test]
 fn sprs_matrices_are_operators_in_both_layouts() {
+    use krylov_dre::SparseMatrix;
+
     assert_is_operator(|a| sprs::CsMat::<f64>::from(SparseMatrix::from(a)));
     assert_is_operator(|a| sprs::CsMat::<f64>::from(SparseMatrix::from(a)).to_csc());
     let sparse = sprs::CsMatI::<f32, u32>::new_csc((2, 3), vec![0, 0, 0, 1], vec![0], vec![7.0]);
