@@ -11,6 +11,8 @@ use crate::linalg::{Dense, MatRef, Matrix, Scalar, parallel};
 #[derive(Clone)]
 pub(super) struct RiccatiMap<T> {
     pub f: Matrix<T>,
+    /// F − I, while a mode has hardly moved. F itself would round a slow rate by ε over the span.
+    drift: Option<Matrix<T>>,
     g: Matrix<T>,
     p: Matrix<T>,
     unit: T,
@@ -50,26 +52,24 @@ impl<T: Scalar> RiccatiMap<T> {
         // With N = even + odd and D = even − odd, a step is D [U₁; V₁] = N [U₀; V₀]. The map
         // states it as [U₀; V₁] = [[Fᵀ, −G], [P, F]] [U₁; V₀], so one solve gives all its blocks:
         // [−N₁, D₂] [U₀; V₁] = [−D₁, N₂] [U₁; V₀].
-        let side = |sign: T| {
-            let mut side = even.clone();
-            for j in 0..2 * k {
-                let flip = if j < k { -T::one() } else { T::one() };
-                side.column_mut(j)
-                    .iter_mut()
-                    .zip(odd.column(j))
-                    .for_each(|(x, &y)| *x = flip * *x + sign * y);
-            }
-            side
-        };
-        let blocks = dense.solve(side(-T::one()), side(T::one()))?;
+        // The two sides differ by twice the odd part, which gives the blocks less the identity.
+        let mut left = even;
+        (0..k).for_each(|j| left.scale_column(j, -T::one()));
+        left.add_scaled(-T::one(), &odd);
+        let blocks = dense.solve(left, odd.scaled(T::of(2.0)))?;
         let block =
             |i: usize, j: usize| blocks.block(i * k..(i + 1) * k, j * k..(j + 1) * k).to_matrix();
-        Self::tidy(
-            block(1, 1),
-            symmetric(block(0, 1).scaled(-T::one())),
-            symmetric(block(1, 0)),
-            hamiltonian.unit,
-        )
+        let (g, p) = (symmetric(block(0, 1).scaled(-T::one())), symmetric(block(1, 0)));
+        Self::drifting(block(1, 1), g, p, hamiltonian.unit)
+    }
+
+    /// The map with F = I + `drift`.
+    fn drifting(mut drift: Matrix<T>, g: Matrix<T>, p: Matrix<T>, unit: T) -> Result<Self> {
+        let (mut f, size) = (drift.clone(), drift.max_abs());
+        f.add_diagonal(T::one());
+        flush(&mut drift, size.min(1.0));
+        let slow = (0..f.rows()).any(|i| drift[(i, i)].abs() < T::of(0.25));
+        Ok(Self { drift: slow.then_some(drift), ..Self::tidy(f, g, p, unit)? })
     }
 
     fn tidy(mut f: Matrix<T>, mut g: Matrix<T>, mut p: Matrix<T>, unit: T) -> Result<Self> {
@@ -81,7 +81,7 @@ impl<T: Scalar> RiccatiMap<T> {
             flush(matrix, size.min(1.0));
         }
         flush(&mut f, 1.0);
-        if f.is_finite() { Ok(Self { f, g, p, unit }) } else { Err(overflow::<T>()) }
+        if f.is_finite() { Ok(Self { f, drift: None, g, p, unit }) } else { Err(overflow::<T>()) }
     }
 
     /// (I + Y G)⁻¹ `right`
@@ -100,29 +100,44 @@ impl<T: Scalar> RiccatiMap<T> {
         if f.max_abs() == 0.0 {
             return Ok(self.clone());
         }
-        // With W = I + P G: F ← F W⁻¹ F, G ← G + Fᵀ G W⁻¹ F and P ← P + F W⁻¹ P Fᵀ.
+        // With W = I + P G: F ← F W⁻¹ F, G ← G + Fᵀ G W⁻¹ F and P ← P + F W⁻¹ P Fᵀ. For F = I + Φ,
+        // W⁻¹ F = I + Ψ with Ψ = W⁻¹ (Φ − P G), and Φ ← Φ + F Ψ; that cancels where P G is large.
+        let coupling = dense.mul(p, g);
+        let drift = self.drift.as_ref().filter(|_| coupling.max_abs() < 100.0);
+        let right = drift.map_or_else(|| f.clone(), |drift| drift.minus(&coupling));
+        let mut divisor = coupling;
+        divisor.add_diagonal(T::one());
         let new_f_and_g = |divided: MatRef<'_, T>| {
-            let mut new_g = g.clone();
-            dense.add_symmetric(&mut new_g, f.t(), dense.mul(g, divided).view().into());
-            (dense.mul(f, divided), new_g)
+            let (mut moved, mut weighted, mut new_g) =
+                (dense.mul(f, divided), dense.mul(g, divided), g.clone());
+            if let Some(drift) = drift {
+                moved.add_scaled(T::one(), drift);
+                weighted.add_scaled(T::one(), g);
+            }
+            dense.add_symmetric(&mut new_g, f.t(), (&weighted).into());
+            (moved, new_g)
         };
         let new_p = |divided: MatRef<'_, T>| {
             let mut new_p = p.clone();
             dense.add_symmetric(&mut new_p, dense.mul(f, divided).view().into(), f.t());
             new_p
         };
-        if parallel::threads() > 1 && 5 * k.pow(3) >= parallel::WORTH_A_THREAD {
-            // Each thread forms and factorises W for itself, which costs less than waiting for it.
+        let ((f, g), p) = if parallel::threads() > 1 && 5 * k.pow(3) >= parallel::WORTH_A_THREAD {
+            // Each thread factorises W for itself, which costs less than waiting for it.
             let (first, second) = parallel::join(
-                || self.divide(dense, p, f.clone()).map(|divided| new_f_and_g(divided.view())),
-                || self.divide(dense, p, p.clone()).map(|divided| new_p(divided.view())),
+                || dense.solve(divisor.clone(), right).map(|divided| new_f_and_g(divided.view())),
+                || dense.solve(divisor.clone(), p.clone()).map(|divided| new_p(divided.view())),
             );
-            let (f, g) = first?;
-            return Self::tidy(f, g, second?, self.unit);
+            (first?, second?)
+        } else {
+            let divided = dense.solve(divisor, Matrix::beside(&[right.view(), p.view()]))?;
+            (new_f_and_g(divided.column_range(0..k)), new_p(divided.column_range(k..2 * k)))
+        };
+        if drift.is_some() {
+            Self::drifting(f, g, p, self.unit)
+        } else {
+            Self::tidy(f, g, p, self.unit)
         }
-        let divided = self.divide(dense, p, Matrix::beside(&[f.view(), p.view()]))?;
-        let (f, g) = new_f_and_g(divided.column_range(0..k));
-        Self::tidy(f, g, new_p(divided.column_range(k..2 * k)), self.unit)
     }
 
     /// The image of zero.

@@ -229,7 +229,7 @@ impl<T: Scalar> Flow<T> {
 
     fn remember(&mut self, span: f64, step: Step<T>) -> Arc<Step<T>> {
         // The first step stays: it is the spacing of the output times.
-        let room = (REMEMBERED_ENTRIES / (3 * self.hamiltonian.order().pow(2))).clamp(2, 16);
+        let room = (REMEMBERED_ENTRIES / (4 * self.hamiltonian.order().pow(2))).clamp(2, 16);
         if self.steps.len() >= room {
             self.steps.remove(1);
         }

@@ -17,7 +17,7 @@ pub(crate) struct Coefficient<'a, T: Scalar> {
     /// The entries as the user gave them.
     pub entries: Option<SparseMatrix<T>>,
     /// The entries in the orientation that is applied.
-    oriented: Option<SparseMatrix<T>>,
+    pub oriented: Option<SparseMatrix<T>>,
     pub symmetric: bool,
     /// What a factorisation of this matrix alone borrows from.
     solver: OnceCell<Box<dyn ShiftedSolve<T>>>,

@@ -1,5 +1,6 @@
 //! The traits that the solver is written against, and the algebra built on them.
 
+mod balance;
 mod check;
 pub(crate) mod coefficient;
 pub(crate) mod dense;

@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 
+use super::balance::Balance;
 use super::solves::{MassSolve, SolveMass, Solves};
 use super::{Coefficient, Dense, MatMut, MatRef, Matrix, Orientation, Rows, Scalar, System};
 use crate::{Error, Result};
@@ -14,8 +15,10 @@ pub(crate) struct Pencil<'a, T: Scalar> {
     pub mass: Option<&'a Coefficient<'a, T>>,
     /// The states of all ranks together.
     pub states: usize,
-    /// Whether E is positive definite, and so is the inner product M. Otherwise M = I.
+    /// Whether E is positive definite, and is the inner product M.
     pub weighted: bool,
+    /// Otherwise M is this diagonal matrix, or the identity.
+    pub balance: Option<Balance<T>>,
     /// The relative error of a solve with E.
     pub mass_error: f64,
     pub solves: Solves<'a, T>,
@@ -75,6 +78,7 @@ impl<T: Scalar> System<'_, T> {
             mass,
             states,
             weighted: mass_solve.as_ref().is_some_and(|mass| mass.definite),
+            balance: None,
             mass_error: mass_solve.as_ref().map_or(0.0, |mass| mass.error),
             solves,
             mass_solve: mass_solve.as_ref().map(|mass| mass as _),
@@ -89,6 +93,16 @@ impl<T: Scalar> Pencil<'_, T> {
     /// The rows of this rank.
     pub fn size(&self) -> usize {
         self.a.size()
+    }
+
+    /// The same pencil in an inner product that balances its states, if they need it.
+    pub fn balanced(&self) -> Option<Self> {
+        if self.is_self_adjoint() || self.rows.is_distributed() || !self.solves.are_exact() {
+            return None;
+        }
+        let mass = self.mass.map_or(Some(None), |mass| mass.entries.as_ref().map(Some))?;
+        let balance = Some(Balance::of(self.a.oriented.as_ref()?, mass, self.weighted)?);
+        Some(Self { weighted: false, balance, spare: RefCell::default(), ..*self })
     }
 
     /// Whether F is self-adjoint in the inner product.
@@ -131,17 +145,35 @@ impl<T: Scalar> Pencil<'_, T> {
     /// M x, or `None` where M is the identity.
     pub fn weigh(&self, x: MatRef<'_, T>) -> Result<Option<Matrix<T>>> {
         if !self.weighted {
-            return Ok(None);
+            return Ok(self.rebalanced(x, 2));
         }
         let mut y = self.scratch(x.columns());
         self.mass_into(x, y.view_mut())?;
         Ok(Some(y))
     }
 
+    /// M^(`power` / 2) x, where M is a diagonal that balances the states.
+    pub fn rebalanced(&self, x: MatRef<'_, T>, power: i32) -> Option<Matrix<T>> {
+        let (balance, mut y) = (self.balance.as_ref()?, self.scratch(x.columns()));
+        y.view_mut().copy_from(x);
+        balance.scale(y.view_mut(), power);
+        Some(y)
+    }
+
+    /// x ← M⁻¹ x
+    pub fn unweigh(&self, mut x: MatMut<'_, T>) -> Result<()> {
+        self.balance.iter().for_each(|balance| balance.scale(x.view_mut(), -2));
+        if self.weighted { self.solve_mass(x) } else { Ok(()) }
+    }
+
     /// y = M F x, which takes no solve where M = E.
     pub fn weighted_image_into(&self, x: MatRef<'_, T>, mut y: MatMut<'_, T>) -> Result<()> {
         self.a.apply_into(x, y.view_mut())?;
-        if self.weighted { Ok(()) } else { self.solve_mass(y) }
+        if !self.weighted {
+            self.solve_mass(y.view_mut())?;
+        }
+        self.balance.iter().for_each(|balance| balance.scale(y.view_mut(), 2));
+        Ok(())
     }
 
     /// F x
@@ -164,13 +196,21 @@ impl<T: Scalar> Pencil<'_, T> {
         }
     }
 
-    /// A rough size of F's fastest rates, from one product and the stored entries.
-    pub fn rate_estimate(&self) -> Result<f64> {
+    /// A rough size of most of F's rates, from one product.
+    pub fn typical_rate(&self) -> Result<f64> {
         let x = self.rows.noise(self.size(), 1, 5);
         let mut weighted = x.clone();
         self.mass_into(x.view(), weighted.view_mut())?;
         let typical = self.rows.norm(self.a.apply(x.view())?.as_slice())?
             / self.rows.norm(weighted.as_slice())?;
+        Ok(self.balance.as_ref().map_or(typical, |balance| typical.min(balance.rate)))
+    }
+
+    /// A rough size of F's fastest rates, from one product and the stored entries.
+    pub fn rate_estimate(&self) -> Result<f64> {
+        if let Some(balance) = &self.balance {
+            return Ok(balance.rate);
+        }
         let local = |i: usize| {
             let row_sum =
                 self.a.entries.as_ref()?.row(i).1.iter().map(|x| x.abs().wide()).sum::<f64>();
@@ -187,6 +227,6 @@ impl<T: Scalar> Pencil<'_, T> {
         } else {
             (0..self.size()).map_while(local).fold(0.0, f64::max)
         };
-        Ok(stored.max(2.0 * typical))
+        Ok(stored.max(2.0 * self.typical_rate()?))
     }
 }

@@ -53,7 +53,12 @@ pub(super) fn solve<T: Scalar>(
             equation.orientation,
             1e-3 * settings.tolerance,
             |pencil| {
-                let problem = Problem::new(pencil, equation)?;
+                // Time steps reckon their errors in the model's own norm, so they keep its inner product.
+                let one_step = settings.steps == 1
+                    && settings.max_columns.or(settings.max_memory).is_none()
+                    && settings.space != Space::Polynomial;
+                let balanced = one_step.then(|| pencil.balanced()).flatten();
+                let problem = Problem::new(balanced.as_ref().unwrap_or(pencil), equation)?;
                 ledger.timings.setup = started.elapsed().as_secs_f64();
                 Search { settings, problem: &problem, times: &times, ledger: &mut ledger }
                     .run(generator)
@@ -204,7 +209,7 @@ impl<T: Scalar> Search<'_, '_, T> {
             resolvents,
             ledger: self.ledger,
             limit,
-            may_step,
+            may_step: may_step && problem.pencil.balance.is_none(),
             horizon: self.times[self.times.len() - 1],
             growth: None,
         };
@@ -242,7 +247,15 @@ impl<T: Scalar> Search<'_, '_, T> {
         let reason = if ledger.cancelled {
             Shortfall::Cancelled
         } else {
-            march.shortfall.unwrap_or(Shortfall::TimeSteps)
+            match march.shortfall {
+                Some(Shortfall::Rounding)
+                    if errors.value <= tolerance && march.gain_is_negligible(tolerance) =>
+                {
+                    Shortfall::TinyGain
+                }
+                Some(Shortfall::Rounding) if settings.steps > 1 => Shortfall::TimeSteps,
+                other => other.unwrap_or(Shortfall::TimeSteps),
+            }
         };
         let report = Report {
             tolerance,

@@ -85,8 +85,8 @@ impl<T: Scalar> History<T> {
             || smaller.is_some_and(|earlier| trial.residual > 0.5 * earlier.residual)
     }
 
-    /// The error of `trial`, where the system damps its residual by a factor of up to `damping`.
-    pub fn estimate(&self, trial: &Trial<T>, damping: f64) -> Result<Sizes> {
+    /// The error of `trial`. The residual is no floor for it if that is known to be `damped`.
+    pub fn estimate(&self, trial: &Trial<T>, damped: bool) -> Result<Sizes> {
         let bound = residual_bound(trial, trial.residual);
         let Some(latest) = self.latest() else { return Ok(bound.max(trial.scale)) };
         let fall = |earlier: &Trial<T>| {
@@ -105,9 +105,9 @@ impl<T: Scalar> History<T> {
         };
         // The power below 1 is a margin that widens with the length of the extrapolation.
         // It is wider where the residual and the error need not fall together.
-        let power = if damping.is_infinite() { 0.75 } else { 0.5 };
+        let power = if damped { 0.75 } else { 0.5 };
         let change = trial.distance(&reference.samples)?.times(2.5 * fall(reference).powf(power));
-        Ok(change.max(bound.times(damping.recip())))
+        Ok(if damped { change } else { change.max(bound) })
     }
 
     /// The columns still needed to bring the estimate down by `factor`, at the present rate.

@@ -61,16 +61,12 @@ pub(super) struct Method<'s, 'a, T: Scalar> {
 }
 
 impl<T: Scalar> Method<'_, '_, T> {
-    /// The most by which the error is taken to lie below the integrated residual.
+    /// Whether the error may be taken to lie far below the integrated residual.
     ///
-    /// Automatic poles cover every time scale, so they leave no slow error hidden behind a fast
-    /// residual. With other spaces only the residual itself can rule that out.
-    pub fn damping(&self) -> f64 {
-        match self.space {
-            Some(Space::Rational) if self.problem.pencil.is_self_adjoint() => f64::INFINITY,
-            Some(Space::Rational) => 1000.0,
-            _ => 1.0,
-        }
+    /// Automatic poles cover every real time scale, so they leave no slow error hidden behind a fast
+    /// residual. With other spaces, or modes that may ring, only the residual itself rules that out.
+    pub fn is_damped(&self) -> bool {
+        self.space == Some(Space::Rational) && self.problem.pencil.is_self_adjoint()
     }
 
     /// The most columns for a basis whose first block has `first`.

@@ -11,6 +11,9 @@ use crate::{Error, ErrorKind, Result};
 pub enum Shortfall {
     /// Rounding errors, as this problem magnifies them, exceed the tolerance.
     Rounding,
+    /// The solution meets the tolerance, but the gain is so small beside ‖B‖ times the solution that
+    /// rounding keeps it from doing so.
+    TinyGain,
     /// The basis reached the limit on columns or memory, and time steps did not make up for it.
     ColumnLimit,
     /// The errors of the time steps and rank cuts add up to more than the tolerance.
@@ -24,6 +27,10 @@ impl fmt::Display for Shortfall {
         f.write_str(match self {
             Self::Rounding => {
                 "this problem magnifies rounding errors beyond the tolerance; ask for a looser one, or rescale the states"
+            }
+            Self::TinyGain => {
+                "the solution itself meets the tolerance, but the gain is tiny beside the input times the \
+                 solution, and rounding blurs it; the inputs barely act on the cost, or cost almost nothing"
             }
             Self::ColumnLimit => {
                 "the basis reached its limit, and time steps do not make up for it; allow more columns or \

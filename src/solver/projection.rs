@@ -16,7 +16,7 @@ pub(crate) struct Problem<'a, T: Scalar> {
     quadratic: Option<Coefficient<'a, T>>,
     /// The factor of X(0).
     pub initial: Matrix<T>,
-    /// The Euclidean norm of each column of B.
+    /// The norm of each column of B, in the balanced states where there are such.
     input_norms: Vec<f64>,
 }
 
@@ -40,8 +40,9 @@ impl<'a, T: Scalar> Problem<'a, T> {
         if equation.lift == Lift::Mass {
             pencil.solve_mass(initial.view_mut())?;
         }
-        let input_norms =
-            (0..equation.input.columns()).map(|j| pencil.rows.norm(equation.input.column(j)));
+        let balanced = pencil.rebalanced(equation.input.view(), -1);
+        let input = balanced.as_ref().unwrap_or(&equation.input);
+        let input_norms = (0..input.columns()).map(|j| pencil.rows.norm(input.column(j)));
         Ok(Self {
             pencil,
             equation,

@@ -44,7 +44,6 @@ pub(super) struct Projector<'m, 's, 'a, T: Scalar> {
     /// Whether the first block is mostly an earlier step's solution. Its columns hardly leave the
     /// basis, so only the largest parts of the residual are followed.
     steered: bool,
-    damping: f64,
     /// The factors (Y B, B) of the latest feedback.
     feedback: Option<(Matrix<T>, Matrix<T>)>,
     blocks: usize,
@@ -67,13 +66,12 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
         let projection = timed(&mut method.ledger.timings.orthogonalization, || {
             Projection::new(problem, z, space, limit)
         })?;
-        let (limit, damping) = (method.step_limit(projection.first), method.damping());
+        let limit = method.step_limit(projection.first);
         Ok(Self {
             method,
             projection,
             limit,
             steered,
-            damping,
             feedback: None,
             blocks: 0,
             restart: true,
@@ -227,7 +225,7 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
         self.feedback = Some((trial.reduced.dense.mul(&trial.last().y, input), input.clone()));
         let (mut error, probing) = (Sizes::default(), self.method.ledger.timings.generation);
         if !(self.is_complete(k) || (self.stuck && trial.exhausted)) {
-            error = self.agreed(history.estimate(&trial, self.damping))?;
+            error = self.agreed(history.estimate(&trial, self.method.is_damped()))?;
             if trial.scale.max(stretch.target.prior).gain == 0.0 {
                 // The basis has not reached the inputs, so nothing is known of the gain but that it is tiny.
                 error.gain = error.gain.max(T::EPSILON * trial.reach * trial.scale.value);
@@ -247,24 +245,15 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
         rows.agree([sizes.value, sizes.gain]).map(|[value, gain]| Sizes { value, gain })
     }
 
-    /// The dearer tests of a trial that seems to have converged: for modes that grow or ring, and
-    /// for transport.
+    /// The dearer tests of a trial that seems to have converged: for modes that grow, and for transport.
     fn second_opinion(&mut self, trial: &Trial<T>, stretch: &Stretch) -> Result<Sizes> {
         let (growth, adjoint) =
             (self.method.growth()?, self.method.problem.pencil.is_self_adjoint());
-        let may_ring = !adjoint && self.damping > 1.0;
-        let ritz = if may_ring || growth.rate() > 0.0 {
+        let ritz = if growth.rate() > 0.0 {
             ritz_values(&self.projection.basis, trial.columns())?
         } else {
             Vec::new()
         };
-        if may_ring
-            && ritz
-                .iter()
-                .any(|value| value.im.abs() > 5.0 * (value.re.abs() + stretch.span().recip()))
-        {
-            self.damping = 1.0;
-        }
         let unseen = growth.missing(&ritz, self.method.horizon * (1.0 - stretch.covered));
         let moving = !adjoint && !self.steered && trial.reduced.equation.z.max_abs() > 0.0;
         let residual = if moving {
@@ -272,11 +261,8 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
         } else {
             trial.residual
         };
-        self.agreed(Ok(residual_bound(trial, residual).times(if unseen > 1.0 {
-            unseen
-        } else {
-            self.damping.recip()
-        })))
+        self.agreed(Ok(residual_bound(trial, residual)
+            .times(if unseen == 1.0 && self.method.is_damped() { 0.0 } else { unseen })))
     }
 
     /// Decides how to go on after the projected equation broke down.

@@ -19,6 +19,8 @@ pub(super) struct Provenance {
     /// The relative error that solves with E leave in H, and in the other data.
     pub operator_error: f64,
     pub data_error: f64,
+    /// The absolute error that a product with A leaves in an entry of H.
+    pub product_error: f64,
     /// See `Projection::input_lengths`.
     pub input_lengths: Vec<f64>,
 }
@@ -26,7 +28,7 @@ pub(super) struct Provenance {
 /// A cautious rounding error without a second solve, for a self-adjoint operator with no growth.
 pub(super) fn foreseen_rounding<T: Scalar>(trial: &Trial<T>, provenance: &Provenance) -> Sizes {
     // The second rate is that of the feedback Y B Bᵀ, before any cancellation.
-    let largest = trial.samples.iter().map(|sample| sample.y.norm()).fold(0.0, f64::max);
+    let largest = trial.extent() / trial.reduced.stretch;
     let stiffness =
         (trial.flow.rate() + largest * trial.reduced.equation.b.norm().powi(2)) * trial.last().time;
     let value = (T::EPSILON * (trial.columns() as f64 + stiffness) + 10.0 * provenance.data_error)
@@ -87,9 +89,9 @@ fn draw<T: Scalar>(
         .map(|j| foreshortening * norm(reduced.input.column(j)))
         .collect();
     let input = disturb(&reduced.input, provenance.data_error, &lengths);
-    // The shortest step stores 1 − h λ for each slow rate λ, which rounds λ by about ε / h.
-    let rate = trial.flow.rate();
-    (0..k).for_each(|i| disturbed.a[(i, i)] += T::of(0.5 * T::EPSILON * rate * wobble()));
+    // A product with A rounds at the size of A, however slow the vector, and so moves the slow rates.
+    let rate = provenance.product_error;
+    (0..k).for_each(|i| disturbed.a[(i, i)] += T::of(rate * wobble()));
 
     let times: Vec<f64> = trial.samples.iter().map(|sample| sample.time).collect();
     let (dense, mut samples) = (reduced.dense, Vec::new());
@@ -105,7 +107,9 @@ fn draw<T: Scalar>(
         });
     // A slow mode that rounding hides from the basis still collects the square of its share.
     let hidden = 4.0 * T::EPSILON * (k as f64).sqrt();
-    let least = trial.scale.times(hidden * (1.0 + hidden * rate * trial.last().time));
+    let least = trial.scale.times(hidden * (1.0 + hidden * trial.flow.rate() * trial.last().time));
+    // The factor of the result comes from eigenvalues, which are good only beside the largest.
+    let least = least.max(Sizes { value: 2.0 * T::EPSILON * trial.extent(), gain: 0.0 });
     // If a disturbance of this size breaks the solve, no digit of it can be trusted.
     again
         .and_then(|()| trial.distance(&samples))

@@ -41,6 +41,8 @@ pub(super) struct March<'t, T: Scalar> {
     error: Sizes,
     carry: Carry<T>,
     cuts: f64,
+    /// The rounding of the largest gain that the input and the solution could give.
+    resolution: f64,
     kept_bytes: usize,
     /// The first thing that fell short of its share of the tolerance.
     pub shortfall: Option<Shortfall>,
@@ -62,6 +64,7 @@ impl<'t, T: Scalar> March<'t, T> {
             error: Sizes::default(),
             carry: Carry::new(),
             cuts: 0.0,
+            resolution: 0.0,
             kept_bytes: 0,
             shortfall: None,
         };
@@ -97,6 +100,11 @@ impl<'t, T: Scalar> March<'t, T> {
     pub fn errors(&self) -> (Sizes, f64) {
         let cuts = relative(Sizes { value: self.cuts, gain: 0.0 }, self.scale).value;
         (relative(self.error, self.scale), cuts)
+    }
+
+    /// Whether the gain is so small that rounding alone puts `tolerance` out of its reach.
+    pub fn gain_is_negligible(&self, tolerance: f64) -> bool {
+        self.scale.gain * tolerance < self.resolution
     }
 
     /// Whether a rank that does not fit the limit has already cost far more than the tolerance.
@@ -205,7 +213,7 @@ impl<'t, T: Scalar> March<'t, T> {
         best: Option<&Fit<T>>,
     ) -> Result<Option<(f64, Fit<T>)>> {
         let mut span = 0.7 * (end - self.now);
-        if let Some(Fit { trial, .. }) = best.filter(|_| projector.method.damping() == 1.0) {
+        if let Some(Fit { trial, .. }) = best.filter(|_| !projector.method.is_damped()) {
             // The residual up to each time says roughly where the basis gives out.
             let passes = |&[time, residual, share]: &[f64; 3]| {
                 let target = Target { tolerance: 0.0, prior: self.prior, carried: true };
@@ -250,8 +258,14 @@ impl<'t, T: Scalar> March<'t, T> {
     ) -> Result<Option<Matrix<T>>> {
         let (started, pencil) = (std::time::Instant::now(), method.problem.pencil);
         let (outputs, since) = self.outputs_until(end);
+        let mixed = method.space != Some(Space::Full) || pencil.mass.is_some();
         let provenance = Provenance {
-            mixed: method.space != Some(Space::Full) || pencil.mass.is_some(),
+            mixed,
+            product_error: if mixed {
+                2.0 * T::EPSILON * pencil.typical_rate()? / (pencil.states as f64).sqrt()
+            } else {
+                0.0
+            },
             operator_error: if pencil.weighted { 0.0 } else { pencil.mass_error },
             data_error: pencil.mass_error,
             input_lengths: projection.input_lengths(),
@@ -292,6 +306,7 @@ impl<'t, T: Scalar> March<'t, T> {
             self.shortfall.get_or_insert(Shortfall::Rounding);
         }
         let own = error.max(rounding);
+        self.resolution = self.resolution.max(T::EPSILON * trial.reach * trial.scale.value);
         self.error = self
             .error
             .max(Sizes { value: own.value + inherited, gain: own.gain + trial.reach * inherited });
@@ -342,7 +357,7 @@ impl<'t, T: Scalar> March<'t, T> {
     ) -> Result<Matrix<T>> {
         let (pencil, reduced, last) = (method.problem.pencil, &trial.reduced, trial.last());
         let mut allowed = target.tolerance / target.measure(trial, Sizes { value: 1.0, gain: 0.0 });
-        if method.damping() == 1.0 {
+        if !method.is_damped() {
             // What is cut stays in the next step's residual, magnified by the stiffness.
             allowed /= (trial.flow.rate() * last.time).max(1.0);
         }

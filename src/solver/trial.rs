@@ -128,6 +128,13 @@ impl<T: Scalar> Trial<T> {
         };
         let mut trial =
             rows.settle(Self::integrate(reduced, integral, &weighted, times, integrator))?;
+        if projection.problem.pencil.balance.is_some() {
+            // The residual is small in the balanced norm, and the model's own may magnify it.
+            let magnified = (trial.extent() / trial.scale.value).max(1.0);
+            [&mut trial.residual, &mut trial.floor, &mut trial.relative]
+                .into_iter()
+                .for_each(|x| *x *= magnified);
+        }
         let Self { scale, residual, floor, relative, .. } = &trial;
         [
             trial.scale.value,
@@ -193,6 +200,11 @@ impl<T: Scalar> Trial<T> {
 
     pub fn columns(&self) -> usize {
         self.reduced.order()
+    }
+
+    /// The size that ‖W Y Wᵀ‖ would have if Y lay along the longest columns of W.
+    pub fn extent(&self) -> f64 {
+        self.reduced.stretch * self.samples.iter().map(|sample| sample.y.norm()).fold(0.0, f64::max)
     }
 
     /// The solution at the end of the step.

@@ -31,7 +31,8 @@ pub(crate) struct Basis<'a, T: Scalar> {
     projected: Matrix<T>,
     /// Wᵀ W, unless that is the identity.
     gram: Option<Matrix<T>>,
-    /// Sketches of M F V and M V, from which that of the residual follows.
+    /// Sketches of M F V and M V, from which that of the residual follows. A balancing M enters
+    /// by its root, so that they have the norm in which the basis is orthonormal.
     sketches: [Matrix<T>; 2],
 }
 
@@ -53,7 +54,8 @@ impl<'a, T: Scalar> Basis<'a, T> {
             images: Matrix::zeros(pencil.size(), 0),
             starts: Vec::new(),
             projected: Matrix::default(),
-            gram: (pencil.weighted || lift == Lift::Mass).then(Matrix::default),
+            gram: (pencil.weighted || pencil.balance.is_some() || lift == Lift::Mass)
+                .then(Matrix::default),
             sketches: [Matrix::zeros(HEIGHT, 0), Matrix::zeros(HEIGHT, 0)],
         }
     }
@@ -126,11 +128,11 @@ impl<'a, T: Scalar> Basis<'a, T> {
         let (image, mut metric) = products.view_mut().split_at_column(width);
         pencil.weighted_image_into(block, image)?;
         let mut massed = pencil.scratch(if self.gram.is_some() { width } else { 0 });
-        if let (Some(mass), Some(_)) = (pencil.mass, &self.gram) {
-            mass.apply_into(block, massed.view_mut())?;
-            match self.lift {
-                Lift::Mass => mass.apply_reversed_into(massed.view(), metric)?,
-                Lift::None => metric.copy_from(block),
+        if self.gram.is_some() {
+            pencil.mass_into(block, massed.view_mut())?;
+            match (self.lift, pencil.mass) {
+                (Lift::Mass, Some(mass)) => mass.apply_reversed_into(massed.view(), metric)?,
+                _ => metric.copy_from(block),
             }
         }
         let (image, weighted) =
@@ -140,8 +142,14 @@ impl<'a, T: Scalar> Basis<'a, T> {
         let mut sums = [
             pencil.dense.tall_inner(&[self.vectors.view()], products.view()),
             pencil.dense.tall_inner(&[earlier], block),
-            sketch(image, pencil.rows.rank()),
-            sketch(weighted, pencil.rows.rank()),
+            sketch(
+                pencil.rebalanced(image, -1).as_ref().map_or(image, Matrix::view),
+                pencil.rows.rank(),
+            ),
+            sketch(
+                pencil.rebalanced(block, 1).as_ref().map_or(weighted, Matrix::view),
+                pencil.rows.rank(),
+            ),
         ];
         let mut packed: Vec<f64> = sums.iter().flat_map(Matrix::as_slice).copied().collect();
         pencil.rows.sum(&mut packed)?;

@@ -27,9 +27,7 @@ impl<T: Scalar> SubspaceGenerator<T> for Polynomial {
         let latest = basis.last_blocks(1);
         let mut block = pencil.scratch(latest.len());
         block.view_mut().copy_from(basis.latest_image());
-        if pencil.weighted {
-            pencil.solve_mass(block.view_mut())?;
-        }
+        pencil.unweigh(block.view_mut())?;
         // H already holds the coefficients of the first Gram–Schmidt pass. For a self-adjoint F all
         // but the last two blocks' vanish: the three-term recurrence.
         let known =

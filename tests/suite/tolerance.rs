@@ -201,6 +201,95 @@ fn a_terminal_cost_that_rounding_swamps_is_not_called_converged() {
 }
 
 #[test]
+fn a_fast_faint_resonance_is_not_overlooked() {
+    let (n, rate, omega) = (202, |i: usize| -(1.0 + i as f64).powi(2), 1e5);
+    let ringing = [(n - 2, n - 1, omega), (n - 1, n - 2, -omega)];
+    let a = SparseMatrix::from_triplets(n, n, (0..n - 2).map(|i| (i, i, rate(i))).chain(ringing))
+        .unwrap();
+    for faint in [0.1, 0.03, 0.01] {
+        let c = Matrix::from_fn(n, 1, |i, _| if i < n - 2 { 1.0 / (1 + i) as f64 } else { faint });
+        let solver = Solver::new().space(Space::Rational).tolerance(1e-2);
+        let solution = solver.solve(&Equation::new(&a, c), 100.0).unwrap().converged().unwrap();
+        // A rotation keeps the length of its part of C, so that block's trace is t times its square.
+        let x = formed(&solution.at(100.0).unwrap());
+        let missed = (x[(n - 2, n - 2)] + x[(n - 1, n - 1)] - 200.0 * faint * faint).abs();
+        assert!(missed <= 2e-2 * spectral_norm(&x), "{faint}: {missed}");
+    }
+}
+
+#[test]
+fn states_in_very_different_units_meet_the_tolerance() {
+    // The same chain of masses twice: in units where all is near 1, and with velocities 1e5 times larger.
+    let (half, unit) = (40, |i: usize| if i < 40 { 1.0 } else { 1e5 });
+    let stiffness = |i: usize, j: usize| [2.0, -1.0].get(i.abs_diff(j)).copied().unwrap_or(0.0);
+    let a = Matrix::from_fn(2 * half, 2 * half, |i, j| match (i < half, j < half) {
+        (true, _) => f64::from(j == i + half),
+        (false, true) => -stiffness(i - half, j),
+        (false, false) => -0.1 * stiffness(i - half, j - half),
+    });
+    let (b, c) = (
+        Matrix::from_fn(2 * half, 1, |i, _| f64::from(i == half + 3)),
+        Matrix::from_fn(1, 2 * half, |_, j| f64::from(j == 9)),
+    );
+    let expected = Solver::new()
+        .space(Space::Full)
+        .tolerance(1e-11)
+        .lqr(&Lqr::new(&a, &b, &c), 50.0)
+        .unwrap()
+        .converged()
+        .unwrap();
+    let a = Matrix::from_fn(2 * half, 2 * half, |i, j| a[(i, j)] * unit(i) / unit(j));
+    for space in [Space::Auto, Space::Rational] {
+        let result = Solver::new()
+            .space(space)
+            .lqr(&Lqr::new(&a, scaled(&b, 1e5), &c), 50.0)
+            .unwrap()
+            .converged()
+            .unwrap();
+        let converted = |gain: Matrix| Matrix::from_fn(1, 2 * half, |_, j| gain[(0, j)] / unit(j));
+        let gains = result
+            .times()
+            .iter()
+            .map(|&t| (result.gain(t).unwrap(), converted(expected.gain(t).unwrap())));
+        assert!(relative_error(gains) <= 1e-8, "{space:?}");
+    }
+}
+
+#[test]
+fn a_slow_rate_keeps_its_digits_beside_a_very_fast_one() {
+    let a = diagonal(2, |i| [-1e12, -1.0][i]);
+    let solution = Solver::new()
+        .tolerance(1e-12)
+        .solve(&Equation::new(&a, Matrix::identity(2)), 1.0)
+        .unwrap()
+        .converged()
+        .unwrap();
+    assert_relative_eq!(
+        solution.at(1.0).unwrap().norm().unwrap(),
+        -(-2f64).exp_m1() / 2.0,
+        max_relative = 1e-12
+    );
+}
+
+#[test]
+fn a_gain_that_the_horizon_is_too_short_to_produce_is_declared_tiny() {
+    let n = 80;
+    let a = SparseMatrix::from_triplets(
+        n,
+        n,
+        (0..n).map(|i| (i, i, -1.0)).chain((1..n).map(|i| (i, i - 1, 1.0))),
+    )
+    .unwrap();
+    let (b, c) = (
+        Matrix::from_fn(n, 1, |i, _| f64::from(i == 0)),
+        Matrix::from_fn(1, n, |_, j| f64::from(j == n - 1)),
+    );
+    let outcome = Solver::new().space(Space::Polynomial).lqr(&Lqr::new(&a, b, c), 0.1).unwrap();
+    assert_eq!(outcome.shortfall(), Some(Shortfall::TinyGain));
+    assert!(outcome.best().report().value_error <= 1e-8);
+}
+
+#[test]
 fn a_pole_on_an_eigenvalue_is_moved() {
     let (n, rate) = (60, |i: usize| 2.0 - i as f64 * 0.7);
     let (a, c) = (diagonal(n, rate), Matrix::from_fn(n, 1, |_, _| 1.0));
