@@ -106,7 +106,9 @@ impl<T: Scalar> History<T> {
         // The power below 1 is a margin that widens with the length of the extrapolation.
         // It is wider where the residual and the error need not fall together.
         let power = if damped { 0.75 } else { 0.5 };
-        let change = trial.distance(&reference.samples)?.times(2.5 * fall(reference).powf(power));
+        // A small basis converges by fits and starts, and its columns are cheap.
+        let margin = 2.5 * (120.0 / trial.columns() as f64).clamp(1.0, 4.0);
+        let change = trial.distance(&reference.samples)?.times(margin * fall(reference).powf(power));
         Ok(if damped { change } else { change.max(bound) })
     }
 
