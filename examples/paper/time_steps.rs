@@ -33,7 +33,7 @@ pub fn tolerances(options: &Options) -> Result<()> {
         let algorithm = Algorithm::new(60).tolerance(tolerance);
         let (mut error, mut rank, mut widest) = (vec![], vec![], (0, 0));
         let (last, single) = rail.with_equation(|equation| {
-            let last = algorithm.march(equation, 10.0, 10, Cut::Threshold(tolerance), |x| {
+            let last = algorithm.march(equation, 10.0, 10, Cut::Absolute(tolerance), |x| {
                 error.push((x.time(), x.distance(&reference.at(x.time())?.0)?));
                 rank.push((x.time(), x.factor().columns() as f64));
                 widest = widest.max((x.columns(), x.blocks()));

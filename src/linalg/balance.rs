@@ -36,7 +36,10 @@ impl<T: Scalar> Balance<T> {
         let total = |d: &[f64]| a.triplets().map(|entry| scaled(d, entry)).sum::<f64>();
         let start: Vec<f64> =
             diagonal.iter().map(|e| if weighted { e.sqrt().recip() } else { 1.0 }).collect();
-        let (mut d, before) = (start.clone(), total(&start));
+        let before = total(&start);
+        // Equations in different units show in E's diagonal, which then is a far better start.
+        let reciprocal: Vec<f64> = diagonal.iter().map(|e| e.recip()).collect();
+        let mut d = if total(&reciprocal) < 0.5 * before { reciprocal } else { start };
         for sweep in 0..SWEEPS {
             let (mut rows, mut columns) = (vec![0.0; n], vec![0.0; n]);
             for entry in a.triplets() {

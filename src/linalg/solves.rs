@@ -7,7 +7,8 @@ use num_complex::Complex;
 use super::coefficient::vet;
 use super::iterated::IteratedSolve;
 use super::{
-    Coefficient, Dense, MatMut, Orientation, Prepared, PreparedSolve, Rows, Scalar, ShiftedSolve,
+    Coefficient, Dense, MatMut, Matrix, Orientation, Prepared, PreparedSolve, Rows, Scalar,
+    ShiftedSolve,
 };
 use crate::{Error, ErrorKind, Result};
 
@@ -164,17 +165,36 @@ impl<'a, T: Scalar> MassSolve<'a, T> {
             _ => error,
         };
         let (rows, (solve, definite)) = (solves.rows, solves.prepare_mass().map_err(refuse)?);
-        let known = rows.noise(mass.size(), 1, 4);
-        let mut recovered = mass.apply(known.view())?;
-        let outcome = solve.solve(recovered.view_mut(), None);
-        rows.settle(vet(rows, "the solve with E", outcome, recovered.view_mut()))
-            .map_err(refuse)?;
-        let gap = rows.norm(recovered.minus(&known).as_slice())?;
+        let noise = rows.noise::<T>(mass.size(), 1, 4);
+        // The gap for a vector whose entries are `noise` in the given units.
+        let gap_in = |unit: &dyn Fn(usize) -> T| {
+            let known = Matrix::from_fn(noise.rows(), 1, |i, _| noise[(i, 0)] / unit(i));
+            let mut recovered = mass.apply(known.view())?;
+            let outcome = solve.solve(recovered.view_mut(), None);
+            rows.settle(vet(rows, "the solve with E", outcome, recovered.view_mut()))
+                .map_err(refuse)?;
+            rows.norm(
+                Matrix::from_fn(noise.rows(), 1, |i, _| {
+                    recovered[(i, 0)] * unit(i) - noise[(i, 0)]
+                })
+                .as_slice(),
+            )
+        };
+        let (mut gap, length) = (gap_in(&|_| T::one())?, rows.norm(noise.as_slice())?);
+        // Columns in different units are no loss of accuracy.
+        if let Some(stored) = mass
+            .entries
+            .as_ref()
+            .filter(|_| !rows.is_distributed() && gap > 100.0 * T::EPSILON * length)
+            && (0..noise.rows()).all(|i| !stored.get(i, i).is_zero())
+        {
+            gap = gap.min(gap_in(&|i| stored.get(i, i).abs())?);
+        }
         // Each entry is of size 1, so one lost direction leaves a gap of about 1 whatever n is.
         if gap.is_nan() || gap > 1e-3f64.max(T::EPSILON * 30.0 * (states as f64).sqrt()) {
             return Err(singular_mass());
         }
-        let error = gap / rows.norm(known.as_slice())?;
+        let error = gap / length;
         Ok(Self { solves, kept: RefCell::new(Some(solve)), definite, error })
     }
 }

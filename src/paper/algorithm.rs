@@ -112,7 +112,7 @@ impl<T: Scalar, B: DenseKernels<Scalar = T>> Algorithm<B> {
 
     /// X(`time`) from one basis.
     pub fn solve(&self, equation: &Equation<'_, T>, time: f64) -> Result<Approximation<T>> {
-        self.march(equation, time, 1, Cut::Threshold(0.0), |_| Ok(()))
+        self.march(equation, time, 1, Cut::Absolute(0.0), |_| Ok(()))
     }
 
     /// X(`horizon`) from equal time `steps`, each with a new basis and with `cut` after it.

@@ -10,7 +10,7 @@ use crate::{Result, Timings};
 #[non_exhaustive]
 pub enum Cut {
     /// Keeps the eigenvalues above this absolute size: the paper's projection P_ε.
-    Threshold(f64),
+    Absolute(f64),
     /// Keeps at most this many eigenvalues.
     Rank(usize),
 }
@@ -18,7 +18,7 @@ pub enum Cut {
 impl Cut {
     pub(super) fn check(self) -> Result<()> {
         match self {
-            Self::Threshold(size) => check_size("the cut's threshold", size),
+            Self::Absolute(size) => check_size("the cut's threshold", size),
             Self::Rank(rank) => check_count("eigenvalues that the cut keeps", rank, usize::MAX),
         }
     }
@@ -26,7 +26,7 @@ impl Cut {
     /// How many of the falling `eigenvalues` stay.
     pub(super) fn rank(self, eigenvalues: &[f64]) -> usize {
         match self {
-            Self::Threshold(size) => eigenvalues.partition_point(|&value| value > size),
+            Self::Absolute(size) => eigenvalues.partition_point(|&value| value > size),
             Self::Rank(rank) => rank.min(eigenvalues.len()),
         }
     }

@@ -11,7 +11,7 @@ use crate::{Error, Result};
 #[non_exhaustive]
 pub enum RankCut {
     /// Drops the eigenvalues below this share of the largest.
-    Threshold(f64),
+    Relative(f64),
     /// Keeps at most this many eigenvalues.
     Rank(usize),
 }
@@ -19,7 +19,7 @@ pub enum RankCut {
 impl RankCut {
     pub(crate) fn check(self) -> Result<()> {
         match self {
-            Self::Threshold(share) if !(0.0..1.0).contains(&share) => Err(Error::invalid(format!(
+            Self::Relative(share) if !(0.0..1.0).contains(&share) => Err(Error::invalid(format!(
                 "the cut's threshold is {share}; it is relative, and must be at least 0 and below 1"
             ))),
             Self::Rank(0) => Err(Error::invalid("the cut's rank is 0; it must be at least 1")),
@@ -70,7 +70,7 @@ impl<T: Scalar> Spectrum<T> {
     /// The rank that a user's cut leaves.
     pub fn rank_after(&self, cut: RankCut) -> usize {
         match cut {
-            RankCut::Threshold(share) => {
+            RankCut::Relative(share) => {
                 self.values.iter().take_while(|&&value| value >= share * self.values[0]).count()
             }
             RankCut::Rank(rank) => rank.min(self.values.len()),

@@ -148,7 +148,11 @@ impl<T: Scalar> Search<'_, '_, T> {
                     match shortfall {
                         None | Some(Shortfall::Cancelled) => break,
                         Some(Shortfall::ColumnLimit) if !may_step => {}
-                        Some(_) => finished.push(space),
+                        Some(reason) => {
+                            // The limit of an earlier attempt was the solver's own, and is not the reason.
+                            best.iter_mut().for_each(|best| best.report.shortfall = Some(reason));
+                            finished.push(space);
+                        }
                     }
                 }
                 Err(error)

@@ -103,12 +103,10 @@ impl<T: Scalar> History<T> {
         let Some(reference) = reference else {
             return Ok(trial.distance(&latest.samples)?.max(bound));
         };
-        // The power below 1 is a margin that widens with the length of the extrapolation.
-        // It is wider where the residual and the error need not fall together.
-        let power = if damped { 0.75 } else { 0.5 };
-        // A small basis converges by fits and starts, and its columns are cheap.
-        let margin = 2.5 * (120.0 / trial.columns() as f64).clamp(1.0, 4.0);
-        let change = trial.distance(&reference.samples)?.times(margin * fall(reference).powf(power));
+        // The power below 1 is a margin that widens with the length of the extrapolation. A small
+        // basis converges by fits and starts, and its columns are cheap, so it is hardly extrapolated.
+        let power = if damped { 0.75 * (trial.columns() as f64 / 100.0).min(1.0) } else { 0.5 };
+        let change = trial.distance(&reference.samples)?.times(2.5 * fall(reference).powf(power));
         Ok(if damped { change } else { change.max(bound) })
     }
 

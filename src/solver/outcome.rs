@@ -22,6 +22,19 @@ pub enum Shortfall {
     Cancelled,
 }
 
+impl Shortfall {
+    /// A name that stays the same in every release, such as `column_limit`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Rounding => "rounding",
+            Self::TinyGain => "tiny_gain",
+            Self::ColumnLimit => "column_limit",
+            Self::TimeSteps => "time_steps",
+            Self::Cancelled => "cancelled",
+        }
+    }
+}
+
 impl fmt::Display for Shortfall {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
@@ -34,7 +47,7 @@ impl fmt::Display for Shortfall {
             }
             Self::ColumnLimit => {
                 "the basis reached its limit, and time steps do not make up for it; allow more columns or \
-                 memory, use the rational space, or ask for a looser tolerance"
+                 memory, ask for a looser tolerance, or prefer the rational space to the polynomial one"
             }
             Self::TimeSteps => {
                 "the errors of the time steps and rank cuts add up to more than the tolerance; take fewer \

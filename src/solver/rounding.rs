@@ -4,10 +4,11 @@
 //! problem that magnifies them.
 
 use super::estimate::Target;
-use super::trial::{Sample, Sizes, Trial};
+use super::trial::{Sample, Sizes, Trial, distance};
+use crate::Result;
 use crate::flow::{Flow, Integrator, SmallEquation};
 use crate::linalg::matrix::norm;
-use crate::linalg::{Matrix, Scalar};
+use crate::linalg::{Matrix, Scalar, parallel};
 
 /// One draw may fall short of the actual rounding by chance.
 const MARGIN: f64 = 4.0;
@@ -48,17 +49,71 @@ pub(super) fn rounding_error<T: Scalar>(
         error =
             (1..3).map(|seed| draw(trial, provenance, integrator, seed)).fold(error, Sizes::max);
     }
+    if provenance.mixed && trial.reach > 0.0 && target.measure(trial, error) <= target.tolerance {
+        // Only a difference that is not small shows a seed that is all rounding.
+        let seeded = seeded_growth(trial, provenance, integrator).unwrap_or(trial.scale);
+        if seeded.value > 1e-3 * trial.scale.value {
+            error = error.max(seeded.times(MARGIN));
+        }
+    }
     // Once rounding has swamped the initial value, every draw is wrong in the same way.
     let swamped = trial.flow.initial_loss();
     if swamped > 0.01 { error.max(trial.scale.times(swamped.min(1.0))) } else { error }
 }
 
+/// How far one disturbed solve lies from the trial.
 fn draw<T: Scalar>(
     trial: &Trial<T>,
     provenance: &Provenance,
     integrator: Integrator,
     seed: u64,
 ) -> Sizes {
+    let times: Vec<f64> = trial.samples[1..].iter().map(|sample| sample.time).collect();
+    let moved = disturbed(trial, provenance, integrator, seed, &times)
+        .and_then(|samples| trial.distance(&samples));
+    // A slow mode that rounding hides from the basis still collects the square of its share.
+    let hidden = 4.0 * T::EPSILON * (trial.columns() as f64).sqrt();
+    let least = trial.scale.times(hidden * (1.0 + hidden * trial.flow.rate() * trial.last().time));
+    // The factor of the result comes from eigenvalues, which are good only beside the largest.
+    let least = least.max(Sizes { value: 2.0 * T::EPSILON * trial.extent(), gain: 0.0 });
+    // If a disturbance of this size breaks the solve, no digit of it can be trusted.
+    moved.map_or(trial.scale, |moved| moved.times(MARGIN).max(least))
+}
+
+/// The error from unstable modes that rounding has seeded. Feedback brings such a mode to the same
+/// level whatever its seed, so two disturbed solves differ only while it grows, between the outputs.
+fn seeded_growth<T: Scalar>(
+    trial: &Trial<T>,
+    provenance: &Provenance,
+    integrator: Integrator,
+) -> Result<Sizes> {
+    let (reduced, span) = (&trial.reduced, trial.last().time);
+    let mut rates: Vec<f64> =
+        reduced.dense.eigenvalues(&reduced.equation.a)?.iter().map(|value| value.re).collect();
+    // Growth by less than 1 / √ε leaves a seed of ε small, where the draws see it.
+    let needed = -0.25 * T::EPSILON.ln();
+    rates.retain(|rate| rate * span > needed);
+    rates.sort_by(|a, b| b.total_cmp(a));
+    rates.dedup_by(|slower, faster| *slower > 0.4 * *faster);
+    let mut error = Sizes::default();
+    for rate in rates {
+        let end = span.min(6.0 * needed / rate);
+        let times: Vec<f64> = (1..=24).map(|i| end * f64::from(i) / 24.0).collect();
+        let solve = |seed: u64| disturbed(trial, provenance, integrator, seed, &times);
+        let (first, second) = parallel::join(|| solve(3), || solve(4));
+        error = error.max(distance(reduced, &first?, &second?)?);
+    }
+    Ok(error)
+}
+
+/// The solution at 0 and at `times` for data that are disturbed at the level of their rounding.
+fn disturbed<T: Scalar>(
+    trial: &Trial<T>,
+    provenance: &Provenance,
+    integrator: Integrator,
+    seed: u64,
+    times: &[f64],
+) -> Result<Vec<Sample<T>>> {
     let (reduced, k) = (&trial.reduced, trial.columns());
     let mut random = fastrand::Rng::with_seed(seed);
     let mut wobble = || (0.5 + 0.5 * random.f64()) * if random.bool() { 1.0 } else { -1.0 };
@@ -93,25 +148,14 @@ fn draw<T: Scalar>(
     let rate = provenance.product_error;
     (0..k).for_each(|i| disturbed.a[(i, i)] += T::of(rate * wobble()));
 
-    let times: Vec<f64> = trial.samples.iter().map(|sample| sample.time).collect();
     let (dense, mut samples) = (reduced.dense, Vec::new());
     let mut record = |time: f64, y: &Matrix<T>| {
         let mut gain = reduced.offset.clone();
         dense.add_mul(&mut gain, 1.0, y, &input);
         samples.push(Sample { time, y: y.clone(), gain });
     };
-    let again =
-        Flow::finer(dense, &disturbed, integrator, trial.last().time).and_then(|mut flow| {
-            record(0.0, &dense.outer(&disturbed.z));
-            flow.start(&disturbed.z, &times[1..], &mut |_, _| (), &mut record)
-        });
-    // A slow mode that rounding hides from the basis still collects the square of its share.
-    let hidden = 4.0 * T::EPSILON * (k as f64).sqrt();
-    let least = trial.scale.times(hidden * (1.0 + hidden * trial.flow.rate() * trial.last().time));
-    // The factor of the result comes from eigenvalues, which are good only beside the largest.
-    let least = least.max(Sizes { value: 2.0 * T::EPSILON * trial.extent(), gain: 0.0 });
-    // If a disturbance of this size breaks the solve, no digit of it can be trusted.
-    again
-        .and_then(|()| trial.distance(&samples))
-        .map_or(trial.scale, |moved| moved.times(MARGIN).max(least))
+    record(0.0, &dense.outer(&disturbed.z));
+    let mut flow = Flow::finer(dense, &disturbed, integrator, times[times.len() - 1])?;
+    flow.start(&disturbed.z, times, &mut |_, _| (), &mut record)?;
+    Ok(samples)
 }

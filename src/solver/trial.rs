@@ -214,15 +214,7 @@ impl<T: Scalar> Trial<T> {
 
     /// The largest distance from `other`, whose basis is a leading part of this one.
     pub fn distance(&self, other: &[Sample<T>]) -> Result<Sizes> {
-        let (reduced, pairs) = (&self.reduced, self.samples.iter().zip(other).collect());
-        let distances =
-            parallel::map_if_large(2000 * self.columns().pow(2), pairs, |(ours, theirs)| {
-                let value = reduced.value_norm(&ours.y.minus(&theirs.y));
-                Ok(Sizes { value, gain: reduced.tall_norm(&ours.gain.minus(&theirs.gain))? })
-            });
-        distances.into_iter().try_fold(Sizes::default(), |largest, distance: Result<Sizes>| {
-            Ok(largest.max(distance?))
-        })
+        distance(&self.reduced, &self.samples, other)
     }
 
     /// Each time seen, with the relative residual up to it and the solution's share of its largest
@@ -266,6 +258,23 @@ impl<T: Scalar> Trial<T> {
         let count = values.iter().take_while(|&&value| value > least).count();
         Ok(self.reduced.dense.mul(&unit(directions), vectors.column_range(0..count)))
     }
+}
+
+/// The largest distance between samples at the same times. `theirs` may be on a leading part of the basis.
+pub(super) fn distance<T: Scalar>(
+    reduced: &Reduced<T>,
+    ours: &[Sample<T>],
+    theirs: &[Sample<T>],
+) -> Result<Sizes> {
+    let pairs = ours.iter().zip(theirs).collect();
+    let distances =
+        parallel::map_if_large(2000 * reduced.order().pow(2), pairs, |(ours, theirs)| {
+            let value = reduced.value_norm(&ours.y.minus(&theirs.y));
+            Ok(Sizes { value, gain: reduced.tall_norm(&ours.gain.minus(&theirs.gain))? })
+        });
+    distances
+        .into_iter()
+        .try_fold(Sizes::default(), |largest, distance: Result<Sizes>| Ok(largest.max(distance?)))
 }
 
 fn largest_of<'s, T: Scalar>(

@@ -136,7 +136,7 @@ fn cuts_drop_the_expected_eigenvalues_and_add_up() {
     let root = |i: usize, j: usize| if i == j { 2f64.powi(3 - i as i32).sqrt() } else { 0.0 };
     let a = Matrix::zeros(6, 6);
     let equation = Equation::new(&a, Matrix::from_fn(6, 4, root));
-    for (cut, rank, size) in [(Cut::Rank(2), 2, 2.0), (Cut::Threshold(1.5), 3, 1.0)] {
+    for (cut, rank, size) in [(Cut::Rank(2), 2, 2.0), (Cut::Absolute(1.5), 3, 1.0)] {
         let mut times = Vec::new();
         let visit = |x: &krylov_dre::paper::Approximation| {
             times.push(x.time());
@@ -283,7 +283,7 @@ fn bad_input_is_refused_with_its_cause() {
         (march(-1.0, 1, Cut::Rank(1)), "the horizon is -1"),
         (march(1.0, 0, Cut::Rank(1)), "time steps is 0"),
         (march(1.0, 1, Cut::Rank(0)), "cut keeps is 0"),
-        (march(1.0, 1, Cut::Threshold(-1.0)), "threshold is -1"),
+        (march(1.0, 1, Cut::Absolute(-1.0)), "threshold is -1"),
         (Algorithm::new(2).march(&equation, 1.0, 2, Cut::Rank(1), halt).err(), "enough"),
         (Algorithm::new(2).arnoldi(a, plate.c()).err(), "B has 3 rows"),
         (Algorithm::new(usize::MAX).arnoldi(&large, &random(1 << 20, 1, 0)).err(), "GB"),

@@ -193,7 +193,7 @@ fn two_half_steps_equal_one_whole<T: Scalar, B: DenseKernels<Scalar = T>>() {
         let exact = case.exact(1.0);
         for space in spaces::<B>(N) {
             let march = |equation: &Equation<'_, T>| {
-                space.march(equation, 1.0, 2, Cut::Threshold(0.0), |_| Ok(()))
+                space.march(equation, 1.0, 2, Cut::Absolute(0.0), |_| Ok(()))
             };
             let (halves, whole) =
                 (lifted(&case.with(march).unwrap()), case.approximate(&space, 1.0));

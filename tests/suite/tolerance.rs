@@ -342,7 +342,7 @@ fn a_hard_cut_or_a_tight_limit_is_declared_with_an_estimate_that_covers_the_erro
     let reference = full_size_heat(13, 10, 0.5);
     let cases = [
         (Solver::new().steps(5).rank_cut(RankCut::Rank(6)), Shortfall::TimeSteps),
-        (Solver::new().steps(5).rank_cut(RankCut::Threshold(1e-3)), Shortfall::TimeSteps),
+        (Solver::new().steps(5).rank_cut(RankCut::Relative(1e-3)), Shortfall::TimeSteps),
         (Solver::new().max_columns(24), Shortfall::ColumnLimit),
         (Solver::new().max_memory(24 * 169 * 8).keep_history(true), Shortfall::ColumnLimit),
     ];

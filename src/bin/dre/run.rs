@@ -33,7 +33,7 @@ pub fn solver<'a, B: DenseKernels>(goal: &Goal, method: &Method, bar: &'a Bar) -
         arguments::Integrator::Doubling => Integrator::Doubling,
         arguments::Integrator::DavisonMaki => Integrator::DavisonMaki,
     });
-    let cut = method.cut.map(RankCut::Threshold).or(method.max_rank.map(RankCut::Rank));
+    let cut = method.cut.map(RankCut::Relative).or(method.max_rank.map(RankCut::Rank));
     solver = cut.into_iter().fold(solver, Solver::rank_cut);
     solver = method.steps.into_iter().fold(solver, Solver::steps);
     solver = method.max_columns.into_iter().fold(solver, Solver::max_columns);

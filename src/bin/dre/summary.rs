@@ -53,7 +53,7 @@ impl Summary {
         self.fact("value_error", report.value_error);
         self.fact("gain_error", report.gain_error);
         self.fact("cut_error", report.cut_error);
-        self.fact("shortfall", report.shortfall.map(|reason| reason.to_string()));
+        self.fact("shortfall", report.shortfall.map(krylov_dre::Shortfall::name));
         self.fact("columns", report.columns);
         self.accuracy(report.error_estimate, report.tolerance, report.shortfall.is_none());
         let timings = &report.timings;

@@ -59,6 +59,17 @@ fn no_false_claim_on_a_slice_of_generated_problems() {
     assert!(campaign(0..75) > 0.75);
 }
 
+/// In the first, a small basis of an unstable model converges irregularly. In the second, rounding
+/// seeds an unstable mode that the feedback then holds.
+#[test]
+fn no_false_claim_on_two_problems_that_are_hard_to_estimate() {
+    for seed in [1520, 2262] {
+        if let (_, Verdict::Claimed { error, .. }) = judge(seed) {
+            assert!(error <= setup(seed).tolerance, "seed {seed}: {error}");
+        }
+    }
+}
+
 #[test]
 #[ignore = "takes minutes"]
 fn no_false_claim_on_generated_problems() {

@@ -257,7 +257,7 @@ fn convert_keeps_the_result_through_every_form_and_format() {
         let direct = desk.result(&format!("{command} m --horizon 1"));
         desk.run(&format!("{command} m --horizon 1 --factored --out 0.npz"), 0);
         for line in ["0.npz 1.mat --factored", "1.mat 2.npz", "2.npz 3.mat", "3.mat 4.npz"] {
-            desk.run(&format!("convert {line}"), 0);
+            desk.run(&format!("convert {}", line.replacen(' ', " --out ", 1)), 0);
             let result = desk.load(line.split(' ').nth(1).unwrap());
             assert_eq!(result.is_factored(), line.contains("factored"));
             assert_eq!((result.kind(), result.factor()), (direct.kind(), direct.factor()));
@@ -265,8 +265,8 @@ fn convert_keeps_the_result_through_every_form_and_format() {
             assert!(gain_distance(&result, &direct) < 1e-14, "{line}");
         }
     }
-    desk.refuses("convert 4.npz 5.npz --factored", "stored in full");
-    desk.refuses("convert m/A.mtx 5.npz", "not a .npz or .mat file");
+    desk.refuses("convert 4.npz --out 5.npz --factored", "stored in full");
+    desk.refuses("convert m/A.mtx --out 5.npz", "not a .npz or .mat file");
 }
 
 #[test]

@@ -7,14 +7,18 @@ use super::{Desk, ended};
 #[test]
 fn a_missed_tolerance_gives_3_with_the_best_result_and_its_estimate() {
     let desk = Desk::plate(10);
-    for flags in ["--steps 2 --max-rank 2", "--space rational --max-columns 9"] {
+    for (flags, name, words) in [
+        ("--steps 2 --max-rank 2", "time_steps", "rank cuts"),
+        ("--space rational --max-columns 9", "column_limit", "reached its limit"),
+    ] {
         let (out, error) = desk.run(&format!("lqr m --horizon 1 --json {flags}"), 3);
         let (summary, result) =
             (serde_json::from_str::<Value>(&out).unwrap(), desk.load("result.npz"));
         assert!(!result.converged() && result.error_estimate() > 1e-8);
         assert_eq!(summary["converged"], false);
         assert!(error.contains(&format!("{:.1e}", result.error_estimate())), "{error}");
-        assert!(error.contains(summary["shortfall"].as_str().unwrap()), "{error}");
+        assert_eq!(summary["shortfall"], name);
+        assert!(error.contains(words), "{error}");
     }
 }
 

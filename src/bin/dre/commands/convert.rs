@@ -12,6 +12,7 @@ pub struct Convert {
     /// A result file
     result: PathBuf,
     /// The new file: .npz for NumPy, or .mat for MATLAB and Octave
+    #[arg(long, value_name = "FILE")]
     out: PathBuf,
     /// Keep factored gains factored [default: expand them to the full array K]
     #[arg(long)]

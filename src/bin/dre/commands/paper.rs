@@ -118,7 +118,7 @@ fn riccati<B: DenseKernels<Scalar = f64>>(
 ) -> Result<Matrix, Failure> {
     let is_lyapunov = factors.input.is_none() && operators.quadratic.is_none();
     let (equation, horizon) = (operators.equation(factors), paper.horizon);
-    let cut = paper.max_rank.map_or(Cut::Threshold(paper.cut_below.unwrap_or(0.0)), Cut::Rank);
+    let cut = paper.max_rank.map_or(Cut::Absolute(paper.cut_below.unwrap_or(0.0)), Cut::Rank);
     let x = algorithm.march(&equation, horizon, paper.steps, cut, |step| {
         run.bar.show(step.time() / horizon);
         Ok(())
