@@ -14,6 +14,8 @@ pub(crate) struct Hamiltonian<T> {
     pub unit: T,
     /// The 1-norm of `matrix`, or its 2-norm with a margin if that is less.
     pub norm: f64,
+    /// The largest entry of σ S.
+    pub sink: f64,
 }
 
 impl<T: Scalar> Hamiltonian<T> {
@@ -45,7 +47,8 @@ impl<T: Scalar> Hamiltonian<T> {
         } else {
             one.min(1.2 * spectral_estimate(dense, &matrix, one))
         };
-        Ok(Self { norm, matrix, unit: T::of(root * root) })
+        let sink = (0..k).map(|i| matrix[(i, k + i)].wide()).fold(0.0, f64::max);
+        Ok(Self { norm, sink, matrix, unit: T::of(root * root) })
     }
 
     /// The order of A.

@@ -157,9 +157,14 @@ impl<T: Scalar> RiccatiMap<T> {
         if size.is_finite() { Ok(image) } else { Err(overflow::<T>()) }
     }
 
-    /// The image of z zᵀ, which is P + F z (I + zᵀ G z)⁻¹ zᵀ Fᵀ, and the relative error that the
-    /// rounding of G leaves in the inverse.
-    pub fn apply_to_factor(&self, dense: &Dense<T>, z: &Matrix<T>) -> Result<(Matrix<T>, f64)> {
+    /// The image of z zᵀ, which is P + F z (I + zᵀ G z)⁻¹ zᵀ Fᵀ, and the relative error that rounding
+    /// leaves in the inverse. G carries that of ∫ S dt, of the size `sink`, however much has cancelled.
+    pub fn apply_to_factor(
+        &self,
+        dense: &Dense<T>,
+        z: &Matrix<T>,
+        sink: f64,
+    ) -> Result<(Matrix<T>, f64)> {
         let mut divisor = dense.mul(z.t(), &dense.mul(&self.g, z)).scaled(self.unit.recip());
         divisor.add_diagonal(T::one());
         let (moved, mut image, width) = (dense.mul(&self.f, z), self.offset(), z.columns());
@@ -171,7 +176,8 @@ impl<T: Scalar> RiccatiMap<T> {
             solved.column_range(width..solved.columns()).into(),
         );
         let weights = (0..width).map(|j| solved[(j, j)].abs().wide() * norm(z.column(j)).powi(2));
-        let loss = T::EPSILON * self.g.max_abs() / self.unit.wide() * weights.fold(0.0, f64::max);
+        let loss = T::EPSILON * self.g.max_abs().max(sink) / self.unit.wide()
+            * weights.fold(0.0, f64::max);
         if image.is_finite() { Ok((image, loss)) } else { Err(overflow::<T>()) }
     }
 

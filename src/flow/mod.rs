@@ -132,9 +132,10 @@ impl<T: Scalar> Flow<T> {
         visit: Visit<'_, T>,
     ) -> Result<()> {
         let (dense, span, mut y) = (self.dense, times[0], self.dense.outer(z));
+        let sink = self.hamiltonian.sink;
         if y.rows() > 0 && self.integrator == Integrator::Doubling {
             let step = Doubled::new(&dense, &self.hamiltonian, span, &mut |time, map| {
-                let (y, loss) = map.apply_to_factor(&dense, z)?;
+                let (y, loss) = map.apply_to_factor(&dense, z, sink * time)?;
                 self.initial_loss = loss;
                 early(time, &y);
                 Ok(())
@@ -160,7 +161,7 @@ impl<T: Scalar> Flow<T> {
             let Some(map) = step.as_deref().and_then(Step::whole) else {
                 return self.sweep(&y, now, &times[index..], visit);
             };
-            (y, self.initial_loss) = map.apply_to_factor(&dense, z)?;
+            (y, self.initial_loss) = map.apply_to_factor(&dense, z, sink * time)?;
             visit(time, &y);
             now = time;
         }

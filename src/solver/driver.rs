@@ -4,10 +4,11 @@ use std::time::Instant;
 
 use super::method::{Ledger, Method, column_limit};
 use super::projection::Problem;
+use super::report::timed;
 use super::settings::Settings;
 use super::stepping::March;
 use super::{Equation, Outcome, Report, Shortfall, Solution, Space};
-use crate::linalg::{Rows, Scalar, memory, parallel};
+use crate::linalg::{Pencil, Rows, Scalar, memory, parallel};
 use crate::subspace::{Polynomial, Rational, Resolvents, SubspaceGenerator};
 use crate::{Error, ErrorKind, Result};
 
@@ -23,7 +24,7 @@ const MILD: f64 = 400.0;
 /// Solves `equation` with outputs at `times`.
 pub(super) fn solve<T: Scalar>(
     settings: &Settings<'_, T>,
-    generator: Option<&mut dyn SubspaceGenerator<T>>,
+    mut generator: Option<&mut dyn SubspaceGenerator<T>>,
     equation: &Equation<'_, T>,
     times: Result<Vec<f64>>,
 ) -> Result<Outcome<Solution<T>>> {
@@ -58,10 +59,25 @@ pub(super) fn solve<T: Scalar>(
                     && settings.max_columns.or(settings.max_memory).is_none()
                     && settings.space != Space::Polynomial;
                 let balanced = one_step.then(|| pencil.balanced()).flatten();
-                let problem = Problem::new(balanced.as_ref().unwrap_or(pencil), equation)?;
                 ledger.timings.setup = started.elapsed().as_secs_f64();
-                Search { settings, problem: &problem, times: &times, ledger: &mut ledger }
-                    .run(generator)
+                let mut search = |pencil: &Pencil<'_, T>, ledger: &mut Ledger| {
+                    let problem =
+                        timed(&mut ledger.timings.setup, || Problem::new(pencil, equation))?;
+                    Search { settings, problem: &problem, times: &times, ledger }
+                        .run(generator.as_mut().map(|generator| &mut **generator as _))
+                };
+                let Some(balanced) = &balanced else { return search(pencil, &mut ledger) };
+                let first = search(balanced, &mut ledger)?;
+                if first.report.shortfall.is_none() || ledger.cancelled {
+                    return Ok(first);
+                }
+                // Balancing can do harm, as on a chain of integrators.
+                match search(pencil, &mut ledger) {
+                    Ok(second) if second.report.error_estimate < first.report.error_estimate => {
+                        Ok(second)
+                    }
+                    _ => Ok(first),
+                }
             },
         )
     })?;

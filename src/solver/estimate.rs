@@ -59,7 +59,7 @@ impl<T: Scalar> History<T> {
         Self { trials: Vec::new() }
     }
 
-    pub fn latest(&self) -> Option<&Trial<T>> {
+    fn latest(&self) -> Option<&Trial<T>> {
         self.trials.last()
     }
 
@@ -77,12 +77,15 @@ impl<T: Scalar> History<T> {
         self.trials.push(trial);
     }
 
-    /// Whether a clearly smaller basis had much the same residual as `trial`.
-    pub fn has_stalled(&self, trial: &Trial<T>) -> bool {
-        let smaller =
-            self.trials.iter().rev().find(|earlier| 8 * earlier.columns() <= 7 * trial.columns());
+    /// The latest trial on a clearly smaller basis than `trial`'s.
+    fn smaller(&self, trial: &Trial<T>) -> Option<&Trial<T>> {
+        self.trials.iter().rev().find(|earlier| 8 * earlier.columns() <= 7 * trial.columns())
+    }
+
+    /// Whether `trial` still has this `share` of the residual of a clearly smaller basis.
+    pub fn has_stalled(&self, trial: &Trial<T>, share: f64) -> bool {
         trial.residual == 0.0
-            || smaller.is_some_and(|earlier| trial.residual > 0.5 * earlier.residual)
+            || self.smaller(trial).is_some_and(|earlier| trial.residual > share * earlier.residual)
     }
 
     /// The error of `trial`. The residual is no floor for it if that is known to be `damped`.
@@ -112,7 +115,7 @@ impl<T: Scalar> History<T> {
 
     /// The columns still needed to bring the estimate down by `factor`, at the present rate.
     pub fn columns_needed(&self, trial: &Trial<T>, factor: f64) -> f64 {
-        let Some(earlier) = self.latest() else { return f64::INFINITY };
+        let Some(earlier) = self.smaller(trial).or(self.latest()) else { return f64::INFINITY };
         let rate =
             (earlier.residual / trial.residual).ln() / (trial.columns() - earlier.columns()) as f64;
         if rate > 0.0 { factor.ln().max(0.0) / rate } else { f64::INFINITY }

@@ -217,7 +217,7 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
     ) -> Result<Option<Fit<T>>> {
         let Some(mut trial) = self.trial(k, stretch)? else { return Ok(None) };
         trial.exhausted =
-            trial.residual <= trial.floor && (self.stuck || history.has_stalled(&trial));
+            trial.residual <= trial.floor && (self.stuck || history.has_stalled(&trial, 0.5));
         self.overflows.clear();
         let gain = trial.scale.max(stretch.target.prior).gain;
         self.method.problem.pencil.solves.allow_for(trial.reach * trial.scale.value / gain);
@@ -254,15 +254,25 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
         } else {
             Vec::new()
         };
-        let unseen = growth.missing(&ritz, self.method.horizon * (1.0 - stretch.covered));
+        let left = self.method.horizon * (1.0 - stretch.covered);
+        let unseen = growth.missing(&ritz, left);
         let moving = !adjoint && !self.steered && trial.reduced.equation.z.max_abs() > 0.0;
         let residual = if moving {
             trial.fine_residual().unwrap_or(1.0).max(trial.residual)
         } else {
             trial.residual
         };
-        self.agreed(Ok(residual_bound(trial, residual)
-            .times(if unseen == 1.0 && self.method.is_damped() { 0.0 } else { unseen })))
+        let bound = residual_bound(trial, residual)
+            .times(if unseen == 1.0 && self.method.is_damped() { 0.0 } else { unseen });
+        // A missing mode also enters with the square of its share. That share can be far above the
+        // residual that it leaves, which may then look like rounding.
+        let grown = growth.settled().missing(&ritz, left);
+        let value = if grown > 1.0 {
+            (1e4 * residual * grown).powi(2).min(1e30) * trial.scale.value
+        } else {
+            0.0
+        };
+        self.agreed(Ok(bound.max(Sizes { value, gain: trial.reach * value })))
     }
 
     /// Decides how to go on after the projected equation broke down.
@@ -298,7 +308,8 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
             .clamp(0.1 * k, if k < 100.0 { k } else { 0.6 * k })
             .max(0.4 * needed.min(k));
         // Where estimates are dear, a few columns too many cost less than one estimate more.
-        let aimed = needed * (1.0 + 0.25 * (worth / k).min(1.0));
+        let aimed = needed + (0.3 * needed).max(0.1 * k) * (3.0 * worth / k).min(1.0);
+
         let stride = if aimed <= 1.25 * furthest {
             aimed
         } else {
@@ -310,8 +321,8 @@ impl<'m, 's, 'a, T: Scalar> Projector<'m, 's, 'a, T> {
     /// Turns to the residual where the generator alone will not do. False if that adds nothing either.
     fn steer(&mut self, history: &History<T>, fit: &Fit<T>, stretch: &Stretch) -> Result<bool> {
         let (trial, stuck) = (&fit.trial, self.stuck);
-        let stalled = self.method.space != Some(Space::Polynomial)
-            && history.latest().is_some_and(|earlier| trial.residual > 0.8 * earlier.residual);
+        let stalled =
+            self.method.space != Some(Space::Polynomial) && history.has_stalled(trial, 0.8);
         if !(self.steered || stuck || stalled) {
             return Ok(true);
         }

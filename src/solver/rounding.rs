@@ -28,10 +28,10 @@ pub(super) struct Provenance {
 
 /// A cautious rounding error without a second solve, for a self-adjoint operator with no growth.
 pub(super) fn foreseen_rounding<T: Scalar>(trial: &Trial<T>, provenance: &Provenance) -> Sizes {
-    // The second rate is that of the feedback Y B Bᵀ, before any cancellation.
+    // The second rate is that of the feedback Y B Bᵀ, which these norms overstate many times.
     let largest = trial.extent() / trial.reduced.stretch;
-    let stiffness =
-        (trial.flow.rate() + largest * trial.reduced.equation.b.norm().powi(2)) * trial.last().time;
+    let stiffness = (trial.flow.rate() + 0.01 * largest * trial.reduced.equation.b.norm().powi(2))
+        * trial.last().time;
     let value = (T::EPSILON * (trial.columns() as f64 + stiffness) + 10.0 * provenance.data_error)
         * trial.scale.value;
     Sizes { value, gain: trial.reach * value }
@@ -61,6 +61,27 @@ pub(super) fn rounding_error<T: Scalar>(
     if swamped > 0.01 { error.max(trial.scale.times(swamped.min(1.0))) } else { error }
 }
 
+/// The rounding error of the `gains` at all the rising `outputs`. Where the closed loop oscillates,
+/// the gain can be far more sensitive between the trial's samples than at them.
+pub(super) fn rounding_between<T: Scalar>(
+    trial: &Trial<T>,
+    provenance: &Provenance,
+    integrator: Integrator,
+    outputs: &[f64],
+    gains: &[Matrix<T>],
+) -> f64 {
+    let first = outputs.partition_point(|&time| time <= 0.0);
+    let moved =
+        disturbed(trial, provenance, integrator, 5, &outputs[first..], false).and_then(|samples| {
+            let mut gaps = samples[1..]
+                .iter()
+                .zip(&gains[first..])
+                .map(|(sample, gain)| trial.reduced.tall_norm(&gain.minus(&sample.gain)));
+            gaps.try_fold(0.0, |largest: f64, gap| Ok(largest.max(gap?)))
+        });
+    moved.map_or(trial.scale.gain, |moved| MARGIN * moved)
+}
+
 /// How far one disturbed solve lies from the trial.
 fn draw<T: Scalar>(
     trial: &Trial<T>,
@@ -69,7 +90,7 @@ fn draw<T: Scalar>(
     seed: u64,
 ) -> Sizes {
     let times: Vec<f64> = trial.samples[1..].iter().map(|sample| sample.time).collect();
-    let moved = disturbed(trial, provenance, integrator, seed, &times)
+    let moved = disturbed(trial, provenance, integrator, seed, &times, true)
         .and_then(|samples| trial.distance(&samples));
     // A slow mode that rounding hides from the basis still collects the square of its share.
     let hidden = 4.0 * T::EPSILON * (trial.columns() as f64).sqrt();
@@ -99,7 +120,7 @@ fn seeded_growth<T: Scalar>(
     for rate in rates {
         let end = span.min(6.0 * needed / rate);
         let times: Vec<f64> = (1..=24).map(|i| end * f64::from(i) / 24.0).collect();
-        let solve = |seed: u64| disturbed(trial, provenance, integrator, seed, &times);
+        let solve = |seed: u64| disturbed(trial, provenance, integrator, seed, &times, true);
         let (first, second) = parallel::join(|| solve(3), || solve(4));
         error = error.max(distance(reduced, &first?, &second?)?);
     }
@@ -113,6 +134,7 @@ fn disturbed<T: Scalar>(
     integrator: Integrator,
     seed: u64,
     times: &[f64],
+    with_values: bool,
 ) -> Result<Vec<Sample<T>>> {
     let (reduced, k) = (&trial.reduced, trial.columns());
     let mut random = fastrand::Rng::with_seed(seed);
@@ -152,7 +174,11 @@ fn disturbed<T: Scalar>(
     let mut record = |time: f64, y: &Matrix<T>| {
         let mut gain = reduced.offset.clone();
         dense.add_mul(&mut gain, 1.0, y, &input);
-        samples.push(Sample { time, y: y.clone(), gain });
+        samples.push(Sample {
+            time,
+            y: if with_values { y.clone() } else { Matrix::default() },
+            gain,
+        });
     };
     record(0.0, &dense.outer(&disturbed.z));
     let mut flow = Flow::finer(dense, &disturbed, integrator, times[times.len() - 1])?;

@@ -9,7 +9,7 @@ use super::growth::{Growth, ritz_values};
 use super::method::Method;
 use super::projection::Projection;
 use super::projector::{Fit, Projector, Stretch};
-use super::rounding::{Provenance, foreseen_rounding, rounding_error};
+use super::rounding::{Provenance, foreseen_rounding, rounding_between, rounding_error};
 use super::schedule::sampled;
 use super::segment::{Dynamics, Segment, gains_at};
 use super::trial::{Sizes, Trial};
@@ -276,7 +276,7 @@ impl<'t, T: Scalar> March<'t, T> {
         let foreseen = Some(foreseen_rounding(&trial, &provenance))
             .filter(|&sizes| harmless && target.measure(&trial, sizes) <= 0.3 * target.tolerance);
         let allowed = 0.1 * error.gain.min(target.tolerance * trial.scale.gain);
-        let (gains, rounding) = match foreseen.filter(|_| !pencil.rows.is_distributed()) {
+        let (gains, mut rounding) = match foreseen.filter(|_| !pencil.rows.is_distributed()) {
             Some(sizes) => (gains_at(&trial, &since, allowed), sizes),
             // With few outputs all the work is in the second solve, which then has every thread.
             None if since.len() <= trial.samples.len() => (
@@ -289,6 +289,15 @@ impl<'t, T: Scalar> March<'t, T> {
             ),
         };
         let (gains, scale) = pencil.rows.settle(gains)?;
+        if since.len() > trial.samples.len() && !pencil.is_self_adjoint() {
+            rounding.gain = rounding.gain.max(rounding_between(
+                &trial,
+                &provenance,
+                integrator,
+                &since,
+                &gains,
+            ));
+        }
         let growth = if self.steps > 0 { method.growth()?.settled() } else { Growth::default() };
         let known = if growth.rate() > 0.0 {
             ritz_values(&projection.basis, trial.columns())?

@@ -59,11 +59,11 @@ fn no_false_claim_on_a_slice_of_generated_problems() {
     assert!(campaign(0..75) > 0.75);
 }
 
-/// In the first, a small basis of an unstable model converges irregularly. In the second, rounding
-/// seeds an unstable mode that the feedback then holds.
+/// A small basis that converges irregularly; an unstable mode whose residual looks like rounding; and
+/// a terminal cost that the rounding of S wipes out.
 #[test]
-fn no_false_claim_on_two_problems_that_are_hard_to_estimate() {
-    for seed in [1520, 2262] {
+fn no_false_claim_on_problems_that_are_hard_to_estimate() {
+    for seed in [1520, 2262, 3349] {
         if let (_, Verdict::Claimed { error, .. }) = judge(seed) {
             assert!(error <= setup(seed).tolerance, "seed {seed}: {error}");
         }
