@@ -41,12 +41,19 @@ impl<T: Scalar> Dynamics<T> {
             Flow::new(self.reduced.dense, &self.reduced.equation, Integrator::Doubling, end)?;
         flow.blur(resolution);
         let (mut now, mut y) = (0.0, self.samples[0].y.clone());
+        let (z, mut anchor) = (&self.reduced.equation.z, 0.0f64);
+        let heavy = y.max_abs() > 2.0 * self.samples[1].y.max_abs();
         for &time in times {
             let known = self.samples.iter().rev().find(|sample| sample.time <= time + resolution);
             if let Some(sample) = known.filter(|sample| sample.time > now) {
                 (now, y) = (sample.time, sample.y.clone());
             }
-            if time > now + resolution {
+            // Forming a large Z Zᵀ rounds its small directions, and unstable modes magnify that. So until
+            // the first sample, the solution is taken from the factor again whenever the time has doubled.
+            if heavy && time > (2.0 * anchor).max(now + resolution) && time < self.samples[1].time {
+                flow.start(z, &[time], &mut |_, _| (), &mut |_, found| y = found.clone())?;
+                (now, anchor) = (time, time);
+            } else if time > now + resolution {
                 (now, y) = (time, flow.advance(&y, time - now)?);
             }
             visit(&y)?;
