@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 
-use super::matrix::{dot, max_abs};
+use super::matrix::dot;
 use super::{
     Dense, LinearOperator, MatMut, MatRef, Matrix, Orientation, Prepared, Rows, Scalar,
     ShiftedSolve, SparseMatrix,
@@ -175,7 +175,7 @@ pub(crate) fn vet<T: Scalar>(
 ) -> Result<()> {
     let outcome = outcome.map_err(|error| error.within(name)).and_then(|()| {
         let view = y.view();
-        let Some(j) = (0..view.columns()).find(|&j| max_abs(view.column(j)).is_nan()) else {
+        let Some(j) = view.column_maxima().iter().position(|size| size.is_nan()) else {
             return Ok(());
         };
         let i = view.column(j).iter().position(|x| !x.is_finite()).unwrap_or(0);

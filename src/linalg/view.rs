@@ -2,7 +2,10 @@
 
 use std::ops::{Index, IndexMut, Range};
 
-use super::{Matrix, Scalar};
+use super::{Matrix, Scalar, parallel};
+
+/// From this many entries on, a pass over a block is spread over the threads.
+const LARGE: usize = 1 << 17;
 
 /// The part of a slice that a block of this shape covers.
 fn extent(rows: usize, columns: usize, stride: usize) -> usize {
@@ -72,6 +75,14 @@ impl<'a, T: Scalar> MatRef<'a, T> {
         let mut data = Vec::with_capacity(self.rows * self.columns);
         (0..self.columns).for_each(|j| data.extend_from_slice(self.column(j)));
         Matrix::from_vec(self.rows, self.columns, data)
+    }
+
+    /// The largest magnitude in each column; NaN where an entry is not finite.
+    pub(crate) fn column_maxima(self) -> Vec<f64> {
+        let work = self.rows * self.columns / LARGE * parallel::WORTH_A_THREAD;
+        parallel::map_if_large(work, (0..self.columns).collect(), |j| {
+            super::matrix::max_abs(self.column(j))
+        })
     }
 
     pub(crate) fn column_range(self, columns: Range<usize>) -> Self {
@@ -169,7 +180,14 @@ impl<'a, T: Scalar> MatMut<'a, T> {
     /// If the shapes differ.
     pub fn copy_from(&mut self, source: MatRef<'_, T>) {
         assert_eq!((self.rows, self.columns), (source.rows, source.columns), "shapes differ");
-        (0..self.columns).for_each(|j| self.column_mut(j).copy_from_slice(source.column(j)));
+        if self.rows * self.columns < LARGE {
+            return (0..self.columns)
+                .for_each(|j| self.column_mut(j).copy_from_slice(source.column(j)));
+        }
+        let columns = self.data.chunks_mut(self.stride).enumerate().collect();
+        parallel::map(columns, |(j, column)| {
+            column[..source.rows].copy_from_slice(source.column(j))
+        });
     }
 
     /// Sets every entry to `value`.

@@ -124,6 +124,9 @@ impl<'a, T: Scalar> Basis<'a, T> {
     fn project_latest(&mut self) -> Result<()> {
         let (pencil, k, fresh) = (self.pencil, self.columns(), self.last_blocks(1));
         let (block, width) = (self.vectors.column_range(fresh.clone()), fresh.len());
+        if pencil.is_self_adjoint() && self.images.columns() > 0 {
+            pencil.recycle(std::mem::replace(&mut self.images, Matrix::zeros(pencil.size(), 0)));
+        }
         let mut products = pencil.scratch(if self.gram.is_some() { 2 * width } else { width });
         let (image, mut metric) = products.view_mut().split_at_column(width);
         pencil.weighted_image_into(block, image)?;
@@ -163,16 +166,21 @@ impl<'a, T: Scalar> Basis<'a, T> {
         border(&mut self.projected, right, if symmetric { right } else { rows.view() });
         if symmetric {
             self.projected.symmetrize();
-            self.images.keep_columns(&[]);
         }
         if let Some(gram) = &mut self.gram {
             let right = columns.block(0..k, width..2 * width);
             border(gram, right, right);
         }
-        self.images.append_columns(image);
         self.sketches[0].append_columns(image_sketch.view());
         self.sketches[1].append_columns(basis_sketch.view());
-        pencil.recycle(products);
+        if symmetric {
+            // Only the latest image is needed, and it stays where it was computed.
+            products.keep_columns(&Vec::from_iter(0..width));
+            self.images = products;
+        } else {
+            self.images.append_columns(image);
+            pencil.recycle(products);
+        }
         pencil.recycle(massed);
         Ok(())
     }
@@ -183,8 +191,8 @@ impl<'a, T: Scalar> Basis<'a, T> {
         drop(images);
         vectors.keep_columns(&Vec::from_iter(0..k));
         if lift == Lift::Mass {
-            for first in (0..k).step_by(4) {
-                let group = first..(first + 4).min(k);
+            for first in (0..k).step_by(6) {
+                let group = first..(first + 6).min(k);
                 let mut lifted = pencil.scratch(group.len());
                 pencil.mass_into(vectors.column_range(group), lifted.view_mut())?;
                 vectors.set_block(0, first, lifted.view());

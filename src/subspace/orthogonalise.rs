@@ -2,7 +2,6 @@
 
 use crate::Result;
 use crate::linalg::dense::overflow;
-use crate::linalg::matrix::max_abs;
 use crate::linalg::tall::each_panel;
 use crate::linalg::{MatRef, Matrix, Pencil, Scalar};
 
@@ -73,7 +72,7 @@ fn inner<T: Scalar>(
 
 /// Scales each column by a power of two, so that its squares stay in range.
 fn normalise<T: Scalar>(pencil: &Pencil<'_, T>, block: &mut Matrix<T>) -> Result<()> {
-    let mut sizes: Vec<f64> = (0..block.columns()).map(|j| max_abs(block.column(j))).collect();
+    let mut sizes = block.view().column_maxima();
     pencil.rows.sum(&mut sizes)?;
     if sizes.iter().any(|size| !size.is_finite()) {
         return Err(overflow::<T>());

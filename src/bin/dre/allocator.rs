@@ -1,6 +1,6 @@
 //! The system's allocator, set to keep freed memory and to back large blocks with huge pages.
 //!
-//! Page faults otherwise take a tenth or more of a run, at every size; docs/performance.md has the
+//! That saves page faults, and several percent of a large run; docs/performance.md has the
 //! measurement. This belongs to the program, because a library must not choose its user's allocator.
 #![allow(unsafe_code)]
 
