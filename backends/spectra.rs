@@ -7,8 +7,8 @@
 
 use num_complex::Complex;
 
-use crate::linalg::direct::power_of_two;
 use crate::linalg::matrix::{dot, norm};
+use crate::linalg::power_of_two;
 use crate::{DenseKernels, Error, ErrorKind, MatMut, MatRef, Matrix, Result, Scalar};
 
 /// A backend's decompositions as they come; `None` where one does not converge.

@@ -59,18 +59,25 @@ pub struct Error {
     kind: ErrorKind,
     message: String,
     source: Option<Box<dyn std::error::Error + Send + Sync>>,
+    /// Whether the user's own code returned it, whatever its kind.
+    users: bool,
 }
 
 impl Error {
     /// An error of the given kind.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), source: None }
+        Self { kind, message: message.into(), source: None, users: false }
     }
 
     /// Wraps the failure of a user's operator, which comes back as this error's `source()`.
     pub fn operator(source: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
         let source = source.into();
-        Self { kind: ErrorKind::Operator, message: source.to_string(), source: Some(source) }
+        Self {
+            kind: ErrorKind::Operator,
+            message: source.to_string(),
+            source: Some(source),
+            users: true,
+        }
     }
 
     /// What went wrong.
@@ -80,6 +87,21 @@ impl Error {
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::InvalidInput, message)
+    }
+
+    /// Marks an error that the user's own code returned, which no other method may make up for.
+    pub(crate) fn users(self) -> Self {
+        Self { users: true, ..self }
+    }
+
+    pub(crate) fn is_users(&self) -> bool {
+        self.users
+    }
+
+    /// Puts `advice` after the message.
+    pub(crate) fn followed_by(mut self, advice: &str) -> Self {
+        self.message = format!("{}; {advice}", self.message);
+        self
     }
 
     /// Puts `context` in front of the message.

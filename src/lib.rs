@@ -29,15 +29,23 @@ pub mod backends;
 
 mod control;
 mod error;
+mod estimate;
 mod flow;
+mod galerkin;
 #[cfg(feature = "io")]
 pub mod io;
 mod linalg;
 pub mod models;
+mod monitor;
 pub mod paper;
+mod pencil;
 #[doc(hidden)]
 pub mod plot;
+mod riccati;
+mod solution;
 mod solver;
+mod solves;
+mod stepping;
 mod subspace;
 
 pub use control::{Controller, Filter, Kalman, Lqr, Simulation};
@@ -45,14 +53,15 @@ pub use error::{Error, ErrorKind, Result};
 pub use flow::Integrator;
 pub use linalg::{
     Communicator, DenseKernels, FnOperator, LinearOperator, MatMut, MatRef, Matrix, Operand,
-    Orientation, Prepared, PreparedSolve, Scalar, ShiftedSolve, SparseMatrix, System,
+    Orientation, Prepared, PreparedSolve, Scalar, ShiftedSolve, SparseMatrix,
 };
+pub use monitor::{Observer, Progress, Shortfall, Timings};
 pub use num_complex::Complex;
-pub use solver::{
-    Equation, Observer, Outcome, Progress, RankCut, Report, Shortfall, Snapshot, Solution, Solver,
-    Space, Timings,
-};
-pub use subspace::{Expansion, Polynomial, Rational, SubspaceGenerator};
+pub use pencil::System;
+pub use riccati::{Equation, RankCut};
+pub use solution::{Outcome, Report, Snapshot, Solution};
+pub use solver::Solver;
+pub use subspace::{Expansion, Polynomial, Rational, Space, SpaceProperties, SubspaceGenerator};
 
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 impl Solver<'_, backends::DefaultBackend> {

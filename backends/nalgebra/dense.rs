@@ -5,8 +5,8 @@ use num_complex::Complex;
 
 use super::{Real, blocked, francis};
 use crate::backends::kernels::{not_positive_definite, zero_pivot};
-use crate::linalg::direct::power_of_two;
 use crate::linalg::matrix::max_abs;
+use crate::linalg::power_of_two;
 use crate::{MatMut, MatRef, Matrix, Operand, Result};
 
 fn view<T: Real>(a: MatRef<'_, T>) -> DMatrixView<'_, T> {

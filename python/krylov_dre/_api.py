@@ -1,5 +1,6 @@
 """The four functions of the package."""
 
+import warnings
 from typing import TypeVar, Unpack
 
 from numpy.typing import ArrayLike
@@ -13,6 +14,13 @@ Result = TypeVar("Result", bound=Solution)
 
 
 def converged(result: Result, tol: float) -> Result:
+    if result.late_error is not None:
+        warnings.warn(
+            "the solution decays so far that the tolerance holds only relative to its largest norm; "
+            f"at the last time solved for, the estimated relative error is {result.late_error:.1e}",
+            RuntimeWarning,
+            stacklevel=3,
+        )
     if result.converged:
         return result
     raise NotConverged(

@@ -17,6 +17,8 @@ class Solution:
         t: The output times, rising from 0 to the horizon. The tolerance is checked at them.
         error_estimate: The estimated relative error of the matrix and of the gain.
         converged: Whether that is within the tolerance.
+        late_error: None, unless the matrix decays so far that the tolerance holds only relative to
+            its largest norm. Then it is the estimated relative error of the last time solved for.
         columns: The columns of the largest basis.
         steps: The number of time steps.
         space: The space that gave the result.
@@ -33,6 +35,7 @@ class Solution:
         self.t.flags.writeable = False
         self.error_estimate: float = report["error_estimate"]
         self.converged: bool = self._shortfall is None
+        self.late_error: float | None = report["late_error"]
         self.columns: int = report["columns"]
         self.steps: int = report["steps"]
         self.space: str = report["space"]

@@ -6,7 +6,7 @@ use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::call::exception;
+use crate::exceptions::exception;
 
 pub type Array<'py> = Bound<'py, PyArray2<f64>>;
 

@@ -1,19 +1,15 @@
 //! One call into the library: without the GIL, open to Ctrl-C, and with errors as exceptions.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::Cell;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use krylov_dre::backends::Faer;
 use krylov_dre::{Error, ErrorKind, LinearOperator, Progress, Result, Solver, Space, System};
-use pyo3::exceptions::{
-    PyFloatingPointError, PyMemoryError, PyOverflowError, PyRuntimeError, PyValueError,
-};
 use pyo3::prelude::*;
 
+use crate::exceptions::Gate;
 use crate::model::{Callback, Model};
-
-pyo3::import_exception!(numpy.linalg, LinAlgError);
 
 pub const SPACES: [(&str, Space); 4] = [
     ("auto", Space::Auto),
@@ -24,37 +20,6 @@ pub const SPACES: [(&str, Space); 4] = [
 
 /// Taking the GIL waits for other Python threads, so signals are looked for only this often.
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
-
-pub fn exception(error: Error) -> PyErr {
-    let message = error.to_string();
-    match error.kind() {
-        ErrorKind::InvalidInput => PyValueError::new_err(message),
-        ErrorKind::TooLarge => PyMemoryError::new_err(message),
-        ErrorKind::NotFinite => PyFloatingPointError::new_err(message),
-        ErrorKind::Overflow => PyOverflowError::new_err(message),
-        ErrorKind::Singular | ErrorKind::InnerSolve | ErrorKind::Numerical => {
-            LinAlgError::new_err(message)
-        }
-        _ => PyRuntimeError::new_err(message.replace("keep_history(true)", "keep_history=True")),
-    }
-}
-
-/// The way back into Python. The first exception closes it, and is raised when the call ends.
-#[derive(Default)]
-pub struct Gate(OnceCell<PyErr>);
-
-impl Gate {
-    pub fn enter<R>(&self, work: impl FnOnce(Python<'_>) -> PyResult<R>) -> Result<R> {
-        let failed = || Error::operator("a Python callback raised an exception");
-        if self.0.get().is_some() {
-            return Err(failed());
-        }
-        Python::attach(work).map_err(|exception| {
-            self.0.get_or_init(|| exception);
-            failed()
-        })
-    }
-}
 
 /// `_convert.Settings`
 #[derive(FromPyObject)]
@@ -127,6 +92,6 @@ pub fn run<R: Send>(
             system = approximate.iter().fold(system, |system, solve| system.preconditioner(solve));
             work(&solver.observer(&observer), system, quadratic.as_deref())
         });
-        gate.0.into_inner().map_or_else(|| outcome.map_err(exception), Err)
+        gate.finish(outcome)
     })
 }

@@ -2,6 +2,7 @@
 
 mod arrays;
 mod call;
+mod exceptions;
 mod model;
 mod solved;
 

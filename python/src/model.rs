@@ -11,7 +11,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::arrays::{Sparse, to_matrix};
-use crate::call::Gate;
+use crate::exceptions::Gate;
 
 /// `_convert.Model`
 #[derive(FromPyObject)]

@@ -5,7 +5,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::arrays::{Array, to_array};
-use crate::call::{SPACES, exception};
+use crate::call::SPACES;
+use crate::exceptions::exception;
 
 pub enum Solved {
     Controller(Controller),
@@ -55,6 +56,7 @@ impl Handle {
         let space = SPACES.iter().find(|(_, space)| Some(*space) == report.space);
         let fields = PyDict::new(py);
         fields.set_item("error_estimate", report.error_estimate)?;
+        fields.set_item("late_error", report.late_error)?;
         fields.set_item("columns", report.columns)?;
         fields.set_item("steps", report.steps)?;
         fields.set_item("space", space.map(|(name, _)| name))?;

@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::linalg::{Matrix, Scalar};
-use crate::solver::{Report, Snapshot, Solution};
+use crate::solution::{Report, Snapshot, Solution};
 
 /// The optimal feedback u = −K(t) x, and the cost to go xᵀ P(t) x, for 0 ≤ t ≤ T.
 ///

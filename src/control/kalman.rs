@@ -1,8 +1,12 @@
 //! The Kalman–Bucy filter.
 
 use super::weights;
-use crate::linalg::{Dense, DenseKernels, Matrix, Rows, Scalar, System};
-use crate::solver::{Equation, Outcome, Report, Shape, Snapshot, Solution, Solver, check_thin};
+use crate::linalg::validate::{Shape, check_thin};
+use crate::linalg::{Dense, DenseKernels, Matrix, Rows, Scalar};
+use crate::pencil::System;
+use crate::riccati::Equation;
+use crate::solution::{Outcome, Report, Snapshot, Solution};
+use crate::solver::Solver;
 use crate::{Error, Result};
 
 /// Estimate the state of E ẋ = A x + G w from y = C x + v, where w and v are independent white

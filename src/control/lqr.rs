@@ -2,9 +2,12 @@
 
 use super::{Controller, weights};
 use crate::Result;
-use crate::linalg::{Dense, DenseKernels, Matrix, Orientation, Rows, Scalar, System};
-use crate::solver::{Equation, Outcome, Shape, Solver, check_thin};
-use crate::subspace::Lift;
+use crate::linalg::validate::{Shape, check_thin};
+use crate::linalg::{Dense, DenseKernels, Matrix, Orientation, Rows, Scalar};
+use crate::pencil::{Lift, System};
+use crate::riccati::Equation;
+use crate::solution::Outcome;
+use crate::solver::Solver;
 
 /// Steer E ẋ = A x + B u so as to minimise ∫₀ᵀ |C x + D u|² + uᵀ R u dt + |Zᵀ x(T)|².
 ///

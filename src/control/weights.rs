@@ -1,12 +1,18 @@
 //! Checks and factors of weight and covariance matrices.
 
-use crate::linalg::coefficient::non_finite_entry;
+use crate::linalg::validate::non_finite_entry;
 use crate::linalg::{Dense, Matrix, Rows, Scalar};
-use crate::solver::Equation;
+use crate::riccati::Equation;
 use crate::{Error, ErrorKind, Result};
 
 /// The most rows of a weight given in full. Factoring it costs their cube.
 const MAX_ORDER: usize = 5000;
+
+/// A weight within so many ε of the terms that it is the difference of is zero. Saves columns.
+const CANCELLED: f64 = 16.0;
+
+/// A squared pivot within so many ε of its diagonal entry is all rounding. Guards accuracy.
+const LOST_PIVOT: f64 = 100.0;
 
 /// How far rounding may have moved a weight from symmetry, or an eigenvalue below zero, relative to
 /// its largest entry. Weights are often printed with fewer digits than they have.
@@ -83,7 +89,7 @@ pub(super) fn factor<T: Scalar>(
     scale: f64,
 ) -> Result<Matrix<T>> {
     let size = weight.max_abs();
-    if size <= 16.0 * T::EPSILON * scale {
+    if size <= CANCELLED * T::EPSILON * scale {
         return Ok(Matrix::zeros(weight.rows(), 0));
     }
     dense.semidefinite_factor(weight, slack::<T>() * (scale / size).max(1.0))?.ok_or_else(|| {
@@ -136,7 +142,7 @@ pub(super) fn inverse_factor<T: Scalar>(
     let lower = dense.cholesky(weight.clone()).map_err(|_| refusal())?;
     // A pivot that is all rounding means a singular weight, though it happened to come out positive.
     let lost =
-        |i: usize| lower[(i, i)].wide().powi(2) <= 100.0 * T::EPSILON * weight[(i, i)].wide();
+        |i: usize| lower[(i, i)].wide().powi(2) <= LOST_PIVOT * T::EPSILON * weight[(i, i)].wide();
     if (0..weight.rows()).any(lost) {
         return Err(refusal());
     }

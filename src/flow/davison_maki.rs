@@ -5,7 +5,8 @@ use crate::linalg::dense::overflow;
 use crate::linalg::{Dense, Matrix, Scalar};
 use crate::{Error, ErrorKind, Result};
 
-/// A substep loses a factor exp(Δt ‖H‖) in accuracy; this is the largest Δt ‖H‖ taken.
+/// A substep loses a factor exp(Δt ‖H‖) in accuracy; this is the largest Δt ‖H‖ taken. Guards
+/// accuracy.
 const STABLE: f64 = 4.0;
 
 /// Beyond this many substeps, only doubling is practical.
@@ -30,9 +31,14 @@ impl<T: Scalar> DavisonMaki<T> {
         Ok(Self { exponential: dense.expm(&scaled)?, unit: hamiltonian.unit, substeps })
     }
 
+    /// About the least number of substeps that is stable over `span`.
+    pub fn stable_substeps(hamiltonian: &Hamiltonian<T>, span: f64) -> f64 {
+        span * hamiltonian.norm / STABLE
+    }
+
     /// The step over `span` in as many parts as keep it stable.
     pub fn stable(dense: &Dense<T>, hamiltonian: &Hamiltonian<T>, span: f64) -> Result<Self> {
-        let substeps = (span * hamiltonian.norm / STABLE).ceil().max(1.0);
+        let substeps = Self::stable_substeps(hamiltonian, span).ceil().max(1.0);
         if substeps > MAX_SUBSTEPS {
             let message = format!(
                 "Davison–Maki needs {substeps:.1e} substeps to be stable on this model, and the limit \

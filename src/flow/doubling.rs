@@ -3,19 +3,24 @@
 use super::Hamiltonian;
 use super::map::RiccatiMap;
 use crate::linalg::dense::overflow;
-use crate::linalg::expm::PADE_REACH;
+use crate::linalg::expm::pade_reach;
 use crate::linalg::{Dense, Matrix, Scalar};
 use crate::{Error, ErrorKind, Result};
 
 /// Polynomial growth multiplies F by less than this in one doubling. Exponential growth soon passes
-/// it, and further doubling would then cancel the digits that the feedback needs.
+/// it, and further doubling would then cancel the digits that the feedback needs. Guards accuracy.
 const GROWTH: f64 = 24.0;
 
 /// So many applications of a map that grows are made as they are. A longer run is recentred.
+/// Saves time.
 const PLAIN_REPEATS: f64 = 32.0;
 
 /// The most recentred steps in one advance. Growth that lasts longer overflows long before.
 const MAX_MOVES: usize = 4096;
+
+/// A change below this power of ε is no seed of later growth: the growing modes are out of reach.
+/// Saves time.
+const SETTLED: i32 = 4;
 
 /// The flow over a span: `map`, applied `repeats` times.
 #[derive(Clone)]
@@ -38,7 +43,8 @@ impl<T: Scalar> Doubled<T> {
         span: f64,
         visit: &mut dyn FnMut(f64, &RiccatiMap<T>) -> Result<()>,
     ) -> Result<Self> {
-        let mut repeats = (span * hamiltonian.norm / PADE_REACH).log2().ceil().max(0.0).exp2();
+        let mut repeats =
+            (span * hamiltonian.norm / pade_reach::<T>()).log2().ceil().max(0.0).exp2();
         if !repeats.is_finite() {
             return Err(overflow::<T>());
         }
@@ -94,8 +100,7 @@ impl<T: Scalar> Doubled<T> {
             if !y.is_finite() {
                 return Err(overflow::<T>());
             }
-            // A change this small is no seed of later growth: the growing modes are out of reach.
-            if done >= self.repeats || change.max_abs() <= T::EPSILON.powi(4) * y.max_abs() {
+            if done >= self.repeats || change.max_abs() <= T::EPSILON.powi(SETTLED) * y.max_abs() {
                 return Ok(y);
             }
             map = map.recentred(dense, &change)?;

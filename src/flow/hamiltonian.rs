@@ -1,10 +1,39 @@
 //! The linear system behind the Riccati equation.
 
-use super::SmallEquation;
 use crate::Result;
 use crate::linalg::dense::overflow;
 use crate::linalg::rows::noise;
 use crate::linalg::{Dense, Matrix, Scalar};
+
+/// Where Q or S is missing, the other is scaled to the first share of ‖A‖, or to the second over the
+/// span if that is more, so that it does not shorten the steps. Saves time.
+const LONE_TERM: (f64, f64) = (0.01, 0.1);
+
+/// The root of σ stays within this power of the scalar's range, so that σ itself is finite.
+const UNIT_RANGE: f64 = 0.45;
+
+/// From this order on, the 2-norm is enough below the 1-norm to be worth estimating. Saves time.
+const SPECTRAL_FROM: usize = 32;
+
+/// The starts and the steps of that estimate, and its margin, since it lies below the norm. They
+/// guard accuracy.
+const POWER_ITERATION: (usize, usize) = (4, 8);
+const SPECTRAL_MARGIN: f64 = 1.2;
+
+/// Ẏ = A Y + Y Aᵀ + C Cᵀ − Y B Bᵀ Y with Y(0) = Z Zᵀ.
+#[derive(Clone, Debug)]
+pub(crate) struct SmallEquation<T> {
+    pub a: Matrix<T>,
+    pub c: Matrix<T>,
+    pub b: Matrix<T>,
+    pub z: Matrix<T>,
+}
+
+impl<T: Scalar> SmallEquation<T> {
+    pub fn cast<U: Scalar>(&self) -> SmallEquation<U> {
+        SmallEquation { a: self.a.cast(), c: self.c.cast(), b: self.b.cast(), z: self.z.cast() }
+    }
+}
 
 /// H = [[−Aᵀ, σ S], [Q / σ, A]]. If [U; V] follows d/dt [U; V] = H [U; V], then σ V U⁻¹ follows the
 /// Riccati equation. The power of two σ balances Q against S, which makes ‖H‖ least.
@@ -14,7 +43,7 @@ pub(crate) struct Hamiltonian<T> {
     pub unit: T,
     /// The 1-norm of `matrix`, or its 2-norm with a margin if that is less.
     pub norm: f64,
-    /// The largest entry of σ S.
+    /// The trace of σ S. Its entries round a quadratic form by ε times this.
     pub sink: f64,
 }
 
@@ -24,14 +53,14 @@ impl<T: Scalar> Hamiltonian<T> {
         let SmallEquation { a, c, b, .. } = equation;
         let (k, source, sink) = (a.rows(), c.norm(), b.norm());
         // Where Q or S is missing, the other is made small beside A.
-        let rate = (0.01 * a.norm_one()).max(0.1 / span).sqrt();
+        let rate = (LONE_TERM.0 * a.norm_one()).max(LONE_TERM.1 / span).sqrt();
         let root = match (source > 0.0, sink > 0.0) {
             (true, true) => source.sqrt() / sink.sqrt(),
             (true, false) => source / rate,
             (false, true) => rate / sink,
             (false, false) => 1.0,
         };
-        let range = T::max_value().wide().log2() * 0.45;
+        let range = T::max_value().wide().log2() * UNIT_RANGE;
         let root = root.log2().round().clamp(-range, range).trunc().exp2();
         let mut matrix = Matrix::zeros(2 * k, 2 * k);
         matrix.set_block(0, 0, a.transpose().scaled(-T::one()).view());
@@ -42,12 +71,12 @@ impl<T: Scalar> Hamiltonian<T> {
             return Err(overflow::<T>());
         }
         let one = matrix.norm_one();
-        let norm = if k < 32 || one == 0.0 {
+        let norm = if k < SPECTRAL_FROM || one == 0.0 {
             one
         } else {
-            one.min(1.2 * spectral_estimate(dense, &matrix, one))
+            one.min(SPECTRAL_MARGIN * spectral_estimate(dense, &matrix, one))
         };
-        let sink = (0..k).map(|i| matrix[(i, k + i)].wide()).fold(0.0, f64::max);
+        let sink = (0..k).map(|i| matrix[(i, k + i)].wide()).sum();
         Ok(Self { norm, sink, matrix, unit: T::of(root * root) })
     }
 
@@ -59,8 +88,8 @@ impl<T: Scalar> Hamiltonian<T> {
 
 /// ‖`matrix`‖₂ from below, by power iteration; `size` is about as large, and keeps the iterates in range.
 fn spectral_estimate<T: Scalar>(dense: &Dense<T>, matrix: &Matrix<T>, size: f64) -> f64 {
-    let (mut x, mut estimate) = (noise(matrix.rows(), 4, 11), 0.0);
-    for _ in 0..8 {
+    let (mut x, mut estimate) = (noise(matrix.rows(), POWER_ITERATION.0, 11), 0.0);
+    for _ in 0..POWER_ITERATION.1 {
         let unit = T::of((x.norm() * size.sqrt()).recip());
         let image = dense.mul(matrix, &x.scaled(unit)).scaled(T::of(size.sqrt().recip()));
         x = dense.mul(matrix.t(), &image);

@@ -8,8 +8,11 @@ use super::map::RiccatiMap;
 use crate::Result;
 use crate::linalg::{Dense, Matrix, Scalar};
 
-/// The rank of D falls with time; it is looked at again after this many steps.
+/// The rank of D falls with time; it is looked at again after this many steps. Saves time.
 const RECOMPRESS_EVERY: usize = 6;
+
+/// A difference is thin enough to gain by if its order is so many times its rank. Saves time.
+const THIN: usize = 2;
 
 /// The latest difference D = d M dᵀ, with the map's F and G taken around the solution before it.
 pub(crate) struct Increments<T: Scalar> {
@@ -34,7 +37,7 @@ impl<T: Scalar> Increments<T> {
     ) -> Result<Option<Self>> {
         let (f, g) = map.around(&dense, earlier)?;
         let (d, m) = significant(&dense, &later.minus(earlier), negligible)?;
-        Ok((2 * d.columns() <= d.rows()).then_some(Self {
+        Ok((THIN * d.columns() <= d.rows()).then_some(Self {
             dense,
             f,
             g,

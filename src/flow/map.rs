@@ -7,6 +7,19 @@ use crate::linalg::expm::pade_polynomials;
 use crate::linalg::matrix::norm;
 use crate::linalg::{Dense, MatRef, Matrix, Scalar, parallel};
 
+/// Entries below this power of the least normal number, beside their matrix, are zeroed. A product
+/// of two that stay is then normal. Saves time.
+const FLUSHED: f64 = 0.4;
+
+/// A mode has hardly moved while its diagonal entry of F − I is below this. Guards accuracy.
+const HARDLY_MOVED: f64 = 0.25;
+
+/// The update of F − I cancels once an entry of P G passes this. Guards accuracy.
+const STRONG_COUPLING: f64 = 100.0;
+
+/// A doubling has about so many k³ multiplications to share between threads. Saves time.
+const DOUBLING_WORK: usize = 5;
+
 /// Y ↦ P + F (I + Y G)⁻¹ Y Fᵀ, with symmetric G and P that are stored in the Hamiltonian's unit.
 #[derive(Clone)]
 pub(super) struct RiccatiMap<T> {
@@ -20,7 +33,7 @@ pub(super) struct RiccatiMap<T> {
 
 /// Zeroes entries whose products would be subnormal, since those are very slow.
 fn flush<T: Scalar>(matrix: &mut Matrix<T>, size: f64) {
-    let tiny = T::of(size * T::min_positive_value().wide().powf(0.4));
+    let tiny = T::of(size * T::min_positive_value().wide().powf(FLUSHED));
     matrix.as_mut_slice().iter_mut().for_each(|x| *x = if x.abs() < tiny { T::zero() } else { *x });
 }
 
@@ -68,7 +81,7 @@ impl<T: Scalar> RiccatiMap<T> {
         let (mut f, size) = (drift.clone(), drift.max_abs());
         f.add_diagonal(T::one());
         flush(&mut drift, size.min(1.0));
-        let slow = (0..f.rows()).any(|i| drift[(i, i)].abs() < T::of(0.25));
+        let slow = (0..f.rows()).any(|i| drift[(i, i)].abs() < T::of(HARDLY_MOVED));
         Ok(Self { drift: slow.then_some(drift), ..Self::tidy(f, g, p, unit)? })
     }
 
@@ -103,7 +116,7 @@ impl<T: Scalar> RiccatiMap<T> {
         // With W = I + P G: F ← F W⁻¹ F, G ← G + Fᵀ G W⁻¹ F and P ← P + F W⁻¹ P Fᵀ. For F = I + Φ,
         // W⁻¹ F = I + Ψ with Ψ = W⁻¹ (Φ − P G), and Φ ← Φ + F Ψ; that cancels where P G is large.
         let coupling = dense.mul(p, g);
-        let drift = self.drift.as_ref().filter(|_| coupling.max_abs() < 100.0);
+        let drift = self.drift.as_ref().filter(|_| coupling.max_abs() < STRONG_COUPLING);
         let right = drift.map_or_else(|| f.clone(), |drift| drift.minus(&coupling));
         let mut divisor = coupling;
         divisor.add_diagonal(T::one());
@@ -122,7 +135,9 @@ impl<T: Scalar> RiccatiMap<T> {
             dense.add_symmetric(&mut new_p, dense.mul(f, divided).view().into(), f.t());
             new_p
         };
-        let ((f, g), p) = if parallel::threads() > 1 && 5 * k.pow(3) >= parallel::WORTH_A_THREAD {
+        let ((f, g), p) = if parallel::threads() > 1
+            && DOUBLING_WORK * k.pow(3) >= parallel::WORTH_A_THREAD
+        {
             // Each thread factorises W for itself, which costs less than waiting for it.
             let (first, second) = parallel::join(
                 || dense.solve(divisor.clone(), right).map(|divided| new_f_and_g(divided.view())),
@@ -176,8 +191,8 @@ impl<T: Scalar> RiccatiMap<T> {
             solved.column_range(width..solved.columns()).into(),
         );
         let weights = (0..width).map(|j| solved[(j, j)].abs().wide() * norm(z.column(j)).powi(2));
-        let loss = T::EPSILON * self.g.max_abs().max(sink) / self.unit.wide()
-            * weights.fold(0.0, f64::max);
+        let trace: f64 = (0..self.g.rows()).map(|i| self.g[(i, i)].abs().wide()).sum();
+        let loss = T::EPSILON * trace.max(sink) / self.unit.wide() * weights.fold(0.0, f64::max);
         if image.is_finite() { Ok((image, loss)) } else { Err(overflow::<T>()) }
     }
 

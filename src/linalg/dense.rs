@@ -7,7 +7,21 @@ use super::{
 };
 use crate::{Error, ErrorKind, Result};
 
+/// Speed only: a thread's share of a product has at least this many columns, to pay for packing.
+const LEAST_SHARE: usize = 16;
+/// Speed only: a symmetric product goes in strips this wide, which skip most of one triangle.
+const STRIP: usize = 48;
+/// Speed only: with a right-hand side per so many rows, the solves outweigh the factorisation.
+const ROWS_PER_SOLVE: usize = 2;
+/// Accuracy: a diagonal entry is scaled as at least ε to this power times the largest entry.
+const GRADING_DEPTH: i32 = 2;
+/// Accuracy: an entry beyond this many √(aᵢᵢ aⱼⱼ) shows noise that equilibration would magnify.
+const GRADING_SLACK: f64 = 1.01;
+/// Accuracy: an eigenvalue below this many ε times the largest is noise, and is dropped.
+const RANK_NOISE: f64 = 4.0;
+
 type Product<T> = fn(T, Operand<'_, T>, Operand<'_, T>, bool, MatMut<'_, T>);
+type LuSolve<T> = fn(MatMut<'_, T>, MatMut<'_, T>) -> Result<()>;
 type Qr<T> = fn(MatRef<'_, T>) -> (Matrix<T>, Matrix<T>);
 type Spectrum<T, V> = fn(MatRef<'_, T>) -> Result<Vec<V>>;
 type SymmetricEigen<T> = fn(MatRef<'_, T>, Option<MatMut<'_, T>>) -> Result<Vec<T>>;
@@ -21,7 +35,7 @@ type SparseSolver<T> =
 pub(crate) struct Dense<T: Scalar> {
     product: Product<T>,
     qr: Qr<T>,
-    lu_solve: fn(MatMut<'_, T>, MatMut<'_, T>) -> Result<()>,
+    lu_solve: LuSolve<T>,
     cholesky: fn(MatMut<'_, T>) -> Result<()>,
     lower_solve: fn(MatRef<'_, T>, MatMut<'_, T>) -> Result<()>,
     symmetric_eigen: SymmetricEigen<T>,
@@ -65,6 +79,24 @@ impl<T: Scalar> Dense<T> {
         }
     }
 
+    /// The table for a scalar that no backend takes. It has products and solves, and no more.
+    pub(super) fn of_products_and_solves(product: Product<T>, lu_solve: LuSolve<T>) -> Self {
+        fn absent<R>() -> R {
+            unreachable!("this table has only products and solves")
+        }
+        Self {
+            product,
+            lu_solve,
+            qr: |_| absent(),
+            cholesky: |_| absent(),
+            lower_solve: |_, _| absent(),
+            symmetric_eigen: |_, _| absent(),
+            eigenvalues: |_| absent(),
+            singular_values: |_| absent(),
+            sparse_solver: |_, _| absent(),
+        }
+    }
+
     /// c = α a b, added to c if `accumulate`.
     pub fn product(
         &self,
@@ -82,7 +114,7 @@ impl<T: Scalar> Dense<T> {
             }
             return;
         }
-        let parts = (rows * columns * depth / parallel::WORTH_A_THREAD).min(columns / 16);
+        let parts = (rows * columns * depth / parallel::WORTH_A_THREAD).min(columns / LEAST_SHARE);
         let parts = parts.clamp(1, parallel::threads());
         if parts == 1 {
             return (self.product)(alpha, a, b, accumulate, c);
@@ -118,7 +150,6 @@ impl<T: Scalar> Dense<T> {
 
     /// c += a b, where both c and the product are symmetric. Most of one triangle is not computed.
     pub fn add_symmetric(&self, c: &mut Matrix<T>, a: Operand<'_, T>, b: Operand<'_, T>) {
-        const STRIP: usize = 48;
         let n = c.rows();
         let (mut strips, mut rest) = (Vec::new(), c.view_mut());
         for first in (0..n).step_by(STRIP).rev() {
@@ -159,7 +190,7 @@ impl<T: Scalar> Dense<T> {
         }
         let (n, columns) = (a.rows(), b.columns());
         if parallel::threads() > 1
-            && 2 * columns >= n
+            && ROWS_PER_SOLVE * columns >= n
             && n * n * columns >= parallel::WORTH_A_THREAD
         {
             // The solves outweigh the factorisation, so each thread makes its own.
@@ -238,10 +269,11 @@ impl<T: Scalar> Dense<T> {
     pub fn semidefinite_factor(&self, a: &Matrix<T>, slack: f64) -> Result<Option<Matrix<T>>> {
         // Equilibration keeps the small entries of a graded matrix.
         let n = a.rows();
-        let floor = a.max_abs() * T::EPSILON.powi(2);
+        let floor = a.max_abs() * T::EPSILON.powi(GRADING_DEPTH);
         let graded = (0..n).all(|j| {
             (0..n).all(|i| {
-                a[(i, j)].wide().abs() <= 1.01 * a[(i, i)].wide().sqrt() * a[(j, j)].wide().sqrt()
+                a[(i, j)].wide().abs()
+                    <= GRADING_SLACK * a[(i, i)].wide().sqrt() * a[(j, j)].wide().sqrt()
             })
         });
         let root =
@@ -253,7 +285,8 @@ impl<T: Scalar> Dense<T> {
         if values.last().is_some_and(|&least| least < -slack * top) {
             return Ok(None);
         }
-        let rank = values.iter().take_while(|&&value| value > 4.0 * T::EPSILON * top).count();
+        let rank =
+            values.iter().take_while(|&&value| value > RANK_NOISE * T::EPSILON * top).count();
         Ok(Some(Matrix::from_fn(n, rank, |i, j| {
             vectors[(i, j)] * T::of(roots[i] * values[j].sqrt())
         })))

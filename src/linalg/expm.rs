@@ -4,16 +4,23 @@ use super::dense::overflow;
 use super::{Dense, Matrix, Scalar};
 use crate::Result;
 
-/// Up to this 1-norm, the approximant is exact to the rounding of `f64`.
-pub(crate) const PADE_REACH: f64 = 5.37;
+/// Accuracy: up to this 1-norm, the approximant is exact to the rounding of `f64`.
+const PADE_REACH: f64 = 5.37;
 
-/// The coefficients of the approximant's numerator, from the constant one up.
+/// The 1-norm up to which the approximant is exact to the rounding of `T`. Its relative error grows
+/// with the 26th power.
+pub(crate) fn pade_reach<T: Scalar>() -> f64 {
+    PADE_REACH * (T::EPSILON / f64::EPSILON).min(1.0).powf(1.0 / 26.0)
+}
+
+/// The coefficients (26 − j)! / (j! (13 − j)!) of the approximant's numerator, over a power of two
+/// that brings them into range. Each is exact in `f64`.
 fn coefficients() -> [f64; 14] {
-    let mut c = [1.0; 14];
-    for j in 1..14 {
-        c[j] = c[j - 1] * (14 - j) as f64 / (j * (27 - j)) as f64;
+    let mut c = [1u64; 14];
+    for j in (1..14).rev() {
+        c[j - 1] = c[j] * (j * (27 - j)) as u64 / (14 - j) as u64;
     }
-    c
+    c.map(|it| it as f64 / c[0].next_power_of_two() as f64)
 }
 
 impl<T: Scalar> Dense<T> {
@@ -22,7 +29,7 @@ impl<T: Scalar> Dense<T> {
         if !a.is_finite() {
             return Err(overflow::<T>());
         }
-        let squarings = (a.norm_one() / PADE_REACH).log2().ceil().max(0.0) as i32;
+        let squarings = (a.norm_one() / pade_reach::<T>()).log2().ceil().max(0.0) as i32;
         let (even, odd) = self.pade_parts(&a.clone().scaled(T::of(0.5f64.powi(squarings))));
         let mut numerator = even.clone();
         numerator.add_scaled(T::one(), &odd);

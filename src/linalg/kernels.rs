@@ -2,8 +2,9 @@
 
 use num_complex::Complex;
 
-use super::{MatMut, MatRef, Matrix, Operand, Scalar, ShiftedSolve, SparseMatrix, direct};
+use super::{MatMut, MatRef, Matrix, Operand, Scalar, ShiftedSolve, SparseMatrix};
 use crate::Result;
+use crate::solves::direct;
 
 /// The dense routines of a linear algebra library, for one scalar type.
 ///

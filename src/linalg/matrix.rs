@@ -2,6 +2,7 @@
 
 use std::ops::{Index, IndexMut, Range};
 
+pub(crate) use super::reductions::{dot, max_abs, norm};
 use super::{MatMut, MatRef, Operand, Scalar};
 
 /// A dense column-major matrix.
@@ -246,46 +247,19 @@ impl<T: Scalar> Matrix<T> {
     }
 }
 
-/// The lanes of a reduction. Independent partial results let the compiler vectorise it.
-const LANES: usize = 8;
-
-/// The largest magnitude; NaN if an entry is not finite.
-pub(crate) fn max_abs<T: Scalar>(values: &[T]) -> f64 {
-    let (chunks, rest) = values.as_chunks::<LANES>();
-    let mut last = [T::zero(); LANES];
-    last[..rest.len()].copy_from_slice(rest);
-    let (mut largest, mut poison) = (last.map(T::abs), last.map(|x| x * T::zero()));
-    for chunk in chunks {
-        largest = std::array::from_fn(|i| {
-            if largest[i] > chunk[i].abs() { largest[i] } else { chunk[i].abs() }
-        });
-        poison = std::array::from_fn(|i| poison[i] + chunk[i] * T::zero());
+impl<T: Scalar> MatRef<'_, T> {
+    /// A copy that owns its entries.
+    pub fn to_matrix(self) -> Matrix<T> {
+        let mut data = Vec::with_capacity(self.rows() * self.columns());
+        (0..self.columns()).for_each(|j| data.extend_from_slice(self.column(j)));
+        Matrix::from_vec(self.rows(), self.columns(), data)
     }
-    (largest.into_iter().fold(T::zero(), T::max) + poison.into_iter().sum()).wide()
 }
 
-/// The inner product of two slices, summed in `f64`.
-pub(crate) fn dot<T: Scalar>(x: &[T], y: &[T]) -> f64 {
-    let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
-    let mut sums = [0.0; LANES];
-    for (x, y) in x.iter().zip(y) {
-        sums = std::array::from_fn(|i| sums[i] + x[i].wide() * y[i].wide());
+impl<'a, T: Scalar> From<&'a Matrix<T>> for Operand<'a, T> {
+    fn from(matrix: &'a Matrix<T>) -> Self {
+        matrix.view().into()
     }
-    sums.iter().sum::<f64>()
-        + x_rest.iter().zip(y_rest).map(|(x, y)| x.wide() * y.wide()).sum::<f64>()
-}
-
-/// The Euclidean norm, free of overflow; NaN if an entry is not finite.
-pub(crate) fn norm<T: Scalar>(values: &[T]) -> f64 {
-    let plain = dot(values, values).sqrt();
-    if (1e-140..1e140).contains(&plain) {
-        return plain;
-    }
-    let top = max_abs(values);
-    if top == 0.0 {
-        return 0.0;
-    }
-    top * values.iter().map(|x| (x.wide() / top).powi(2)).sum::<f64>().sqrt()
 }
 
 impl<T> Index<(usize, usize)> for Matrix<T> {

@@ -71,7 +71,7 @@ impl<T: Scalar> fmt::Debug for dyn LinearOperator<T> + '_ {
     }
 }
 
-pub(super) fn no_transpose() -> Error {
+pub(crate) fn no_transpose() -> Error {
     Error::invalid(
         "this problem needs products with the operator's transpose; declare the operator \
          symmetric, or give its transpose (`with_transpose` or `apply_transpose`)",
@@ -212,6 +212,32 @@ impl<T: Scalar> LinearOperator<T> for FnOperator<'_, T> {
 
     fn is_symmetric(&self) -> bool {
         self.symmetric
+    }
+}
+
+impl<T: Scalar> LinearOperator<T> for SparseMatrix<T> {
+    fn size(&self) -> usize {
+        self.rows()
+    }
+
+    fn apply(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
+        check_product((self.rows(), self.columns()), &x, &y)?;
+        self.multiply(x, y);
+        Ok(())
+    }
+
+    fn apply_transpose(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
+        check_product((self.rows(), self.columns()), &x, &y)?;
+        self.multiply_transposed(x, y);
+        Ok(())
+    }
+
+    fn is_symmetric(&self) -> bool {
+        self.equals_transpose()
+    }
+
+    fn entries(&self) -> Option<SparseMatrix<T>> {
+        Some(self.clone())
     }
 }
 

@@ -55,7 +55,7 @@ pub(crate) fn threads() -> usize {
     HELPERS.with_borrow(|helpers| helpers.as_ref().map_or(1, |pool| pool.current_num_threads() + 1))
 }
 
-/// How long a thread stays awake for more work. Waking one takes as long as a small task.
+/// Speed only: a thread stays awake this long for more work, as waking it costs a small task.
 const AWAKE: Duration = Duration::from_micros(500);
 
 /// Counts a helper's task as done, and keeps the helper awake for the next one.
@@ -145,5 +145,13 @@ pub(crate) fn map_if_large<I: Send, R: Send>(
     if work < WORTH_A_THREAD { items.into_iter().map(task).collect() } else { map(items, task) }
 }
 
-/// The multiplications of a dense product that take several times as long as handing them to a thread.
+/// Speed only: this many dense multiplications take several times as long as their handover.
 pub(crate) const WORTH_A_THREAD: usize = 1_000_000;
+
+/// Speed only: rows are split into a multiple of this many parts, which two threads share evenly.
+pub(crate) const EVEN_PARTS: usize = 2;
+
+/// The height, at most `most`, of panels that split `rows` evenly.
+pub(crate) fn panel_height(rows: usize, most: usize) -> usize {
+    rows.div_ceil(EVEN_PARTS * rows.div_ceil(EVEN_PARTS * most).max(1)).max(1)
+}

@@ -102,10 +102,16 @@ impl<'a> Rows<'a> {
 
     /// Rank 0's `values` on every rank. Whatever a backend computed passes through here before it
     /// decides anything, because ranks may round differently.
-    pub fn agree<const N: usize>(&self, values: [f64; N]) -> Result<[f64; N]> {
-        let mut values = if self.rank() == 0 { values } else { [0.0; N] };
-        self.sum(&mut values)?;
-        Ok(values)
+    pub fn agree<const N: usize>(&self, mut values: [f64; N]) -> Result<[f64; N]> {
+        self.agree_in_place(&mut values).map(|()| values)
+    }
+
+    /// The same for as many `values` on every rank.
+    pub fn agree_in_place(&self, values: &mut [f64]) -> Result<()> {
+        if self.rank() > 0 {
+            values.fill(0.0);
+        }
+        self.sum(values)
     }
 
     /// Whether every rank holds the same `values`.
@@ -178,7 +184,7 @@ impl<'a> Rows<'a> {
         lengths[communicator.rank()] = own_code.len() as f64;
         communicator.sum(&mut lengths);
         let first = lengths.iter().position(|&length| length > 0.0).unwrap_or(0);
-        let mut code = vec![0.0; (lengths[first] as usize).max(1)];
+        let mut code = vec![0.0; (lengths[first] as usize).max(2)];
         if first == communicator.rank() {
             code[..own_code.len()].copy_from_slice(&own_code);
         }
@@ -191,15 +197,17 @@ impl<'a> Rows<'a> {
     }
 }
 
-/// The kind and the message, as numbers that a sum can carry.
+/// The kind, the origin and the message, as numbers that a sum can carry.
 fn encode(error: &Error) -> Vec<f64> {
     let kind = ErrorKind::ALL.iter().position(|&kind| kind == error.kind()).unwrap_or(0);
-    std::iter::once(kind as f64).chain(error.to_string().bytes().map(f64::from)).collect()
+    let head = [kind as f64, f64::from(error.is_users())];
+    head.into_iter().chain(error.to_string().bytes().map(f64::from)).collect()
 }
 
 fn decode(code: &[f64]) -> Error {
-    let bytes: Vec<u8> = code[1..].iter().map(|&byte| byte as u8).collect();
-    Error::new(ErrorKind::ALL[code[0] as usize], String::from_utf8_lossy(&bytes))
+    let bytes: Vec<u8> = code[2..].iter().map(|&byte| byte as u8).collect();
+    let error = Error::new(ErrorKind::ALL[code[0] as usize], String::from_utf8_lossy(&bytes));
+    if code[1] == 0.0 { error } else { error.users() }
 }
 
 /// Seeded noise in [−1, 1).

@@ -5,7 +5,7 @@ use std::iter::Sum;
 
 use num_traits::{Float, NumAssign};
 
-mod sealed {
+pub(super) mod sealed {
     pub trait Sealed {}
     impl Sealed for f32 {}
     impl Sealed for f64 {}
@@ -60,3 +60,10 @@ macro_rules! scalar {
 
 scalar!(f32);
 scalar!(f64);
+
+/// The power of two at or below `size`, kept where it and its reciprocal are normal in `T`.
+/// Scaling by it does not round.
+pub(crate) fn power_of_two<T: Scalar>(size: f64) -> f64 {
+    let least = T::min_positive_value().wide();
+    f64::from_bits(size.clamp(least, least.recip()).to_bits() & f64::INFINITY.to_bits())
+}

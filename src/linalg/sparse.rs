@@ -2,9 +2,21 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::operator::check_product;
-use super::{LinearOperator, MatMut, MatRef, Matrix, Scalar, parallel};
+use super::{MatMut, MatRef, Matrix, Scalar, parallel};
 use crate::{Error, ErrorKind, Result};
+
+/// Accuracy: mirrored entries that differ by more than this many roundings are not symmetric.
+const SYMMETRY_SLACK: f64 = 4.0;
+/// Speed only: the rows whose entries stay in cache while every column passes over them.
+const PANEL: usize = 4096;
+/// Speed only: the columns that share a pass over the entries. Each lesser count has a match arm.
+const GROUP: usize = 6;
+/// Speed only: from this many columns on, a row of x fills enough of a vector to pay for a copy.
+const WINDOW_COLUMNS: usize = 4;
+/// Speed only: that copy also needs each of its rows to be read this often, on average.
+const WINDOW_READS: usize = 2;
+/// Speed only: a sparse multiplication takes about as long as this many in a dense product.
+const SPARSE_COST: usize = 10;
 
 /// A sparse matrix in compressed rows. Clones share their storage.
 #[derive(Clone, Debug)]
@@ -167,9 +179,14 @@ impl<T: Scalar> SparseMatrix<T> {
         Some((self.0.starts.partition_point(|&start| start <= at) - 1, self.0.indices[at] as usize))
     }
 
+    /// Whether A = Aᵀ up to rounding. Clones share the answer.
+    pub(super) fn equals_transpose(&self) -> bool {
+        *self.0.symmetric.get_or_init(|| self.mirrors_itself())
+    }
+
     /// Assembly sums the two triangles in different orders, so they may differ by rounding.
     fn mirrors_itself(&self) -> bool {
-        let slack = T::of(4.0 * T::EPSILON);
+        let slack = T::of(SYMMETRY_SLACK * T::EPSILON);
         self.rows() == self.columns()
             && self.triplets().all(|(i, j, value)| {
                 let gap = (value - self.get(j, i)).abs();
@@ -193,7 +210,7 @@ impl<T: Scalar> SparseMatrix<T> {
         let y: [&mut [T]; N] =
             std::array::from_fn(|_| y.next().map_or(&mut [][..], |piece| &mut piece[..height]));
         let entries = self.0.starts[first + height] - self.0.starts[first];
-        if N >= 4 && low < high && 2 * (high - low) <= entries {
+        if N >= WINDOW_COLUMNS && low < high && WINDOW_READS * (high - low) <= entries {
             // With the rows of x that the panel reads laid side by side, one vector holds all columns.
             let window: Vec<[T; N]> =
                 (low..high).map(|j| std::array::from_fn(|c| x[c][j])).collect();
@@ -221,51 +238,39 @@ fn accumulate<'a, T: Scalar, const N: usize>(
     }
 }
 
-/// Rows whose entries stay in cache while every column passes over them.
-const PANEL: usize = 4096;
-
-impl<T: Scalar> LinearOperator<T> for SparseMatrix<T> {
-    fn size(&self) -> usize {
-        self.rows()
-    }
-
-    fn apply(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
-        check_product((self.rows(), self.columns()), &x, &y)?;
-        let height = self.rows().div_ceil(self.rows().div_ceil(2 * PANEL).max(1) * 2).max(1);
+impl<T: Scalar> SparseMatrix<T> {
+    /// y = A x, for blocks that fit.
+    pub(super) fn multiply(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) {
+        let height = parallel::panel_height(self.rows(), PANEL);
         let panels = y.into_panels(height).into_iter().enumerate().collect();
-        // A sparse multiplication takes about as long as ten in a dense product.
-        parallel::map_if_large(10 * self.nonzeros() * x.columns(), panels, |(p, mut panel)| {
-            for (group, y) in panel.chunks_mut(6).enumerate() {
+        let work = SPARSE_COST * self.nonzeros() * x.columns();
+        parallel::map_if_large(work, panels, |(p, mut panel)| {
+            for (group, y) in panel.chunks_mut(GROUP).enumerate() {
                 let product = match y.len() {
-                    6 => Self::panel_product::<6>,
+                    GROUP => Self::panel_product::<GROUP>,
                     5 => Self::panel_product::<5>,
                     4 => Self::panel_product::<4>,
                     3 => Self::panel_product::<3>,
                     2 => Self::panel_product::<2>,
                     _ => Self::panel_product::<1>,
                 };
-                product(self, p * height, x.column_range(6 * group..6 * group + y.len()), y);
+                product(
+                    self,
+                    p * height,
+                    x.column_range(GROUP * group..GROUP * group + y.len()),
+                    y,
+                );
             }
         });
-        Ok(())
     }
 
-    fn apply_transpose(&self, x: MatRef<'_, T>, mut y: MatMut<'_, T>) -> Result<()> {
-        check_product((self.rows(), self.columns()), &x, &y)?;
+    /// y = Aᵀ x, for blocks that fit.
+    pub(super) fn multiply_transposed(&self, x: MatRef<'_, T>, mut y: MatMut<'_, T>) {
         y.fill(T::zero());
         for c in 0..x.columns() {
             let (x, y) = (x.column(c), y.column_mut(c));
             self.triplets().for_each(|(i, j, value)| y[j] += value * x[i]);
         }
-        Ok(())
-    }
-
-    fn is_symmetric(&self) -> bool {
-        *self.0.symmetric.get_or_init(|| self.mirrors_itself())
-    }
-
-    fn entries(&self) -> Option<SparseMatrix<T>> {
-        Some(self.clone())
     }
 }
 

@@ -2,11 +2,18 @@
 
 use super::{Dense, MatMut, MatRef, Matrix, Scalar, parallel};
 
-/// Rows whose part of a block stays in cache while the basis streams past it.
+/// Speed: the rows whose part of a block stays in cache while the basis streams past it.
+/// Accuracy: no longer sum of an inner product is formed in the scalar's own precision.
 const PANEL: usize = 1024;
 
-/// The most partial sums that an inner product holds at once.
+/// Speed only: the most partial sums that an inner product holds at once.
 const GROUPS: usize = 16;
+
+/// Speed only: reading an entry from memory takes about as long as this many multiplications.
+const STREAM_COST: usize = 8;
+
+/// Speed only: the same for an entry that is also written back.
+const REWRITE_COST: usize = 16;
 
 impl<T: Scalar> Dense<T> {
     /// [l₁, l₂, …]ᵀ `right` over the rows of this rank. Panels are summed in `f64`, in an order
@@ -14,9 +21,9 @@ impl<T: Scalar> Dense<T> {
     pub(crate) fn tall_inner(&self, left: &[MatRef<'_, T>], right: MatRef<'_, T>) -> Matrix<f64> {
         let (n, width) = (right.rows(), right.columns());
         let depth: usize = left.iter().map(MatRef::columns).sum();
-        let span = n.div_ceil((2 * (n / PANEL)).clamp(1, GROUPS)).max(1);
+        let span = n.div_ceil((parallel::EVEN_PARTS * (n / PANEL)).clamp(1, GROUPS)).max(1);
         let starts = (0..n).step_by(span).collect();
-        let parts = parallel::map_if_large(n * depth * width.max(8), starts, |start| {
+        let parts = parallel::map_if_large(n * depth * width.max(STREAM_COST), starts, |start| {
             // Kernels repack a transposed left factor, so that is the narrow one.
             let (mut sum, mut part) =
                 (Matrix::<f64>::zeros(width, depth), Matrix::zeros(width, depth));
@@ -52,7 +59,7 @@ impl<T: Scalar> Dense<T> {
         if tall.columns() == 0 {
             return;
         }
-        let work = tall.rows() * tall.columns() * small.columns().max(8);
+        let work = tall.rows() * tall.columns() * small.columns().max(STREAM_COST);
         each_panel(work, target, |rows, panel| {
             let product = self.mul(tall.row_range(rows), small);
             for (j, piece) in panel.iter_mut().enumerate() {
@@ -68,7 +75,7 @@ impl<T: Scalar> Dense<T> {
         tall: MatRef<'_, T>,
         small: MatRef<'_, T>,
     ) {
-        let work = tall.rows() * tall.columns() * small.columns().max(8);
+        let work = tall.rows() * tall.columns() * small.columns().max(STREAM_COST);
         each_panel(work, target, |rows, panel| {
             scatter(&self.mul(tall.row_range(rows), small), panel)
         });
@@ -83,7 +90,7 @@ impl<T: Scalar> Dense<T> {
 
     /// block ← block · small, where `small` has at most as many columns as rows.
     pub(crate) fn tall_transform(&self, block: &mut Matrix<T>, small: &Matrix<T>) {
-        let work = block.as_slice().len() * small.columns().max(16);
+        let work = block.as_slice().len() * small.columns().max(REWRITE_COST);
         each_panel(work, block.view_mut(), |rows, panel| {
             let copy = Matrix::from_vec(rows.len(), panel.len(), panel.concat());
             scatter(&self.mul(&copy, small), &mut panel[..small.columns()]);
@@ -103,7 +110,7 @@ pub(crate) fn each_panel<T: Scalar>(
     task: impl Fn(std::ops::Range<usize>, &mut [&mut [T]]) + Sync,
 ) {
     let n = target.rows();
-    let height = n.div_ceil(2 * n.div_ceil(2 * PANEL).max(1)).max(1);
+    let height = parallel::panel_height(n, PANEL);
     let panels = target.into_panels(height).into_iter().enumerate().collect();
     parallel::map_if_large(work, panels, |(p, mut panel)| {
         task(p * height..((p + 1) * height).min(n), &mut panel);

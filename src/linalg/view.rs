@@ -2,9 +2,10 @@
 
 use std::ops::{Index, IndexMut, Range};
 
-use super::{Matrix, Scalar, parallel};
+use super::reductions::max_abs;
+use super::{Scalar, parallel};
 
-/// From this many entries on, a pass over a block is spread over the threads.
+/// Speed only: from this many entries on, a pass over a block is spread over the threads.
 const LARGE: usize = 1 << 17;
 
 /// The part of a slice that a block of this shape covers.
@@ -70,19 +71,10 @@ impl<'a, T: Scalar> MatRef<'a, T> {
         Self { data, rows, columns, stride: self.stride }
     }
 
-    /// A copy that owns its entries.
-    pub fn to_matrix(self) -> Matrix<T> {
-        let mut data = Vec::with_capacity(self.rows * self.columns);
-        (0..self.columns).for_each(|j| data.extend_from_slice(self.column(j)));
-        Matrix::from_vec(self.rows, self.columns, data)
-    }
-
     /// The largest magnitude in each column; NaN where an entry is not finite.
     pub(crate) fn column_maxima(self) -> Vec<f64> {
         let work = self.rows * self.columns / LARGE * parallel::WORTH_A_THREAD;
-        parallel::map_if_large(work, (0..self.columns).collect(), |j| {
-            super::matrix::max_abs(self.column(j))
-        })
+        parallel::map_if_large(work, (0..self.columns).collect(), |j| max_abs(self.column(j)))
     }
 
     pub(crate) fn column_range(self, columns: Range<usize>) -> Self {
@@ -276,11 +268,5 @@ impl<'a, T: Scalar> Operand<'a, T> {
 impl<'a, T: Scalar> From<MatRef<'a, T>> for Operand<'a, T> {
     fn from(stored: MatRef<'a, T>) -> Self {
         Self { stored, transposed: false }
-    }
-}
-
-impl<'a, T: Scalar> From<&'a Matrix<T>> for Operand<'a, T> {
-    fn from(matrix: &'a Matrix<T>) -> Self {
-        matrix.view().into()
     }
 }

@@ -2,20 +2,37 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::rc::Rc;
 use std::time::Instant;
 
 use num_complex::Complex;
 
 use super::approximation::Totals;
-use super::arnoldi::{Process, Setting, with_setting};
-use super::{Approximation, Arnoldi, Cut, check_count, check_size, check_system};
-use crate::flow::{DavisonMaki, Hamiltonian};
-use crate::linalg::{Dense, DenseKernels, Matrix, Scalar};
-use crate::solver::{Reduced, Schedule, Shape, Spectrum, check_thin, timed};
-use crate::{Equation, Error, ErrorKind, Result, System};
+use super::arnoldi::Remainder;
+use super::checks::{check_count, check_size, check_system};
+use super::projected::{ByBlocks, FixedSubsteps, Integrated, LastBlock, check_memory};
+use super::{Approximation, Arnoldi, Cut};
+use crate::galerkin::{Estimated, galerkin};
+use crate::linalg::validate::{Shape, check_thin};
+use crate::linalg::{Dense, DenseKernels, Matrix, Rows, Scalar, memory};
+use crate::monitor::{Monitor, Phase};
+use crate::pencil::Resolvents;
+use crate::riccati::{ExplicitEquation, Projection, Spectrum};
+use crate::solver::Schedule;
+use crate::subspace::{Polynomial, Rational, Scope, SearchSpace, SubspaceGenerator};
+use crate::{Equation, Result, System};
 
 /// The most time steps, and the most substeps in one.
 const MAX_STEPS: usize = 1_000_000;
+
+/// The default m, as in the paper's experiments.
+const SUBSTEPS: usize = 10;
+
+/// Iterative solves go to ε to this power, since the Arnoldi relation holds only as far as they do.
+const INNER_TOLERANCE: f64 = 0.75;
+
+/// The share of the machine's memory for factorisations.
+const FACTORISATION_SHARE: f64 = 0.25;
 
 /// Algorithm 1: project on k blocks of the Krylov space of [Z, C], and solve the projected equation
 /// by the modified Davison–Maki method in m equal substeps. `B` is the backend.
@@ -57,7 +74,7 @@ impl<T: Scalar, B: DenseKernels<Scalar = T>> Algorithm<B> {
     /// The algorithm with k = `blocks`, in the polynomial space, and with m = 10.
     pub fn new(blocks: usize) -> Self {
         let (tolerance, poles, backend) = (None, None, PhantomData);
-        Self { blocks, first_blocks: blocks, substeps: 10, tolerance, poles, backend }
+        Self { blocks, first_blocks: blocks, substeps: SUBSTEPS, tolerance, poles, backend }
     }
 
     /// Sets m. A substep of length Δt magnifies rounding errors by about exp(Δt ‖A‖): see
@@ -102,11 +119,18 @@ impl<T: Scalar, B: DenseKernels<Scalar = T>> Algorithm<B> {
         check_system(&system)?;
         check_thin("B", block, Shape::Tall, system.size())?;
         let equation = Equation::new(system, Matrix::zeros(system.size(), 0));
-        with_setting(Dense::of::<B>(), &equation, self.poles.as_deref(), |setting| {
-            let mut process = Process::new(setting, block)?;
-            process.grow_to(self.blocks)?;
-            let (reduced, remainder) = process.project()?;
-            process.finish(&reduced, remainder)
+        with_equation(Dense::of::<B>(), &equation, |equation, resolvents| {
+            let (mut generator, monitor) =
+                (self.generator(), Monitor::new(None, equation.pencil.rows()));
+            let scope = Scope { max_blocks: self.blocks, ..Scope::over(1.0) };
+            let mut space =
+                SearchSpace::new(&mut *generator, resolvents, &monitor, block.clone(), scope)?;
+            let mut projection = Projection::new(equation, &space.basis, block)?;
+            check_memory(&space, self.blocks)?;
+            space.extend_to(usize::MAX)?;
+            let (remainder, k) = (Remainder::of(&space)?, space.basis.columns());
+            let reduced = projection.reduced(&space.basis, k)?;
+            Arnoldi::new(space.basis, &reduced, remainder)
         })
     }
 
@@ -130,10 +154,10 @@ impl<T: Scalar, B: DenseKernels<Scalar = T>> Algorithm<B> {
         cut.check()?;
         check_count("time steps", steps, MAX_STEPS)?;
         let (times, span) = (Schedule::Even(steps).times(horizon)?, horizon / steps as f64);
-        with_setting(Dense::of::<B>(), equation, self.poles.as_deref(), |setting| {
+        with_equation(Dense::of::<B>(), equation, |equation, resolvents| {
             let mut latest = None;
             for &time in &times[1..] {
-                let step = self.step(setting, latest.take(), time, span, cut)?;
+                let step = self.step(equation, resolvents, latest.take(), [time, span], cut)?;
                 visit(&step)?;
                 latest = Some(step);
             }
@@ -144,39 +168,39 @@ impl<T: Scalar, B: DenseKernels<Scalar = T>> Algorithm<B> {
     /// The step of length `span` from `previous` to `time`.
     fn step(
         &self,
-        setting: &mut Setting<'_, T>,
+        equation: &ExplicitEquation<'_, T>,
+        resolvents: &Resolvents<'_, T>,
         previous: Option<Approximation<T>>,
-        time: f64,
-        span: f64,
+        [time, span]: [f64; 2],
         cut: Cut,
     ) -> Result<Approximation<T>> {
         let started = Instant::now();
-        let (z, before, limit) = match previous {
+        let (z, before, max_blocks) = match previous {
             Some(previous) => (previous.factor, previous.totals, self.blocks),
-            None => (setting.problem.initial.clone(), Totals::default(), self.first_blocks),
+            None => (equation.initial.clone(), Totals::default(), self.first_blocks),
         };
-        let mut process = Process::new(setting, &z)?;
-        let mut blocks = if self.tolerance.is_some() { 1 } else { limit };
-        let (reduced, remainder, small, estimate) = loop {
-            let grew = process.grow_to(blocks)?;
-            let (reduced, remainder) = process.project()?;
-            let small = timed(&mut process.timings.small_equation, || {
-                integrate(&reduced, span, self.substeps)
-            })?;
-            // estₖ = ‖Hₖ₊₁,ₖ Eₖᵀ Σ Δt Y(ℓ Δt)‖
-            let dense = &reduced.dense;
-            let estimate = dense.spectral_norm(&dense.mul(&remainder.coupling, &small.integral))?;
-            if !grew || blocks == limit || self.tolerance.is_some_and(|most| estimate <= most) {
-                break (reduced, remainder, small, estimate);
-            }
-            blocks = process.blocks() + 1;
-        };
+        let (mut generator, monitor) =
+            (self.generator(), Monitor::new(None, equation.pencil.rows()));
+        let (start, scope) = (equation.first_block(&z), Scope { max_blocks, ..Scope::over(span) });
+        let mut space = SearchSpace::new(&mut *generator, resolvents, &monitor, start, scope)?;
+        let projection = monitor
+            .time(Phase::Orthogonalization, || Projection::new(equation, &space.basis, &z))?;
+        let mut problem =
+            FixedSubsteps { projection, span, substeps: self.substeps, monitor: &monitor };
+        let sizes = ByBlocks { each: self.tolerance.is_some() };
+        check_memory(&space, if sizes.each { 1 } else { max_blocks })?;
+        let tolerance = self.tolerance.unwrap_or(f64::INFINITY);
+        let run =
+            galerkin(&mut problem, &mut space, LastBlock(&monitor), &sizes, tolerance, &monitor)?;
+        let Estimated { solution, errors: remainder, convergence } =
+            run.best.expect("fixed substeps fail rather than break down");
+        let (Integrated { reduced, end: y, rounding, .. }, estimate) =
+            (Rc::unwrap_or_clone(solution), convergence.error);
 
-        let spectrum = Spectrum::new(&reduced, &small.end)?;
+        let spectrum = Spectrum::new(&reduced, &y)?;
         let (eigenvalues, rank) = (spectrum.values().to_vec(), cut.rank(spectrum.values()));
-        let rounding = small.rounding * eigenvalues.first().unwrap_or(&0.0);
-        let mut timings = process.timings;
-        let arnoldi = process.finish(&reduced, remainder)?;
+        let rounding = rounding * eigenvalues.first().unwrap_or(&0.0);
+        let arnoldi = Arnoldi::new(space.basis, &reduced, remainder)?;
         let factor = reduced.dense.tall_mul(arnoldi.basis().view(), &spectrum.factor(rank));
         let met = |most| estimate.max(rounding) <= most && before.met != Some(false);
         let totals = Totals {
@@ -184,8 +208,8 @@ impl<T: Scalar, B: DenseKernels<Scalar = T>> Algorithm<B> {
             cuts: before.cuts + eigenvalues.get(rank).unwrap_or(&0.0),
             met: self.tolerance.map(met),
         };
+        let (mut timings, _) = monitor.finish();
         timings.total = started.elapsed().as_secs_f64();
-        let y = small.end;
         Ok(Approximation {
             time,
             arnoldi,
@@ -199,6 +223,13 @@ impl<T: Scalar, B: DenseKernels<Scalar = T>> Algorithm<B> {
         })
     }
 
+    fn generator(&self) -> Box<dyn SubspaceGenerator<T>> {
+        match &self.poles {
+            Some(poles) => Box::new(Rational::with_poles(poles.iter().copied())),
+            None => Box::new(Polynomial),
+        }
+    }
+
     fn check(&self) -> Result<()> {
         check_count("blocks", self.blocks.min(self.first_blocks), usize::MAX)?;
         check_count("substeps", self.substeps, MAX_STEPS)?;
@@ -206,32 +237,20 @@ impl<T: Scalar, B: DenseKernels<Scalar = T>> Algorithm<B> {
     }
 }
 
-/// The projected equation's solution over one step.
-struct Integrated<T> {
-    end: Matrix<T>,
-    /// Σ Δt Y(ℓ Δt)
-    integral: Matrix<T>,
-    /// The relative error that rounding leaves in `end`.
-    rounding: f64,
-}
-
-fn integrate<T: Scalar>(reduced: &Reduced<T>, span: f64, substeps: usize) -> Result<Integrated<T>> {
-    let (dense, k) = (&reduced.dense, reduced.order());
-    let hamiltonian = Hamiltonian::new(dense, &reduced.equation, span)?;
-    let step = match DavisonMaki::new(dense, &hamiltonian, span, substeps) {
-        Ok(step) if T::EPSILON * step.growth() < 0.1 => step,
-        Err(error) if error.kind() != ErrorKind::Overflow => return Err(error),
-        _ => {
-            let message = format!(
-                "with {substeps} substeps, rounding leaves no digit of the Davison–Maki method; take \
-                 about {:.1e} of them, or more time steps",
-                span * hamiltonian.norm / 4.0
-            );
-            return Err(Error::new(ErrorKind::Numerical, message));
-        }
-    };
-    let (mut integral, length) = (Matrix::zeros(k, k), T::of(span / substeps as f64));
-    let start = dense.outer(&reduced.equation.z);
-    let end = step.advance(dense, &start, &mut |_, y| integral.add_scaled(length, y))?;
-    Ok(Integrated { end, integral, rounding: T::EPSILON * step.growth() })
+/// Checks `equation`, and runs `work` on its explicit form and its resolvents.
+pub(super) fn with_equation<T: Scalar, R>(
+    dense: Dense<T>,
+    equation: &Equation<'_, T>,
+    work: impl for<'a> FnOnce(&'a ExplicitEquation<'a, T>, &Resolvents<'a, T>) -> Result<R>,
+) -> Result<R> {
+    check_system(&equation.system)?;
+    equation.with_pencil(
+        dense,
+        &Rows::new(None),
+        [T::EPSILON.powf(INNER_TOLERANCE), 0.0],
+        |pencil| {
+            let explicit = ExplicitEquation::new(pencil, equation)?;
+            work(&explicit, &Resolvents::new(pencil, FACTORISATION_SHARE * memory::total() as f64))
+        },
+    )
 }

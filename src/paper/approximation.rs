@@ -1,8 +1,9 @@
 //! The result of a time step, and the rank cut after it.
 
-use super::{Arnoldi, check_count, check_size};
+use super::Arnoldi;
+use super::checks::{check_count, check_size};
+use crate::linalg::validate::{Shape, check_thin};
 use crate::linalg::{Matrix, Scalar};
-use crate::solver::{Shape, check_thin};
 use crate::{Result, Timings};
 
 /// What the solution is cut to after a time step.

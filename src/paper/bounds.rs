@@ -2,8 +2,11 @@
 
 use std::f64::consts::{LN_2, LN_10, TAU};
 
-use super::{check_count, check_size, norms};
-use crate::{DenseKernels, Equation, Error, Result};
+use super::checks::{check_count, check_size};
+use crate::{Error, Result};
+
+/// Beyond this k, three terms of Stirling's series give ln k! to rounding.
+const STIRLING_FROM: usize = 100;
 
 /// The value of a bound. It is held as its logarithm, since it often passes the range of `f64`.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -42,17 +45,6 @@ impl Bounds {
     pub fn new(norm: f64, logarithmic_norm: f64) -> Self {
         let (initial, source, quadratic) = (0.0, 0.0, 0.0);
         Self { norm, logarithmic_norm, initial, source, quadratic, negative_semidefinite: false }
-    }
-
-    /// The bounds for `equation`, which must have no mass matrix, from 100 Lanczos steps each on AᵀA,
-    /// on A + Aᵀ, and on S if that is an operator. They take products with A and Aᵀ only.
-    ///
-    /// These norms are estimates. Lanczos approaches the largest eigenvalue from below, so 1% of the
-    /// width of the spectrum is added to it, unless the steps exhaust the space. That suffices except
-    /// for a random start that all but misses the eigenvector, so the bounds are then very likely,
-    /// but not proven.
-    pub fn estimate<B: DenseKernels>(equation: &Equation<'_, B::Scalar>) -> Result<Self> {
-        norms::estimate::<B>(equation)
     }
 
     /// Sets ‖X₀‖.
@@ -231,7 +223,7 @@ fn ln_phi(z: f64) -> f64 {
 }
 
 fn ln_factorial(k: usize) -> f64 {
-    if k <= 100 {
+    if k <= STIRLING_FROM {
         return (2..=k).map(|j| j as f64).product::<f64>().ln();
     }
     // Stirling's series, whose next term is below the rounding of the sum.

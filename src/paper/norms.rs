@@ -1,9 +1,10 @@
 //! Estimates of the norms that the a priori bounds need, from products alone.
 
-use super::arnoldi::with_setting;
+use super::algorithm::with_equation;
 use super::{Algorithm, Bounds};
 use crate::linalg::rows::noise;
-use crate::linalg::{Coefficient, Dense, DenseKernels, MatMut, MatRef, Matrix, Scalar};
+use crate::linalg::{Dense, DenseKernels, MatMut, MatRef, Matrix, Scalar};
+use crate::pencil::Coefficient;
 use crate::{Equation, Error, FnOperator, Result};
 
 /// The Lanczos steps for one eigenvalue, and the share of the spectrum's width that is added to it.
@@ -12,15 +13,29 @@ use crate::{Equation, Error, FnOperator, Result};
 const STEPS: usize = 100;
 const MARGIN: f64 = 0.01;
 
-pub(super) fn estimate<B: DenseKernels>(equation: &Equation<'_, B::Scalar>) -> Result<Bounds> {
+impl Bounds {
+    /// The bounds for `equation`, which must have no mass matrix, from 100 Lanczos steps each on AᵀA,
+    /// on A + Aᵀ, and on S if that is an operator. They take products with A and Aᵀ only.
+    ///
+    /// These norms are estimates. Lanczos approaches the largest eigenvalue from below, so 1% of the
+    /// width of the spectrum is added to it, unless the steps exhaust the space. That suffices except
+    /// for a random start that all but misses the eigenvector, so the bounds are then very likely,
+    /// but not proven.
+    pub fn estimate<B: DenseKernels>(equation: &Equation<'_, B::Scalar>) -> Result<Self> {
+        estimate::<B>(equation)
+    }
+}
+
+fn estimate<B: DenseKernels>(equation: &Equation<'_, B::Scalar>) -> Result<Bounds> {
     if equation.system.mass.is_some() {
         return Err(Error::invalid(
             "the bounds are for an equation without a mass matrix; divide it out with `StandardForm`",
         ));
     }
     let dense = Dense::of::<B>();
-    with_setting(dense, equation, None, |setting| {
-        let (a, n) = (setting.problem.pencil.a, equation.system.size());
+    with_equation(dense, equation, |explicit, _| {
+        let (rows, n) = (explicit.pencil.rows(), equation.system.size());
+        let a = &Coefficient::new("A", equation.system.a, n, equation.orientation, rows)?;
         let norm = operator_norm::<_, B>(a)?;
         let half = B::Scalar::of(0.5);
         let rate = largest_eigenvalue::<_, B>(n, |x, mut y| {

@@ -4,12 +4,15 @@ use std::fmt;
 
 use num_complex::Complex;
 
+use crate::linalg::validate::{Shape, check_thin};
 use crate::linalg::{
     LinearOperator, MatMut, MatRef, Matrix, Orientation, Prepared, PreparedSolve, Scalar,
-    ShiftedSolve, System,
+    ShiftedSolve,
 };
-use crate::solver::{Shape, check_thin};
-use crate::{Equation, Error, Result};
+use crate::{Equation, Error, Result, System};
+
+/// A solve with M may miss by ε to this power, which leaves room for an ill-conditioned M.
+const INVERSE_SLACK: f64 = 0.25;
 
 /// The coefficient (M⁻¹A)ᵀ of the Riccati equation for M ẋ = A x + B u, y = C x. It is never
 /// formed; this is its operator and its shifted solve.
@@ -80,7 +83,7 @@ impl<'a, T: Scalar> StandardForm<'a, T> {
         mass.apply(known.view(), recovered.view_mut())?;
         mass_solve.solve(recovered.view_mut(), None)?;
         let gap = recovered.minus(&known).norm();
-        if gap.is_nan() || gap > T::EPSILON.powf(0.25) * known.norm() {
+        if gap.is_nan() || gap > T::EPSILON.powf(INVERSE_SLACK) * known.norm() {
             return Err(Error::invalid(
                 "the solve with M does not invert M; it must be made from the same M, which must be \
                  invertible",

@@ -1,7 +1,5 @@
 //! The range of an axis and its ticks.
 
-use super::Kind;
-
 /// The most intervals between ticks.
 const INTERVALS: f64 = 7.0;
 /// The share of the range that is left free at each end.
@@ -14,6 +12,13 @@ pub(super) struct Scale {
     power: i32,
     low: f64,
     high: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Kind {
+    Linear,
+    Counts,
+    Log,
 }
 
 impl Kind {

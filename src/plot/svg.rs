@@ -1,7 +1,7 @@
 //! Lays a figure out and writes it as SVG. Lengths are in pixels.
 
+use super::panel::{Panel, Series};
 use super::scale::Scale;
-use super::{Figure, Panel, Series};
 
 /// Okabe and Ito's colours, which stay apart under colour blindness. Their yellow is too faint on
 /// white.
@@ -22,14 +22,14 @@ const BASE_SIZE: f64 = 12.0;
 /// Further series are counted in the legend but not named.
 const MOST_LABELS: usize = 16;
 
-pub(super) fn figure(figure: &Figure) -> String {
-    let columns = figure.columns.min(figure.panels.len()).max(1);
+pub(super) fn figure(title: &str, columns: usize, panels: &[Panel]) -> String {
+    let columns = columns.min(panels.len()).max(1);
     let width = PANEL_WIDTH * columns as f64;
-    let layouts: Vec<_> = figure.panels.iter().map(Layout::new).collect();
+    let layouts: Vec<_> = panels.iter().map(Layout::new).collect();
     let (mut svg, mut top) = (Svg::default(), 0.0);
-    if !figure.title.is_empty() {
+    if !title.is_empty() {
         let style = r#"text-anchor="middle" font-size="16" font-weight="bold""#;
-        svg.text((width / 2.0, 25.0), style, &shortened(&figure.title, width / 1.45));
+        svg.text((width / 2.0, 25.0), style, &shortened(title, width / 1.45));
         top += TITLE_HEIGHT;
     }
     // Frames line up in both directions.

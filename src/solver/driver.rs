@@ -1,303 +1,256 @@
-//! Checks a problem, chooses the methods to try, and keeps the best result.
+//! Checks a problem, and makes the attempts that the plan asks for.
 
 use std::time::Instant;
 
-use super::method::{Ledger, Method, column_limit};
-use super::projection::Problem;
-use super::report::timed;
-use super::settings::Settings;
-use super::stepping::March;
-use super::{Equation, Outcome, Report, Shortfall, Solution, Space};
-use crate::linalg::{Pencil, Rows, Scalar, memory, parallel};
-use crate::subspace::{Polynomial, Rational, Resolvents, SubspaceGenerator};
+use super::plan::{Attempt, Situation, Summary, Tried};
+use super::settings::{Settings, TYPICAL_COLUMNS};
+use crate::linalg::{Rows, Scalar, memory, parallel};
+use crate::monitor::{Monitor, Phase, Shortfall};
+use crate::pencil::{INNER_SHARE, Pencil, Resolvents};
+use crate::riccati::{Arithmetic, Equation, ExplicitEquation};
+use crate::solution::{Outcome, Report, Solution};
+use crate::stepping::{StepOptions, Stepped, TimeStepper, prepend_initial};
+use crate::subspace::{Space, SubspaceGenerator, Vetted};
 use crate::{Error, ErrorKind, Result};
 
-/// Up to this many states, projection saves nothing.
-const SMALL: usize = 48;
+/// The share of the tolerance by which a pencil may differ from the model. Saves refusals, since
+/// the estimate counts that error.
+const NEGLIGIBLE_SHARE: f64 = 0.1;
 
-/// Up to this many states, the full size is tried where projection fails.
-const AFFORDABLE: usize = 2500;
+/// One input holds at most about so many unstable modes, since the cost of each further one is several
+/// times that of the last. Saves time.
+const MODES_PER_INPUT: usize = 30;
 
-/// Up to this product of the fastest rate and the horizon, products alone beat iterative solves.
-const MILD: f64 = 400.0;
-
-/// Solves `equation` with outputs at `times`.
+/// Solves `equation` with outputs at `times`, on the spaces of the user's `generator` if there is one.
 pub(super) fn solve<T: Scalar>(
     settings: &Settings<'_, T>,
-    mut generator: Option<&mut dyn SubspaceGenerator<T>>,
+    generator: Option<&mut dyn SubspaceGenerator<T>>,
     equation: &Equation<'_, T>,
     times: Result<Vec<f64>>,
 ) -> Result<Outcome<Solution<T>>> {
-    let (started, rows) = (Instant::now(), Rows::new(equation.system.communicator));
+    let (started, rows) = (Instant::now(), &Rows::new(equation.system.communicator));
     let times = rows.settle(settings.check().and(times))?;
-    let horizon = times[times.len() - 1];
-    let space = generator.as_ref().map_or(settings.space as usize as f64, |_| -1.0);
-    let shared = [horizon, times.len() as f64, settings.tolerance, settings.steps as f64, space];
-    let limits = [settings.max_columns, settings.max_memory].map(|n| n.map_or(-1.0, |n| n as f64));
-    if !(rows.same(shared)?
-        && rows.same([limits[0], limits[1], times.iter().sum(), equation.parts()])?)
-    {
-        return Err(Error::invalid(
-            "the ranks disagree on the horizon, outputs, tolerance, steps, space or limits, or on \
-             which operators and solves are given",
-        ));
-    }
-    let inputs = equation.input.columns();
-    rows.settle(memory::check(
-        "keeping the gain at every output time",
-        (times.len() * inputs * size_of::<T>()) as f64 * 200.0,
-    ))?;
-    let mut ledger = Ledger::default();
-    let mut solution = parallel::with_threads(settings.threads, || {
-        equation.system.with_pencil(
-            settings.dense,
-            equation.orientation,
-            1e-3 * settings.tolerance,
-            |pencil| {
-                // Time steps reckon their errors in the model's own norm, so they keep its inner product.
-                let one_step = settings.steps == 1
-                    && settings.max_columns.or(settings.max_memory).is_none()
-                    && settings.space != Space::Polynomial;
-                let balanced = one_step.then(|| pencil.balanced()).flatten();
-                ledger.timings.setup = started.elapsed().as_secs_f64();
-                let mut search = |pencil: &Pencil<'_, T>, ledger: &mut Ledger| {
-                    let problem =
-                        timed(&mut ledger.timings.setup, || Problem::new(pencil, equation))?;
-                    Search { settings, problem: &problem, times: &times, ledger }
-                        .run(generator.as_mut().map(|generator| &mut **generator as _))
-                };
-                let Some(balanced) = &balanced else { return search(pencil, &mut ledger) };
-                let first = search(balanced, &mut ledger)?;
-                if first.report.shortfall.is_none() || ledger.cancelled {
-                    return Ok(first);
-                }
-                // Balancing can do harm, as on a chain of integrators.
-                match search(pencil, &mut ledger) {
-                    Ok(second) if second.report.error_estimate < first.report.error_estimate => {
-                        Ok(second)
-                    }
-                    _ => Ok(first),
-                }
-            },
-        )
+    check_request(settings, generator.as_deref(), equation, &times, rows)?;
+    let monitor = Monitor::new(settings.observer, rows);
+    let mut driver =
+        Driver { settings, generator, times: &times, monitor: &monitor, factorizations: (0, 0.0) };
+    let (space, stepped) = parallel::with_threads(settings.threads, || {
+        let tolerances = [INNER_SHARE, NEGLIGIBLE_SHARE].map(|share| share * settings.tolerance);
+        let run = |pencil: &dyn Pencil<T>| driver.run(pencil, equation);
+        monitor.time(Phase::Setup, || equation.with_pencil(settings.dense, rows, tolerances, run))
     })?;
-    ledger.timings.total = started.elapsed().as_secs_f64();
-    ledger.timings.generation -= ledger.timings.factorization;
-    let report = &mut solution.report;
-    (report.timings, report.history, report.factorizations) =
-        (ledger.timings, ledger.history, ledger.factorizations);
-    Ok(match report.shortfall {
-        None => Outcome::Converged(solution),
-        Some(reason) => Outcome::Unconverged { best: solution, reason },
+
+    let shortfall = stepped.shortfall.map(|own| monitor.stop().unwrap_or(own));
+    let ((factorizations, seconds), (mut timings, history)) =
+        (driver.factorizations, monitor.finish());
+    (timings.factorization, timings.generation) = (seconds, timings.generation - seconds);
+    timings.total = started.elapsed().as_secs_f64();
+    let late = stepped.late_errors.largest();
+    let mut errors = if late <= settings.tolerance { stepped.late_errors } else { stepped.errors };
+    if stepped.shortfall == Some(Shortfall::TinyGain) {
+        // A gain that is all rounding may be smaller than its error by any factor.
+        errors.gain = errors.gain.min(1.0);
+    }
+    let report = Report {
+        tolerance: settings.tolerance,
+        shortfall,
+        error_estimate: errors.largest(),
+        value_error: errors.value,
+        gain_error: errors.gain,
+        late_error: (shortfall.is_none() && late > settings.tolerance).then_some(late),
+        cut_error: stepped.cut_error,
+        columns: stepped.columns,
+        steps: stepped.steps,
+        space,
+        factorizations,
+        backend: settings.backend,
+        history,
+        timings,
+    };
+    let Settings { dense, threads, .. } = *settings;
+    let best = Solution { dense, threads, times, segments: stepped.segments, report };
+    Ok(match shortfall {
+        None => Outcome::Converged(best),
+        Some(reason) => Outcome::Unconverged { best, reason },
     })
 }
 
-struct Search<'s, 'a, T: Scalar> {
-    settings: &'s Settings<'s, T>,
-    problem: &'a Problem<'a, T>,
-    times: &'s [f64],
-    ledger: &'s mut Ledger,
+/// Refuses ranks that ask for different things, and outputs that would not fit the memory.
+fn check_request<T: Scalar>(
+    settings: &Settings<'_, T>,
+    generator: Option<&(dyn SubspaceGenerator<T> + '_)>,
+    equation: &Equation<'_, T>,
+    times: &[f64],
+    rows: &Rows<'_>,
+) -> Result<()> {
+    let promises = generator.map(|it| it.space_properties());
+    let space =
+        promises.map_or(0, |it| 1 + u8::from(it.polynomial) + 2 * u8::from(it.covers_time_scales));
+    let outputs = [times[times.len() - 1], times.len() as f64, times.iter().sum()];
+    if !(rows.same(settings.shared())?
+        && rows.same(outputs)?
+        && rows.same([equation.parts(), space.into()])?)
+    {
+        return Err(Error::invalid(
+            "the ranks disagree on the horizon, outputs, tolerance, steps, cut, space, integrator, \
+             history or limits, or on which operators and solves are given",
+        ));
+    }
+    let bytes = (times.len() * equation.input.columns() * size_of::<T>()) as f64 * TYPICAL_COLUMNS;
+    rows.settle(memory::check("keeping the gain at every output time", bytes))
 }
 
-impl<T: Scalar> Search<'_, '_, T> {
-    fn run(&mut self, generator: Option<&mut dyn SubspaceGenerator<T>>) -> Result<Solution<T>> {
-        let (settings, pencil) = (self.settings, self.problem.pencil);
-        let limit = column_limit(settings, self.problem)?;
-        if let Some(generator) = generator {
-            return self.attempt(None, generator, limit, true);
-        }
-        let n = pencil.states;
-        let full_fits = n <= limit && !pencil.rows.is_distributed();
-        match settings.space {
-            Space::Auto => self.automatic(limit, full_fits && settings.steps == 1),
-            Space::Full if pencil.rows.is_distributed() => Err(Error::invalid(
-                "the full size cannot be spread over ranks; choose another space",
-            )),
-            Space::Full if !full_fits => {
-                let message = format!(
-                    "solving at full size takes {n} columns, and the limit is {limit}; choose another space"
-                );
-                Err(Error::new(ErrorKind::TooLarge, message))
-            }
-            space => self.built_in(space, limit, true),
-        }
-    }
+/// What the attempts of one solve share.
+struct Driver<'d, 'g, T: Scalar> {
+    settings: &'d Settings<'d, T>,
+    generator: Option<&'g mut dyn SubspaceGenerator<T>>,
+    times: &'d [f64],
+    monitor: &'d Monitor<'d>,
+    /// How many shifted solves were prepared, and in how many seconds.
+    factorizations: (usize, f64),
+}
 
-    /// Tries the methods that suit the problem, the cheapest first, until one converges.
-    fn automatic(&mut self, limit: usize, full_fits: bool) -> Result<Solution<T>> {
-        let (pencil, n) = (self.problem.pencil, self.problem.pencil.states);
-        let solves = pencil.solves.are_exact() || pencil.solves.are_preconditioned();
-        let stiff = solves || pencil.rate_estimate()? * self.times[self.times.len() - 1] > MILD;
-        let projected = if stiff { Space::Rational } else { Space::Polynomial };
-        let width = self.problem.forcing_width() + self.problem.initial.columns();
-        let mut plan = match full_fits && n <= AFFORDABLE {
-            true if n <= SMALL.max(4 * width) => {
-                vec![(Space::Full, limit, false), (projected, limit, true)]
-            }
-            // Past this share of the states, the remaining bases would cost more than the full size.
-            true => vec![
-                (projected, n * 3 / 5, false),
-                (Space::Full, limit, false),
-                (projected, limit, true),
-            ],
-            false => vec![(projected, limit, true)],
+impl<T: Scalar> Driver<'_, '_, T> {
+    /// The result that the plan chooses, and its space.
+    fn run(
+        &mut self,
+        pencil: &dyn Pencil<T>,
+        equation: &Equation<'_, T>,
+    ) -> Result<(Option<Space>, Stepped<T>)> {
+        let (settings, model) = (self.settings, pencil.properties());
+        let balanced = self.is_one_basis().then(|| pencil.balanced()).flatten();
+        let own = ExplicitEquation::new(pencil, equation)?;
+        let balanced =
+            balanced.as_deref().map(|it| ExplicitEquation::new(it, equation)).transpose()?;
+        let horizon = self.times[self.times.len() - 1];
+        let situation = Situation {
+            space: self.generator.is_none().then_some(settings.space),
+            tolerance: settings.tolerance,
+            steps: settings.steps,
+            least_tolerance: Settings::<T>::LEAST_TOLERANCE,
+            fixed_cut: settings.cut.is_some(),
+            max_columns: settings.column_limit(pencil)?,
+            states: model.states,
+            data_columns: own.forcing_width() + own.initial.columns(),
+            stiffness: model.fastest_rate * horizon,
+            exact_solves: model.exact_solves,
+            preconditioned: model.preconditioned,
+            dear_blocks: model.dense && !model.diffusive,
+            distributed: pencil.rows().is_distributed(),
+            hopeless: model.mostly_unstable
+                && is_beyond_control(equation, model.typical_rate * horizon, model.states),
+            can_balance: balanced.is_some(),
         };
-        if stiff && !pencil.solves.are_exact() {
-            plan.push((Space::Polynomial, limit, true));
-        }
-        let (mut best, mut failure) = (None::<Solution<T>>, None::<Error>);
-        let mut finished = Vec::new();
-        for (space, limit, may_step) in plan {
-            if finished.contains(&space)
-                || (space == Space::Polynomial && finished.contains(&Space::Rational))
-            {
-                continue;
-            }
-            match self.built_in(space, limit, may_step) {
-                Ok(solution) => {
-                    let shortfall = solution.report.shortfall;
-                    if best.as_ref().is_none_or(|best| {
-                        solution.report.error_estimate < best.report.error_estimate
-                    }) {
-                        best = Some(solution);
-                    }
-                    match shortfall {
-                        None | Some(Shortfall::Cancelled) => break,
-                        Some(Shortfall::ColumnLimit) if !may_step => {}
-                        Some(reason) => {
-                            // The limit of an earlier attempt was the solver's own, and is not the reason.
-                            best.iter_mut().for_each(|best| best.report.shortfall = Some(reason));
-                            finished.push(space);
-                        }
-                    }
+        situation.check()?;
+
+        let (mut tried, mut best, mut errors) = (Vec::<Tried>::new(), None, Vec::new());
+        while let Some(attempt) = situation.next(&tried).filter(|_| !self.monitor.is_cancelled()) {
+            let explicit = balanced.as_ref().filter(|_| attempt.balanced).unwrap_or(&own);
+            let (index, result) = (tried.len(), self.attempt(explicit, attempt));
+            tried.push((attempt, result.as_ref().map(summary).map_err(Error::kind)));
+            match result {
+                Ok(result) if situation.best(&tried) == Some(index) => {
+                    best = Some((attempt.space, result))
                 }
-                Err(error)
-                    if [ErrorKind::Overflow, ErrorKind::Numerical, ErrorKind::InnerSolve]
-                        .contains(&error.kind()) =>
-                {
-                    failure = Some(error);
-                }
+                Ok(_) => {}
+                Err(error) if self.ends_attempt_only(&error) => errors.push((index, error)),
                 Err(error) => return Err(error),
             }
         }
-        if let Some(best) =
-            best.as_mut().filter(|best| self.ledger.cancelled && best.report.shortfall.is_some())
-        {
-            best.report.shortfall = Some(Shortfall::Cancelled);
+        let failure =
+            situation.failure(&tried).filter(|_| best.is_none() || !self.monitor.is_cancelled());
+        let error = errors.into_iter().find(|&(index, _)| Some(index) == failure).map(|it| it.1);
+        let has_no_digit = |(_, it): &(_, Stepped<T>)| {
+            let rounds = model.mostly_unstable && it.shortfall == Some(Shortfall::Rounding);
+            it.errors.largest() >= 1.0 && (situation.hopeless || rounds)
+        };
+        let blew_up = error.as_ref().map_or_else(
+            || best.as_ref().is_some_and(has_no_digit),
+            |error| {
+                model.mostly_unstable
+                    && [ErrorKind::Overflow, ErrorKind::Numerical].contains(&error.kind())
+            },
+        );
+        if blew_up && !self.monitor.is_cancelled() {
+            return Err(wrong_sign());
         }
-        match (best, failure) {
-            // A result with no correct digit says less than the overflow that a better method met.
-            (Some(best), Some(error))
-                if error.kind() == ErrorKind::Overflow
-                    && best.report.error_estimate >= 1.0
-                    && !self.ledger.cancelled =>
-            {
-                Err(error)
-            }
-            (best, failure) => {
-                best.ok_or_else(|| failure.expect("every attempt gives a result or a failure"))
-            }
+        let (space, mut stepped) =
+            error.map_or_else(|| Ok(best.expect("an attempt has a result")), Err)?;
+        if let Some(unreduced) = pencil.unreduced().filter(|_| equation.initial.max_abs() > 0.0) {
+            prepend_initial(&mut stepped.segments, unreduced, equation)?;
+        }
+        Ok((space, stepped))
+    }
+
+    /// Whether `error` is a failure of one method. Any other is the user's to hear of, and ends the solve.
+    fn ends_attempt_only(&self, error: &Error) -> bool {
+        use ErrorKind::{Cancelled, InnerSolve, Numerical, Overflow, Singular, TooLarge};
+        match error.kind() {
+            _ if error.is_users() => false,
+            Cancelled => self.monitor.is_cancelled(),
+            kind => [Overflow, Numerical, InnerSolve, TooLarge, Singular].contains(&kind),
         }
     }
 
-    fn built_in(&mut self, space: Space, limit: usize, may_step: bool) -> Result<Solution<T>> {
-        match space {
-            Space::Rational => self.attempt(Some(space), &mut Rational::new(), limit, may_step),
-            _ => self.attempt(Some(space), &mut Polynomial, limit, may_step),
-        }
+    /// Whether the settings leave the solver no cause for time steps of its own.
+    fn is_one_basis(&self) -> bool {
+        let Settings { max_columns, max_memory, space, .. } = *self.settings;
+        let polynomial = match &self.generator {
+            Some(generator) => generator.space_properties().polynomial,
+            None => space == Space::Polynomial,
+        };
+        max_columns.or(max_memory).is_none() && !polynomial
     }
 
     fn attempt(
         &mut self,
-        space: Option<Space>,
-        generator: &mut dyn SubspaceGenerator<T>,
-        limit: usize,
-        may_step: bool,
-    ) -> Result<Solution<T>> {
-        let (settings, problem, tolerance) = (self.settings, self.problem, self.settings.tolerance);
-        // Factorisations may take about as much memory as a typical basis.
-        let budget = ((problem.pencil.states * size_of::<T>()) as f64 * 200.0).max(2e8);
-        let resolvents = Resolvents::new(
-            problem.pencil,
-            settings.max_memory.map_or(budget, |bytes| budget.min(bytes as f64)),
-        );
-        let mut method = Method {
-            settings,
-            problem,
-            space,
-            generator,
-            resolvents,
-            ledger: self.ledger,
-            limit,
-            may_step: may_step && problem.pencil.balance.is_none(),
-            horizon: self.times[self.times.len() - 1],
-            growth: None,
+        equation: &ExplicitEquation<'_, T>,
+        attempt: Attempt,
+    ) -> Result<Stepped<T>> {
+        let (settings, pencil) = (self.settings, equation.pencil);
+        let options = StepOptions {
+            tolerance: settings.tolerance,
+            aim: attempt.aim,
+            steps: attempt.steps,
+            max_columns: attempt.max_columns,
+            patience: attempt.patience,
+            may_shorten: attempt.may_shorten,
+            limit_polynomials: settings.max_columns.is_none(),
+            arithmetic: Arithmetic { integrator: settings.integrator, extended: attempt.extended },
+            cut: settings.cut,
+            history_bytes: settings.history_bytes(),
         };
-        let estimate = |march: &March<'_, T>| march.errors().0.value.max(march.errors().0.gain);
-        let mut march = March::run(&mut method, self.times, tolerance)?;
-        if estimate(&march) > tolerance && !method.ledger.cancelled {
-            let again = match march.shortfall {
-                // Every step kept to its share, but later ones magnified the errors of earlier ones.
-                None => Some(March::run(
-                    &mut method,
-                    self.times,
-                    0.3 * tolerance * (tolerance / estimate(&march)),
-                )),
-                // Steps of the solver's own did not help, and their cuts may have done harm.
-                Some(Shortfall::ColumnLimit) if march.steps > settings.steps => {
-                    method.may_step = false;
-                    Some(March::run(&mut method, self.times, tolerance))
-                }
-                Some(_) => None,
-            };
-            match again {
-                Some(Ok(again)) if estimate(&again) < estimate(&march) => march = again,
-                Some(Err(error))
-                    if ![ErrorKind::Overflow, ErrorKind::Cancelled].contains(&error.kind()) =>
-                {
-                    return Err(error);
-                }
-                _ => {}
-            }
-        }
-        let Method { resolvents, ledger, .. } = method;
-        ledger.factorizations += resolvents.prepared;
-        ledger.timings.factorization += resolvents.seconds;
-        let ((errors, cut_error), error_estimate) = (march.errors(), estimate(&march));
-        let reason = if ledger.cancelled {
-            Shortfall::Cancelled
-        } else {
-            match march.shortfall {
-                Some(Shortfall::Rounding)
-                    if errors.value <= tolerance && march.gain_is_negligible(tolerance) =>
-                {
-                    Shortfall::TinyGain
-                }
-                Some(Shortfall::Rounding) if settings.steps > 1 => Shortfall::TimeSteps,
-                other => other.unwrap_or(Shortfall::TimeSteps),
-            }
+        let resolvents =
+            Resolvents::new(pencil, settings.factorisation_bytes(pencil.properties().states));
+        let stepper = TimeStepper::new(equation, &resolvents, self.monitor, options);
+        let result = match self.generator.as_deref_mut().filter(|_| attempt.space.is_none()) {
+            Some(generator) => stepper.run(&mut Vetted::new(generator), self.times),
+            None => stepper.run(&mut *attempt.space.unwrap_or_default().generator(), self.times),
         };
-        let report = Report {
-            tolerance,
-            shortfall: (error_estimate > tolerance).then_some(reason),
-            error_estimate,
-            value_error: errors.value,
-            gain_error: errors.gain,
-            cut_error,
-            columns: march.columns,
-            steps: march.steps,
-            space,
-            factorizations: 0,
-            backend: settings.backend,
-            history: Vec::new(),
-            timings: ledger.timings,
-        };
-        Ok(Solution {
-            dense: settings.dense,
-            threads: settings.threads,
-            times: self.times.to_vec(),
-            segments: march.segments,
-            report,
-        })
+        self.factorizations.0 += resolvents.prepared.get();
+        self.factorizations.1 += resolvents.seconds.get();
+        result
     }
+}
+
+/// Whether modes that grow by e to the power `growth` leave no digit of the others, and are too many
+/// of the `states` for feedback to hold.
+fn is_beyond_control<T: Scalar>(equation: &Equation<'_, T>, growth: f64, states: usize) -> bool {
+    let few_inputs =
+        equation.quadratic.is_none() && MODES_PER_INPUT * equation.input.columns() < states;
+    few_inputs && growth > -T::EPSILON.ln()
+}
+
+fn wrong_sign() -> Error {
+    let message = "the solution overflows, as most modes of the model grow; check the sign of A: the \
+                   model is E ẋ = A x, so a stiffness matrix K enters as A = −K. If the sign is right, \
+                   shorten the horizon";
+    Error::new(ErrorKind::Overflow, message)
+}
+
+fn summary<T: Scalar>(it: &Stepped<T>) -> Summary {
+    let Stepped { columns, steps, kept_shares, .. } = *it;
+    let (usable, shortfall) = (it.shortfall.is_none(), it.shortfall.or(it.late_shortfall));
+    let estimate = if usable { it.late_errors } else { it.errors }.largest();
+    Summary { usable, estimate, shortfall, columns, steps, kept_shares }
 }

@@ -5,6 +5,9 @@ use crate::{Error, ErrorKind, Result};
 /// The most output times.
 const MAX_OUTPUTS: usize = 1_000_000;
 
+/// The shortest horizon, whose time steps and poles are still normal numbers.
+const LEAST_HORIZON: f64 = 1e-290;
+
 /// How the user asked for output times.
 #[derive(Clone, Debug)]
 pub(crate) enum Schedule {
@@ -17,7 +20,7 @@ pub(crate) enum Schedule {
 impl Schedule {
     /// The times, rising strictly from 0 to `horizon`.
     pub fn times(&self, horizon: f64) -> Result<Vec<f64>> {
-        if !(horizon.is_finite() && horizon >= 1e-290) {
+        if !(horizon.is_finite() && horizon >= LEAST_HORIZON) {
             return Err(Error::invalid(format!(
                 "the horizon is {horizon:e}; it must be positive and finite"
             )));
@@ -60,19 +63,4 @@ impl Schedule {
             Self::Listed(_) => times.iter().rev().map(|time| horizon - time).collect(),
         })
     }
-}
-
-/// The indices of the `count` output times at which estimates are made: all of a few, and of many a
-/// geometric start, then an even spread. Their gaps are powers of two, which doubling gives cheaply.
-pub(super) fn sampled(count: usize) -> Vec<usize> {
-    if count <= 12 {
-        return (0..count).collect();
-    }
-    let stride = (count / 5).next_power_of_two();
-    let (mut reached, mut picks) = (0, Vec::new());
-    while reached < count {
-        reached += reached.clamp(1, stride).min(1 << (count - reached).ilog2());
-        picks.push(reached - 1);
-    }
-    picks
 }

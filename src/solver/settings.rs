@@ -1,36 +1,44 @@
-//! The solver as the user configures it.
+//! The settings of a solver, their defaults and their limits.
 
-use std::cell::RefCell;
-use std::fmt;
-use std::marker::PhantomData;
-use std::rc::Rc;
-
-use super::{Equation, Observer, Outcome, RankCut, Schedule, Solution, driver};
+use super::Schedule;
 use crate::flow::Integrator;
-use crate::linalg::{Dense, DenseKernels, Scalar, parallel};
-use crate::subspace::SubspaceGenerator;
+use crate::linalg::{Dense, DenseKernels, Scalar, memory, parallel};
+use crate::monitor::Observer;
+use crate::pencil::Pencil;
+use crate::riccati::RankCut;
+use crate::subspace::Space;
 use crate::{Error, Result};
 
-/// The space that the equation is projected on.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Space {
-    /// Chosen from the problem. Small and high-rank problems are solved at full size.
-    #[default]
-    Auto,
-    /// Rational Krylov with automatic poles: see [`Rational`](crate::Rational).
-    Rational,
-    /// Block Arnoldi: see [`Polynomial`](crate::Polynomial).
-    Polynomial,
-    /// No projection. The cost grows with n³.
-    Full,
-}
+/// The default tolerance in `f64` and in `f32`: about half the digits of each.
+const TOLERANCE: (f64, f64) = (1e-8, 1e-3);
+
+/// The default number of output intervals.
+const OUTPUTS: usize = 10;
+
+/// The most columns of a basis, and so the largest problem solved at full size. The projected
+/// equation costs several hundred times the cube of this in arithmetic.
+const MAX_COLUMNS: usize = 4000;
+
+/// The share of the machine's memory that a basis may take, and again the projected equation.
+const MEMORY_SHARE: f64 = 0.5;
+
+/// The matrices of order k that the projected equation holds at its peak.
+const SMALL_MATRICES: f64 = 120.0;
+
+/// The columns of a typical basis, by which memory is planned before there is one.
+pub(super) const TYPICAL_COLUMNS: f64 = 200.0;
+
+/// Factorisations may take as much memory as a typical basis, and so many bytes at least.
+const FACTORISATION_BYTES: f64 = 2e8;
+
+/// The bytes of earlier steps that are kept whole, and their most as a share of a limit on memory.
+const HISTORY: (usize, f64) = (256 << 20, 0.25);
 
 /// The most threads and time steps that can be asked for.
 const MAX_THREADS: usize = 1024;
 const MAX_STEPS: usize = 1_000_000;
 
-/// Everything about a [`Solver`] but its backend.
+/// Everything about a [`Solver`](super::Solver) but its backend.
 #[derive(Clone)]
 pub(crate) struct Settings<'a, T: Scalar> {
     pub dense: Dense<T>,
@@ -48,27 +56,16 @@ pub(crate) struct Settings<'a, T: Scalar> {
     pub observer: Option<&'a dyn Observer>,
 }
 
-/// The algorithm, with its tolerance and limits. `B` is the backend, and with it the scalar.
-///
-/// `Solver::new()` uses the default backend in `f64`, and `Solver::<Nalgebra<f32>>::default()` any
-/// other. The tolerance is the only setting that needs thought. A solver can be used many times,
-/// and its clones share its generator and observer.
-///
-/// Since those two need not be `Send`, a solver is not; nor is a problem, for its operators' sake.
-/// Build both on the thread that solves, which is cheap. Results and errors are `Send` and `Sync`.
-pub struct Solver<'a, B: DenseKernels> {
-    pub(crate) settings: Settings<'a, B::Scalar>,
-    generator: Option<Rc<RefCell<dyn SubspaceGenerator<B::Scalar> + 'a>>>,
-    backend: PhantomData<fn() -> B>,
-}
+impl<T: Scalar> Settings<'_, T> {
+    /// The least tolerance. Forming the result rounds by about as much.
+    pub(super) const LEAST_TOLERANCE: f64 = 40.0 * T::EPSILON;
 
-impl<B: DenseKernels> Default for Solver<'_, B> {
-    fn default() -> Self {
-        let settings = Settings {
+    pub fn new<B: DenseKernels<Scalar = T>>() -> Self {
+        Self {
             dense: Dense::of::<B>(),
             backend: B::NAME,
-            tolerance: if B::Scalar::EPSILON < 1e-10 { 1e-8 } else { 1e-3 },
-            schedule: Schedule::Even(10),
+            tolerance: if T::EPSILON == f64::EPSILON { TOLERANCE.0 } else { TOLERANCE.1 },
+            schedule: Schedule::Even(OUTPUTS),
             space: Space::Auto,
             integrator: Integrator::default(),
             steps: 1,
@@ -78,176 +75,58 @@ impl<B: DenseKernels> Default for Solver<'_, B> {
             keep_history: false,
             threads: parallel::available(),
             observer: None,
-        };
-        Self { settings, generator: None, backend: PhantomData }
-    }
-}
-
-impl<B: DenseKernels> Clone for Solver<'_, B> {
-    fn clone(&self) -> Self {
-        Self {
-            settings: self.settings.clone(),
-            generator: self.generator.clone(),
-            backend: PhantomData,
         }
     }
-}
 
-impl<B: DenseKernels> fmt::Debug for Solver<'_, B> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Solver")
-            .field("backend", &self.settings.backend)
-            .field("tolerance", &self.settings.tolerance)
-            .field("schedule", &self.settings.schedule)
-            .field("space", &self.settings.space)
-            .field("integrator", &self.settings.integrator)
-            .field("steps", &self.settings.steps)
-            .field("cut", &self.settings.cut)
-            .field("max_columns", &self.settings.max_columns)
-            .field("max_memory", &self.settings.max_memory)
-            .field("keep_history", &self.settings.keep_history)
-            .field("threads", &self.settings.threads)
-            .finish_non_exhaustive()
-    }
-}
-
-impl<'a, B: DenseKernels> Solver<'a, B> {
-    /// Bounds the error at every output time, in the spectral norm: that of the solution relative
-    /// to its largest norm, and that of the gain relative to the largest gain.
-    ///
-    /// The default is 1e-8 in `f64` and 1e-3 in `f32`.
-    #[must_use]
-    pub fn tolerance(mut self, tolerance: f64) -> Self {
-        self.settings.tolerance = tolerance;
-        self
+    /// The most columns that the settings and the memory allow.
+    pub(super) fn column_limit(&self, pencil: &dyn Pencil<T>) -> Result<usize> {
+        let (model, rows, entry) = (pencil.properties(), pencil.rows(), size_of::<T>() as f64);
+        // The images F V are kept beside V unless symmetry makes them needless.
+        let per_row = entry * if model.self_adjoint { 1.0 } else { 2.0 };
+        let machine = MEMORY_SHARE * memory::total() as f64;
+        let fitting = match self.max_memory {
+            Some(bytes) => bytes as f64 / (per_row * model.states as f64),
+            None => machine / (per_row * model.states.div_ceil(rows.ranks()) as f64),
+        };
+        let [fitting] = rows.agree([fitting.min((machine / (SMALL_MATRICES * entry)).sqrt())])?;
+        Ok((fitting as usize).min(self.max_columns.unwrap_or(MAX_COLUMNS)).min(MAX_COLUMNS))
     }
 
-    /// Divides the horizon into this many equal intervals, whose ends are the output times. The
-    /// default is 10.
-    #[must_use]
-    pub fn outputs(mut self, intervals: usize) -> Self {
-        self.settings.schedule = Schedule::Even(intervals);
-        self
+    /// The bytes of prepared solves that may be kept for a model with so many `states`.
+    pub(super) fn factorisation_bytes(&self, states: usize) -> f64 {
+        let bytes = ((states * size_of::<T>()) as f64 * TYPICAL_COLUMNS).max(FACTORISATION_BYTES);
+        self.max_memory.map_or(bytes, |limit| bytes.min(limit as f64))
     }
 
-    /// Takes these output times, in any order, together with 0 and the horizon.
-    #[must_use]
-    pub fn output_times(mut self, times: impl IntoIterator<Item = f64>) -> Self {
-        self.settings.schedule = Schedule::Listed(times.into_iter().collect());
-        self
+    /// The bytes of earlier time steps that are kept whole.
+    pub(super) fn history_bytes(&self) -> f64 {
+        let limit = self.max_memory.map_or(f64::INFINITY, |limit| HISTORY.1 * limit as f64);
+        if self.keep_history { f64::INFINITY } else { limit.min(HISTORY.0 as f64) }
     }
 
-    /// Chooses one of the built-in spaces.
-    #[must_use]
-    pub fn space(mut self, space: Space) -> Self {
-        (self.settings.space, self.generator) = (space, None);
-        self
+    /// The settings that all ranks must share, as numbers for them to compare.
+    pub(super) fn shared(&self) -> [f64; 9] {
+        let count = |n: Option<usize>| n.map_or(-1.0, |n| n as f64);
+        let (threshold, rank) = match self.cut {
+            Some(RankCut::Relative(share)) => (share, None),
+            Some(RankCut::Rank(rank)) => (-1.0, Some(rank)),
+            None => (-1.0, None),
+        };
+        [
+            self.tolerance,
+            self.steps as f64,
+            f64::from(self.space as u8),
+            f64::from(self.integrator as u8),
+            f64::from(self.keep_history),
+            count(self.max_columns),
+            count(self.max_memory),
+            count(rank),
+            threshold,
+        ]
     }
 
-    /// Projects on the space that `generator` builds, such as
-    /// [`Rational::with_poles`](crate::Rational::with_poles) or one of your own.
-    #[must_use]
-    pub fn generator(mut self, generator: impl SubspaceGenerator<B::Scalar> + 'a) -> Self {
-        self.settings.space = Space::Auto;
-        self.generator = Some(Rc::new(RefCell::new(generator)));
-        self
-    }
-
-    /// Chooses the method for the projected equation.
-    #[must_use]
-    pub fn integrator(mut self, integrator: Integrator) -> Self {
-        self.settings.integrator = integrator;
-        self
-    }
-
-    /// Takes this many equal time steps, each with its own basis and a rank cut after it. The
-    /// tolerance is shared between the steps and the cuts.
-    #[must_use]
-    pub fn steps(mut self, steps: usize) -> Self {
-        self.settings.steps = steps;
-        self
-    }
-
-    /// Fixes the cut after each time step, instead of deriving it from the tolerance. What is cut
-    /// counts towards the estimate, so a hard cut gives an unconverged outcome.
-    #[must_use]
-    pub fn rank_cut(mut self, cut: RankCut) -> Self {
-        self.settings.cut = Some(cut);
-        self
-    }
-
-    /// Limits the columns of a basis. Where one basis would need more, the solver takes time steps.
-    #[must_use]
-    pub fn max_columns(mut self, columns: usize) -> Self {
-        self.settings.max_columns = Some(columns);
-        self
-    }
-
-    /// Limits the bytes of a basis, over all ranks, in the same way. The model, the factorisations
-    /// in use and the result come on top. The default is half the machine's memory for each rank.
-    #[must_use]
-    pub fn max_memory(mut self, bytes: usize) -> Self {
-        self.settings.max_memory = Some(bytes);
-        self
-    }
-
-    /// Keeps the basis of every time step, whatever memory that takes, so that the solution can be
-    /// evaluated at any time. By default, steps beyond 256 MB keep only their gains at the output
-    /// times. A solve without time steps always keeps its basis.
-    #[must_use]
-    pub fn keep_history(mut self, keep: bool) -> Self {
-        self.settings.keep_history = keep;
-        self
-    }
-
-    /// Uses at most this many threads; the default is all of the machine's. A run is repeatable at
-    /// a given number.
-    #[must_use]
-    pub fn threads(mut self, threads: usize) -> Self {
-        self.settings.threads = threads;
-        self
-    }
-
-    /// Reports progress to `observer`, which may cancel.
-    #[must_use]
-    pub fn observer(mut self, observer: &'a dyn Observer) -> Self {
-        self.settings.observer = Some(observer);
-        self
-    }
-
-    /// Solves `equation` from 0 to `horizon`.
-    ///
-    /// Shapes and settings are checked here, not where they are set. A missed tolerance is no error,
-    /// but an [`Outcome::Unconverged`].
-    pub fn solve(
-        &self,
-        equation: &Equation<'_, B::Scalar>,
-        horizon: f64,
-    ) -> Result<Outcome<Solution<B::Scalar>>> {
-        self.solve_at(equation, self.settings.schedule.times(horizon))
-    }
-
-    /// Solves `equation` with outputs at `times`, whose refusal all ranks must hear of.
-    pub(crate) fn solve_at(
-        &self,
-        equation: &Equation<'_, B::Scalar>,
-        times: Result<Vec<f64>>,
-    ) -> Result<Outcome<Solution<B::Scalar>>> {
-        let busy = |_| Error::invalid("a generator cannot call the solver that it belongs to");
-        let mut generator =
-            self.generator.as_deref().map(RefCell::try_borrow_mut).transpose().map_err(busy)?;
-        driver::solve(
-            &self.settings,
-            generator.as_mut().map(|generator| &mut **generator as _),
-            equation,
-            times,
-        )
-    }
-}
-
-impl<T: Scalar> Settings<'_, T> {
     pub fn check(&self) -> Result<()> {
-        let (tolerance, least) = (self.tolerance, 40.0 * T::EPSILON);
+        let (tolerance, least) = (self.tolerance, Self::LEAST_TOLERANCE);
         let refuse = |message: String| Err(Error::invalid(message));
         if !(tolerance > 0.0 && tolerance < 1.0) {
             return refuse(format!(

@@ -1,27 +1,26 @@
 //! An orthonormal basis V, with the projection of F = E⁻¹A kept up to date.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use num_complex::Complex;
 
 use super::orthogonalise::orthonormalise;
 use super::sketch::{HEIGHT, sketch};
 use crate::Result;
 use crate::linalg::dense::overflow;
-use crate::linalg::{MatRef, Matrix, Pencil, Scalar};
+use crate::linalg::{MatRef, Matrix, Scalar};
+use crate::pencil::{InnerProduct, Pencil};
 
-/// The basis W in which the result W Y Wᵀ is stated and its error is measured.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Lift {
-    /// W = V
-    None,
-    /// W = E V
-    Mass,
-}
+/// The number of bases made so far.
+static BASES: AtomicU64 = AtomicU64::new(0);
 
 /// V with Vᵀ M V = I. Any leading part of it is a basis too, whose small matrices are the leading
-/// parts of these.
+/// parts of these. Results are stated, and errors measured, in the lifted basis W = L V.
 pub(crate) struct Basis<'a, T: Scalar> {
-    pub pencil: &'a Pencil<'a, T>,
-    lift: Lift,
+    pub pencil: &'a dyn Pencil<T>,
+    /// Tells this basis from every other, so that a generator knows when to forget the last.
+    pub id: u64,
     vectors: Matrix<T>,
     /// M F V: all of it if F is not self-adjoint, for the new rows of H; otherwise its latest block.
     images: Matrix<T>,
@@ -32,7 +31,8 @@ pub(crate) struct Basis<'a, T: Scalar> {
     /// Wᵀ W, unless that is the identity.
     gram: Option<Matrix<T>>,
     /// Sketches of M F V and M V, from which that of the residual follows. A balancing M enters
-    /// by its root, so that they have the norm in which the basis is orthonormal.
+    /// by its root, so that they have the norm in which the basis is orthonormal. In the place of
+    /// M = I stands L, since that can magnify a residual in the user's states.
     sketches: [Matrix<T>; 2],
 }
 
@@ -45,17 +45,15 @@ fn border<T: Scalar>(matrix: &mut Matrix<T>, right: MatRef<'_, T>, bottom: MatRe
 }
 
 impl<'a, T: Scalar> Basis<'a, T> {
-    pub fn new(pencil: &'a Pencil<'a, T>, lift: Lift) -> Self {
-        let lift = if pencil.mass.is_some() { lift } else { Lift::None };
+    pub fn new(pencil: &'a dyn Pencil<T>) -> Self {
         Self {
             pencil,
-            lift,
+            id: BASES.fetch_add(1, Ordering::Relaxed),
             vectors: Matrix::zeros(pencil.size(), 0),
             images: Matrix::zeros(pencil.size(), 0),
             starts: Vec::new(),
             projected: Matrix::default(),
-            gram: (pencil.weighted || pencil.balance.is_some() || lift == Lift::Mass)
-                .then(Matrix::default),
+            gram: (!pencil.properties().isometric).then(Matrix::default),
             sketches: [Matrix::zeros(HEIGHT, 0), Matrix::zeros(HEIGHT, 0)],
         }
     }
@@ -66,6 +64,23 @@ impl<'a, T: Scalar> Basis<'a, T> {
 
     pub fn vectors(&self) -> &Matrix<T> {
         &self.vectors
+    }
+
+    /// Whether the basis spans every state, or the data are zero. Projection then has no error.
+    pub fn is_complete(&self) -> bool {
+        [0, self.pencil.properties().states].contains(&self.columns())
+    }
+
+    /// The columns of each block.
+    pub fn block_widths(&self) -> Vec<usize> {
+        let ends = self.starts.iter().copied().skip(1).chain([self.columns()]);
+        ends.zip(&self.starts).map(|(end, start)| end - start).collect()
+    }
+
+    /// The eigenvalues of H on the first `k` columns, the same on all ranks.
+    pub fn ritz_values(&self, k: usize) -> Result<Vec<Complex<f64>>> {
+        let values = self.pencil.dense().eigenvalues(&self.projected.resized(k, k));
+        self.pencil.rows().agree_on_values(values)
     }
 
     /// The columns of the last `count` blocks.
@@ -97,7 +112,7 @@ impl<'a, T: Scalar> Basis<'a, T> {
 
     /// Vᵀ M x
     pub fn coordinates(&self, x: MatRef<'_, T>) -> Result<Matrix<T>> {
-        let Pencil { rows, dense, .. } = self.pencil;
+        let (rows, dense) = (self.pencil.rows(), self.pencil.dense());
         let weighted = self.pencil.weigh(x)?;
         Ok(rows
             .inner(dense, &[self.vectors.view()], weighted.as_ref().map_or(x, Matrix::view))?
@@ -107,13 +122,14 @@ impl<'a, T: Scalar> Basis<'a, T> {
     /// Appends what is new in `block`, up to `limit` columns in all. Returns the number appended.
     pub fn extend(&mut self, mut block: Matrix<T>, limit: usize) -> Result<usize> {
         orthonormalise(self.pencil, self.vectors.view(), &mut block)?;
-        let width =
-            block.columns().min(limit.min(self.pencil.states).saturating_sub(self.columns()));
+        let width = block
+            .columns()
+            .min(limit.min(self.pencil.properties().states).saturating_sub(self.columns()));
         if width > 0 {
             self.starts.push(self.columns());
             self.vectors.append_columns(block.column_range(0..width));
         }
-        self.pencil.recycle(block);
+        self.pencil.workspace().recycle(block);
         if width > 0 {
             self.project_latest()?;
         }
@@ -124,38 +140,35 @@ impl<'a, T: Scalar> Basis<'a, T> {
     fn project_latest(&mut self) -> Result<()> {
         let (pencil, k, fresh) = (self.pencil, self.columns(), self.last_blocks(1));
         let (block, width) = (self.vectors.column_range(fresh.clone()), fresh.len());
-        if pencil.is_self_adjoint() && self.images.columns() > 0 {
-            pencil.recycle(std::mem::replace(&mut self.images, Matrix::zeros(pencil.size(), 0)));
+        let (workspace, symmetric) = (pencil.workspace(), pencil.properties().self_adjoint);
+        if symmetric && self.images.columns() > 0 {
+            workspace.recycle(std::mem::replace(&mut self.images, Matrix::zeros(pencil.size(), 0)));
         }
-        let mut products = pencil.scratch(if self.gram.is_some() { 2 * width } else { width });
-        let (image, mut metric) = products.view_mut().split_at_column(width);
-        pencil.weighted_image_into(block, image)?;
-        let mut massed = pencil.scratch(if self.gram.is_some() { width } else { 0 });
+        let mut products = workspace.scratch(if self.gram.is_some() { 2 * width } else { width });
+        let (image, metric) = products.view_mut().split_at_column(width);
+        pencil.apply_weighted(block, image)?;
+        let massed = pencil.weigh(block)?;
+        let weighted = massed.as_ref().map_or(block, Matrix::view);
         if self.gram.is_some() {
-            pencil.mass_into(block, massed.view_mut())?;
-            match (self.lift, pencil.mass) {
-                (Lift::Mass, Some(mass)) => mass.apply_reversed_into(massed.view(), metric)?,
-                _ => metric.copy_from(block),
-            }
+            pencil.lift_gram(block, weighted, metric)?;
         }
-        let (image, weighted) =
-            (products.column_range(0..width), if pencil.weighted { massed.view() } else { block });
-        let symmetric = pencil.is_self_adjoint();
+        let image = products.column_range(0..width);
+        let sketched = |x: MatRef<'_, T>| -> Result<Matrix<f64>> {
+            let moved = match pencil.inner_product() {
+                InnerProduct::Euclidean if self.gram.is_some() => Some(pencil.lift(x.to_matrix())?),
+                other => other.rescaled(workspace, x, -1),
+            };
+            Ok(sketch(moved.as_ref().map_or(x, Matrix::view), pencil.rows().rank()))
+        };
         let earlier = self.images.column_range(0..if symmetric { 0 } else { fresh.start });
         let mut sums = [
-            pencil.dense.tall_inner(&[self.vectors.view()], products.view()),
-            pencil.dense.tall_inner(&[earlier], block),
-            sketch(
-                pencil.rebalanced(image, -1).as_ref().map_or(image, Matrix::view),
-                pencil.rows.rank(),
-            ),
-            sketch(
-                pencil.rebalanced(block, 1).as_ref().map_or(weighted, Matrix::view),
-                pencil.rows.rank(),
-            ),
+            pencil.dense().tall_inner(&[self.vectors.view()], products.view()),
+            pencil.dense().tall_inner(&[earlier], block),
+            sketched(image)?,
+            sketched(weighted)?,
         ];
         let mut packed: Vec<f64> = sums.iter().flat_map(Matrix::as_slice).copied().collect();
-        pencil.rows.sum(&mut packed)?;
+        pencil.rows().sum(&mut packed)?;
         sums.iter_mut().flat_map(Matrix::as_mut_slice).zip(packed).for_each(|(x, sum)| *x = sum);
         let [columns, rows, image_sketch, basis_sketch] = sums.map(|sum| sum.cast::<T>());
         if !(columns.is_finite() && rows.is_finite()) {
@@ -179,26 +192,17 @@ impl<'a, T: Scalar> Basis<'a, T> {
             self.images = products;
         } else {
             self.images.append_columns(image);
-            pencil.recycle(products);
+            workspace.recycle(products);
         }
-        pencil.recycle(massed);
+        massed.into_iter().for_each(|used| workspace.recycle(used));
         Ok(())
     }
 
     /// W for the first `k` columns, in the memory of V.
     pub fn into_lifted(self, k: usize) -> Result<Matrix<T>> {
-        let Self { pencil, lift, mut vectors, images, .. } = self;
+        let Self { pencil, mut vectors, images, .. } = self;
         drop(images);
         vectors.keep_columns(&Vec::from_iter(0..k));
-        if lift == Lift::Mass {
-            for first in (0..k).step_by(6) {
-                let group = first..(first + 6).min(k);
-                let mut lifted = pencil.scratch(group.len());
-                pencil.mass_into(vectors.column_range(group), lifted.view_mut())?;
-                vectors.set_block(0, first, lifted.view());
-                pencil.recycle(lifted);
-            }
-        }
-        Ok(vectors)
+        pencil.lift(vectors)
     }
 }

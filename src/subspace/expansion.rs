@@ -1,38 +1,34 @@
-//! The trait that chooses new directions, and what it may know and do.
+//! What a generator may know and do.
 
+use std::cell::Cell;
 use std::fmt;
 
 use num_complex::Complex;
 
-use super::{Basis, Resolvents};
+use super::{Basis, Guidance};
 use crate::linalg::{MatRef, Matrix, Scalar};
+use crate::pencil::Resolvents;
 use crate::{Error, Result};
 
-/// Proposes the next directions of the projection space.
-///
-/// The solver starts the basis from the problem's data, orthogonalises and deflates what a generator
-/// proposes, projects, estimates the error and steps in time. A poor generator costs columns, never
-/// accuracy: if a block adds nothing, the solver extends the basis along the residual instead.
-pub trait SubspaceGenerator<T: Scalar = f64> {
-    /// The next block, with one row for each state and any number of columns.
-    ///
-    /// Where rows are spread over ranks, every rank must make the same calls on `expansion`.
-    fn next_block(&mut self, expansion: &mut Expansion<'_, '_, T>) -> Result<Matrix<T>>;
-}
-
-/// The state of the projection, and the operations that a [`SubspaceGenerator`] can use.
+/// The state of the projection, and the operations that a
+/// [`SubspaceGenerator`](crate::SubspaceGenerator) can use.
 ///
 /// F is the coefficient of the equation being solved: E⁻¹A, or E⁻ᵀAᵀ for an [`Lqr`](crate::Lqr).
 pub struct Expansion<'s, 'a, T: Scalar = f64> {
-    pub(crate) basis: &'s Basis<'a, T>,
-    pub(crate) resolvents: &'s mut Resolvents<'a, T>,
-    /// The factors (Y B, B) of the latest projected feedback Y B Bᵀ, on a leading part of the basis.
-    pub(crate) feedback: Option<&'s (Matrix<T>, Matrix<T>)>,
-    pub(crate) span: f64,
-    pub(crate) first: bool,
-    pub(crate) restart: bool,
+    pub(super) basis: &'s Basis<'a, T>,
+    pub(super) resolvents: &'s Resolvents<'a, T>,
+    pub(super) guidance: &'s Guidance<T>,
+    pub(super) span: f64,
+    /// Whether blocks hold only the directions that are needed. A generator sets it, and it stays set.
+    pub(super) tangential: bool,
+    /// See [`Scope::first_span`](super::Scope::first_span).
+    pub(super) first_span: f64,
+    pub(super) first: bool,
+    pub(super) restart: bool,
     /// The columns still to add before the next estimate.
-    pub(crate) wanted: usize,
+    pub(super) wanted: usize,
+    /// Whether the generator has multiplied by F.
+    pub(super) multiplied: Cell<bool>,
 }
 
 impl<T: Scalar> fmt::Debug for Expansion<'_, '_, T> {
@@ -74,6 +70,7 @@ impl<T: Scalar> Expansion<'_, '_, T> {
     /// F x
     pub fn apply(&self, x: MatRef<'_, T>) -> Result<Matrix<T>> {
         self.check_rows(x)?;
+        self.multiplied.set(true);
         self.basis.pencil.apply(x)
     }
 
@@ -84,7 +81,7 @@ impl<T: Scalar> Expansion<'_, '_, T> {
         if !pole.is_finite() {
             return Err(Error::invalid(format!("the pole {pole} is not finite")));
         }
-        if pole.im != 0.0 && !self.basis.pencil.solves.take_complex_shifts() {
+        if pole.im != 0.0 && !self.basis.pencil.properties().complex_shifts {
             return Err(Error::invalid(format!(
                 "the pole {pole} is not real, but this system's shifted solve takes real shifts only"
             )));
@@ -94,23 +91,18 @@ impl<T: Scalar> Expansion<'_, '_, T> {
 
     /// The eigenvalues of the projected closed loop, under the latest feedback that is known.
     pub fn ritz_values(&self) -> Result<Vec<Complex<f64>>> {
-        let (pencil, mut closed) = (self.basis.pencil, self.basis.projected().clone());
-        if let Some((gain, input)) = self.feedback {
-            let [gain, input] =
-                [gain, input].map(|factor| factor.resized(closed.rows(), factor.columns()));
-            pencil.dense.add_mul(&mut closed, -1.0, &gain, input.t());
-        }
+        let (pencil, closed) = (self.basis.pencil, self.guidance.closed_loop(self.basis));
         let values = pencil
-            .dense
+            .dense()
             .eigenvalues(&closed)
-            .or_else(|_| pencil.dense.eigenvalues(self.basis.projected()));
-        pencil.rows.agree_on_values(values)
+            .or_else(|_| pencil.dense().eigenvalues(self.basis.projected()));
+        pencil.rows().agree_on_values(values)
     }
 
     fn check_rows(&self, x: MatRef<'_, T>) -> Result<()> {
         let (given, n) = (x.rows(), self.basis.pencil.size());
         let refusal = || format!("a generator's block has {given} rows, but there are {n} states");
         let outcome = if given == n { Ok(()) } else { Err(Error::invalid(refusal())) };
-        self.basis.pencil.rows.settle(outcome)
+        self.basis.pencil.rows().settle(outcome)
     }
 }

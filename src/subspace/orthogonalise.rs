@@ -2,26 +2,48 @@
 
 use crate::Result;
 use crate::linalg::dense::overflow;
+use crate::linalg::matrix::dot;
 use crate::linalg::tall::each_panel;
-use crate::linalg::{MatRef, Matrix, Pencil, Scalar};
+use crate::linalg::{MatRef, Matrix, Scalar};
+use crate::pencil::Pencil;
 
 /// Each round resolves about six digits of near dependence, and one more confirms the result.
+/// Guards accuracy.
 const MAX_ROUNDS: usize = 7;
+
+/// The rounding of a projection, in units of ε. What is smaller is no direction. Guards accuracy.
+const DEFLATION: f64 = 20.0;
+
+/// A round that removes at most this share of each squared norm needs no second Gram matrix. Saves time.
+const LITTLE_REMOVED: f64 = 0.5;
+
+/// A column that keeps this share of its squared norm is orthogonal to working precision, as in the
+/// rule of Daniel, Gragg, Kaufman and Stewart. Guards accuracy.
+const CLEAN: f64 = 0.25;
+
+/// A pivot below ε to this power, beside its column's squared norm, is mostly rounding. Guards accuracy.
+const HIDDEN_PIVOT: f64 = 0.7;
+
+/// Columns within this power of the scalar's range are not rescaled. Saves time.
+const SAFE_RANGE: f64 = 0.1;
+
+/// Scaling an entry takes about as long as so many multiplications of a dense product. Saves time.
+const WORK_PER_ENTRY: usize = 10;
 
 /// A direction is dropped when less than this share of it is new.
 pub(crate) fn deflation_threshold<T: Scalar>() -> f64 {
-    20.0 * T::EPSILON
+    DEFLATION * T::EPSILON
 }
 
 /// Makes `block` orthonormal and orthogonal to `basis` in the pencil's inner product, and drops
 /// the columns that add nothing. Order is kept: the first j results span the first j columns.
 pub(crate) fn orthonormalise<T: Scalar>(
-    pencil: &Pencil<'_, T>,
+    pencil: &dyn Pencil<T>,
     basis: MatRef<'_, T>,
     block: &mut Matrix<T>,
 ) -> Result<()> {
     normalise(pencil, block)?;
-    let (dense, k) = (&pencil.dense, basis.columns());
+    let (dense, k) = (pencil.dense(), basis.columns());
     // The share of each original column that a unit of the present one stands for.
     let mut shares = Vec::new();
     for round in 0..MAX_ROUNDS {
@@ -29,6 +51,8 @@ pub(crate) fn orthonormalise<T: Scalar>(
         if width == 0 {
             break;
         }
+        // Cancellation magnifies what rounding has moved off the admissible states, so each round returns.
+        pencil.constrain(block.view_mut())?;
         let sums = inner(pencil, &[basis, block.view()], block)?;
         let overlap = sums.block(0..k, 0..width).to_matrix();
         let mut gram = sums.block(k..k + width, 0..width).to_matrix();
@@ -40,9 +64,8 @@ pub(crate) fn orthonormalise<T: Scalar>(
                 .collect();
         }
         dense.tall_subtract(block.view_mut(), basis, &overlap.cast());
-        let removed =
-            |i: usize, j: usize| crate::linalg::matrix::dot(overlap.column(i), overlap.column(j));
-        if (0..width).all(|j| removed(j, j) <= 0.5 * before[j]) {
+        let removed = |i: usize, j: usize| dot(overlap.column(i), overlap.column(j));
+        if (0..width).all(|j| removed(j, j) <= LITTLE_REMOVED * before[j]) {
             // Little was removed, so Pythagoras gives the new Gram matrix without cancellation.
             gram = Matrix::from_fn(width, width, |i, j| gram[(i, j)] - removed(i, j));
         } else {
@@ -60,31 +83,32 @@ pub(crate) fn orthonormalise<T: Scalar>(
 
 /// `left`ᵀ M `block`
 fn inner<T: Scalar>(
-    pencil: &Pencil<'_, T>,
+    pencil: &dyn Pencil<T>,
     left: &[MatRef<'_, T>],
     block: &Matrix<T>,
 ) -> Result<Matrix<f64>> {
     let weighted = pencil.weigh(block.view())?;
-    let sums = pencil.rows.inner(&pencil.dense, left, weighted.as_ref().unwrap_or(block).view())?;
-    weighted.into_iter().for_each(|used| pencil.recycle(used));
+    let sums =
+        pencil.rows().inner(pencil.dense(), left, weighted.as_ref().unwrap_or(block).view())?;
+    weighted.into_iter().for_each(|used| pencil.workspace().recycle(used));
     if sums.is_finite() { Ok(sums) } else { Err(overflow::<T>()) }
 }
 
 /// Scales each column by a power of two, so that its squares stay in range.
-fn normalise<T: Scalar>(pencil: &Pencil<'_, T>, block: &mut Matrix<T>) -> Result<()> {
+fn normalise<T: Scalar>(pencil: &dyn Pencil<T>, block: &mut Matrix<T>) -> Result<()> {
     let mut sizes = block.view().column_maxima();
-    pencil.rows.sum(&mut sizes)?;
+    pencil.rows().sum(&mut sizes)?;
     if sizes.iter().any(|size| !size.is_finite()) {
         return Err(overflow::<T>());
     }
-    let safe = T::max_value().wide().powf(0.1);
+    let safe = T::max_value().wide().powf(SAFE_RANGE);
     if sizes.iter().all(|&size| (safe.recip()..safe).contains(&size)) {
         return Ok(());
     }
     let least = T::min_positive_value().wide();
     let factors: Vec<T> =
         sizes.iter().map(|size| T::of((-size.max(least).log2().floor()).exp2())).collect();
-    each_panel(10 * block.as_slice().len(), block.view_mut(), |_, panel| {
+    each_panel(WORK_PER_ENTRY * block.as_slice().len(), block.view_mut(), |_, panel| {
         panel
             .iter_mut()
             .zip(&factors)
@@ -104,7 +128,6 @@ fn triangular_transform<T: Scalar>(
     shares: &mut Vec<f64>,
     last: bool,
 ) -> (Matrix<f64>, bool) {
-    use crate::linalg::matrix::dot;
     let width = gram.rows();
     let mut transform = Matrix::zeros(width, 0);
     // The columns of the transform whose results are reliable enough to project on, times `gram`.
@@ -122,9 +145,9 @@ fn triangular_transform<T: Scalar>(
                 .zip(transform.column(*index))
                 .for_each(|(x, y)| *x -= weighted[j] * y);
         }
-        let hidden = T::EPSILON.powf(0.7) * gram[(j, j)];
+        let hidden = T::EPSILON.powf(HIDDEN_PIVOT) * gram[(j, j)];
         let (resolved, root) = (pivot > hidden, pivot.max(hidden).sqrt());
-        let clean = pivot >= 0.25 * before[j];
+        let clean = pivot >= CLEAN * before[j];
         if root.is_nan() || shares[j] * root <= deflation_threshold::<T>() || (last && !clean) {
             continue;
         }

@@ -4,6 +4,8 @@
 //! φ(s) = Π |(s − sᵢ) / (s + s̄ᵢ)|. Each new pole goes where φ, weighted by the solution's share at
 //! that rate, is largest over the mirrored spectrum of the closed loop. Real poles are rounded to a
 //! geometric lattice, so that a few factorisations serve many blocks.
+//!
+//! The constants here save columns. Only the visit to the slowest rate guards accuracy.
 
 use num_complex::Complex;
 
@@ -14,6 +16,36 @@ const DECAY: f64 = 0.7;
 /// The points in each decade at which φ is examined.
 const DENSITY: f64 = 10.0;
 
+/// Rounding keeps even an exact hit from damping a mode by more than this.
+const MOST_DAMPING: f64 = 1e-3;
+
+/// The first point of the lattice lies this far up from the slowest rate, as a share of half a
+/// lattice step. Below 1, the slowest rate surely rounds to a point beneath it.
+const LATTICE_OFFSET: f64 = 0.75;
+
+/// The slowest rate is at least so many ε of the fastest, and at most so many times the fastest.
+const SLOWEST_RANGE: (f64, f64) = (100.0, 2.0);
+
+/// Poles go up to so many times the model's fastest rate, however fast the feedback is.
+const FASTEST_FEEDBACK: f64 = 1e3;
+
+/// The grid starts so many times below the slowest Ritz value, which tends to be too fast, but no
+/// lower than the second figure times the slowest rate, which is a candidate of its own.
+const GRID_START: (f64, f64) = (1.5, 2.0);
+
+/// A Ritz value is a complex candidate if its frequency passes this share of its decay rate, and
+/// its size is within so many times the top of the grid.
+const OSCILLATING: (f64, f64) = (0.5, 2.0);
+
+/// A pole within this `distance` of the slowest rate counts as the visit to it.
+const VISITED: f64 = 0.8;
+
+/// An earlier complex pole within this `distance` serves again, and saves a factorisation.
+const REUSED: f64 = 0.3;
+
+/// Decides a tie between two points of the lattice, whatever the rounding.
+const TIE_BREAK: f64 = 1e-9;
+
 #[derive(Clone, Debug)]
 pub(super) struct PoleChooser {
     /// One over the span: slower rates look alike.
@@ -23,6 +55,8 @@ pub(super) struct PoleChooser {
     /// A point of the lattice, and the ratio of neighbours.
     lattice: (f64, f64),
     complex: bool,
+    /// The ends of the mirrored spectrum on the real axis.
+    range: (f64, f64),
     /// The mirrored spectrum, in the upper right quadrant.
     candidates: Vec<Complex<f64>>,
     used: Vec<Complex<f64>>,
@@ -33,55 +67,83 @@ fn distance(s: Complex<f64>, pole: Complex<f64>) -> f64 {
     (s - pole).norm() / (s + pole.conj()).norm()
 }
 
-/// The factor by which `pole`, with its conjugate, damps the error at `s`. Rounding keeps even an
-/// exact hit from removing a mode for good.
-fn damping(s: Complex<f64>, pole: Complex<f64>) -> f64 {
-    (distance(s, pole) * if pole.im == 0.0 { 1.0 } else { distance(s, pole.conj()) }).max(1e-3)
+/// The factor by which `pole`, with its conjugate, damps the error at `s`.
+pub(super) fn damping(s: Complex<f64>, pole: Complex<f64>) -> f64 {
+    (distance(s, pole) * if pole.im == 0.0 { 1.0 } else { distance(s, pole.conj()) })
+        .max(MOST_DAMPING)
 }
 
 impl PoleChooser {
-    /// A chooser for rates up to about `fastest`. `epsilon` is that of the scalar.
-    pub fn new(span: f64, fastest: f64, ratio: f64, complex: bool, epsilon: f64) -> Self {
-        let slowest = Self::slowest_for(span, fastest, epsilon);
-        let lattice = (0.75 * slowest * ratio.sqrt(), ratio);
-        Self { slowest, fastest, lattice, complex, candidates: Vec::new(), used: Vec::new() }
+    /// A chooser for a basis that covers `span`, for rates up to about `fastest`. The lattice follows
+    /// `first_span`, so that all time steps share their factorisations. `epsilon` is the scalar's.
+    pub fn new(
+        [span, first_span]: [f64; 2],
+        fastest: f64,
+        ratio: f64,
+        complex: bool,
+        epsilon: f64,
+    ) -> Self {
+        let [slowest, first] = [span, first_span].map(|it| Self::slowest_for(it, fastest, epsilon));
+        let lattice = (LATTICE_OFFSET * first * ratio.sqrt(), ratio);
+        let (range, candidates) = ((slowest, slowest), Vec::new());
+        Self { slowest, fastest, lattice, complex, range, candidates, used: Vec::new() }
     }
 
     /// A pole far above every rate adds a direction that cancels, and one far below the rounding of
     /// A is no shift at all.
     fn slowest_for(span: f64, fastest: f64, epsilon: f64) -> f64 {
         if fastest > 0.0 {
-            span.recip().clamp(100.0 * epsilon * fastest, 2.0 * fastest)
+            span.recip().clamp(SLOWEST_RANGE.0 * epsilon * fastest, SLOWEST_RANGE.1 * fastest)
         } else {
             span.recip()
         }
     }
 
-    /// Starts on a new basis. The lattice stays, and the factorisations with it.
-    pub fn restart(&mut self, span: f64, epsilon: f64) {
-        self.slowest = Self::slowest_for(span, self.fastest, epsilon);
-        self.used.clear();
-    }
-
     /// Takes the closed loop's Ritz values as the picture of its spectrum.
     pub fn observe(&mut self, ritz: &[Complex<f64>]) {
         let sizes = || ritz.iter().map(|value| value.norm());
-        let high = sizes().fold(self.fastest, f64::max).min(1e3 * self.fastest) + self.slowest;
-        let low = (sizes().fold(high, f64::min) / 1.5).max(2.0 * self.slowest);
+        let high = sizes().fold(self.fastest, f64::max).min(FASTEST_FEEDBACK * self.fastest)
+            + self.slowest;
+        let low = (sizes().fold(high, f64::min) / GRID_START.0).max(GRID_START.1 * self.slowest);
+        self.range = (low, high);
         let count = ((high / low).log10() * DENSITY).ceil().max(1.0);
         let grid = (0..=count as usize).map(|i| low * (high / low).powf(i as f64 / count));
         // The slowest rate is always tried once, which brings hidden slow modes into the Ritz values.
         self.candidates = grid.chain([self.slowest]).map(Complex::from).collect();
         let mirrored =
             ritz.iter().map(|value| Complex::new(value.re.abs() + self.slowest, value.im));
-        self.candidates.extend(
-            mirrored.filter(|s| self.complex && s.im > 0.5 * s.re && s.norm() <= 2.0 * high),
-        );
+        self.candidates.extend(mirrored.filter(|s| {
+            self.complex && s.im > OSCILLATING.0 * s.re && s.norm() <= OSCILLATING.1 * high
+        }));
+    }
+
+    /// The fastest rate of the spectrum over the slowest that matters.
+    pub fn spread(&self) -> f64 {
+        self.range.1 / self.range.0
+    }
+
+    pub fn has_visited_slowest(&self) -> bool {
+        self.used.iter().any(|&pole| distance(self.slowest.into(), pole) < VISITED)
+    }
+
+    /// The rates midway between the points of the lattice, from below the spectrum to above it. The
+    /// error peaks there.
+    pub fn midpoints(&self) -> Vec<f64> {
+        let ((anchor, ratio), (low, high)) = (self.lattice, self.range);
+        let place = |rate: f64| ((rate / anchor).ln() / ratio.ln() + TIE_BREAK).round() as i32;
+        (place(low)..=place(high) + 1).map(|i| anchor * ratio.powf(f64::from(i) - 0.5)).collect()
+    }
+
+    /// The poles to choose from.
+    pub fn poles(&self) -> Vec<Complex<f64>> {
+        let mut poles: Vec<_> = self.candidates.iter().map(|&s| self.rounded(s)).collect();
+        poles.dedup();
+        poles
     }
 
     /// The logarithm of the weighted φ.
     fn need(&self, s: Complex<f64>) -> f64 {
-        if s == self.slowest.into() && self.used.iter().any(|&pole| distance(s, pole) < 0.8) {
+        if s == self.slowest.into() && self.has_visited_slowest() {
             return f64::NEG_INFINITY;
         }
         self.used.iter().map(|&pole| damping(s, pole).ln()).sum::<f64>() - DECAY * s.norm().ln()
@@ -93,12 +155,12 @@ impl PoleChooser {
                 .used
                 .iter()
                 .copied()
-                .find(|&pole| pole.im != 0.0 && distance(s, pole) < 0.3)
+                .find(|&pole| pole.im != 0.0 && distance(s, pole) < REUSED)
                 .unwrap_or(s);
         }
         let (anchor, ratio) = self.lattice;
         Complex::from(
-            anchor * ratio.powi(((s.re / anchor).ln() / ratio.ln() + 1e-9).round() as i32),
+            anchor * ratio.powi(((s.re / anchor).ln() / ratio.ln() + TIE_BREAK).round() as i32),
         )
     }
 
@@ -108,9 +170,6 @@ impl PoleChooser {
         let needs: Vec<f64> = self.candidates.iter().map(|&s| self.need(s)).collect();
         let top = needs.iter().copied().fold(f64::MIN, f64::max);
         let shares: Vec<f64> = needs.iter().map(|need| (2.0 * (need - top)).exp()).collect();
-        let mut poles: Vec<Complex<f64>> =
-            self.candidates.iter().map(|&s| self.rounded(s)).collect();
-        poles.dedup();
         let gain = |pole: Complex<f64>| {
             let removed: f64 = self
                 .candidates
@@ -121,7 +180,7 @@ impl PoleChooser {
             // A complex pole takes twice the columns.
             removed / shares.iter().sum::<f64>() / if pole.im == 0.0 { 1.0 } else { 2.0 }
         };
-        poles
+        self.poles()
             .into_iter()
             .filter_map(|pole| Some((pole, worth(pole)? * gain(pole))))
             .max_by(|a, b| a.1.total_cmp(&b.1))

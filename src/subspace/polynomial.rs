@@ -1,7 +1,7 @@
 //! The block Krylov space span{G, F G, F² G, …}.
 
 use super::orthogonalise::deflation_threshold;
-use super::{Expansion, SubspaceGenerator};
+use super::{Expansion, SpaceProperties, SubspaceGenerator};
 use crate::Result;
 use crate::linalg::matrix::{dot, norm};
 use crate::linalg::{Matrix, Scalar};
@@ -24,16 +24,20 @@ impl Polynomial {
 impl<T: Scalar> SubspaceGenerator<T> for Polynomial {
     fn next_block(&mut self, expansion: &mut Expansion<'_, '_, T>) -> Result<Matrix<T>> {
         let (basis, pencil) = (expansion.basis, expansion.basis.pencil);
+        expansion.multiplied.set(true);
         let latest = basis.last_blocks(1);
-        let mut block = pencil.scratch(latest.len());
+        let mut block = pencil.workspace().scratch(latest.len());
         block.view_mut().copy_from(basis.latest_image());
         pencil.unweigh(block.view_mut())?;
         // H already holds the coefficients of the first Gram–Schmidt pass. For a self-adjoint F all
         // but the last two blocks' vanish: the three-term recurrence.
-        let known =
-            if pencil.is_self_adjoint() { basis.last_blocks(2) } else { 0..basis.columns() };
+        let known = if pencil.properties().self_adjoint {
+            basis.last_blocks(2)
+        } else {
+            0..basis.columns()
+        };
         let coefficients = basis.projected().block(known.clone(), latest).to_matrix();
-        pencil.dense.tall_subtract(
+        pencil.dense().tall_subtract(
             block.view_mut(),
             basis.vectors().column_range(known),
             &coefficients,
@@ -43,8 +47,8 @@ impl<T: Scalar> SubspaceGenerator<T> for Polynomial {
         let weighted = pencil.weigh(block.view())?;
         let square = |j: usize| dot(block.column(j), weighted.as_ref().unwrap_or(&block).column(j));
         let mut squares: Vec<f64> = (0..block.columns()).map(square).collect();
-        pencil.rows.sum(&mut squares)?;
-        weighted.into_iter().for_each(|used| pencil.recycle(used));
+        pencil.rows().sum(&mut squares)?;
+        weighted.into_iter().for_each(|used| pencil.workspace().recycle(used));
         let is_new = |&j: &usize| {
             // Where squares underflow, orthogonalisation decides after scaling.
             let least = (deflation_threshold::<T>() * norm(coefficients.column(j))).powi(2);
@@ -52,5 +56,9 @@ impl<T: Scalar> SubspaceGenerator<T> for Polynomial {
         };
         block.keep_columns(&(0..squares.len()).filter(is_new).collect::<Vec<_>>());
         Ok(block)
+    }
+
+    fn space_properties(&self) -> SpaceProperties {
+        SpaceProperties::default().polynomial()
     }
 }

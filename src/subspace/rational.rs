@@ -3,18 +3,41 @@
 use num_complex::Complex;
 
 use super::poles::PoleChooser;
-use super::{Expansion, SubspaceGenerator};
-use crate::linalg::{Matrix, Scalar};
+use super::tangential::RateErrors;
+use super::{Expansion, SpaceProperties, SubspaceGenerator};
+use crate::linalg::{MatRef, Matrix, Scalar};
 use crate::{Error, Result};
 
-/// From this many states on, solves and factorisations outweigh the projected equation.
+/// From this many states on, solves and factorisations outweigh the projected equation. Saves time.
 const LARGE: usize = 20_000;
+
+/// The ratio of neighbouring real poles, and the same where factorisations are dear. Saves time.
+const LATTICE_RATIO: (f64, f64) = (8.0, 16.0);
+
+/// Ritz values are computed again when the basis has grown by this factor. The second is for a
+/// diffusive F, of whose spectrum only the ends matter. Saves time.
+const RITZ_GROWTH: (f64, f64) = (1.2, 2.9);
+
+/// Beyond so many columns, those ends are known. Saves time.
+const SETTLED_COLUMNS: usize = 48;
+
+/// The worth of a pole that pushes a factorisation out, beside one that is ready. Saves time.
+const EVICTION_DISCOUNT: f64 = 0.85;
+
+/// A second pole must remove this share of the error to earn its columns. Saves time.
+const SECOND_POLE_GAIN: f64 = 0.1;
+
+/// A diffusive model gets tangential blocks if its rates spread over more than this factor. Each costs
+/// more than a whole block, which pays where many poles each need few directions. Saves time.
+const TANGENTIAL_SPREAD: f64 = 3e6;
 
 /// Rational Krylov with shifted solves. The columns that it takes grow only with the logarithm of
 /// the stiffness.
 #[derive(Clone, Debug, Default)]
 pub struct Rational {
     given: Option<Vec<Complex<f64>>>,
+    /// The basis that the fields below belong to.
+    basis: Option<u64>,
     turn: usize,
     chooser: Option<PoleChooser>,
     /// The size of the basis when its Ritz values were last looked at.
@@ -35,67 +58,116 @@ impl Rational {
         Self { given: Some(poles.into_iter().map(Into::into).collect()), ..Self::default() }
     }
 
-    /// One complex pole or up to two real ones, whose solves can run side by side.
-    fn choose<T: Scalar>(
-        &mut self,
-        expansion: &Expansion<'_, '_, T>,
-        width: usize,
-    ) -> Result<Vec<Complex<f64>>> {
-        let (pencil, columns) = (expansion.basis.pencil, expansion.basis.columns());
-        let chooser = match &mut self.chooser {
-            Some(chooser) => chooser,
-            empty => {
-                // The larger the model, the more a factorisation costs beside a solve.
-                let ratio =
-                    if pencil.solves.are_exact() && pencil.states > LARGE { 16.0 } else { 8.0 };
-                let complex = pencil.solves.take_complex_shifts() && !pencil.is_self_adjoint();
-                empty.insert(PoleChooser::new(
-                    expansion.span,
-                    pencil.rate_estimate()?,
-                    ratio,
-                    complex,
-                    T::EPSILON,
-                ))
-            }
-        };
-        if expansion.first {
-            chooser.restart(expansion.span, T::EPSILON);
-            self.observed = 0;
-        }
-        let growth = if pencil.is_self_adjoint() { 2.9 } else { 1.2 };
-        let settled = pencil.is_self_adjoint() && self.observed > 48;
+    /// The chooser of poles, with an up-to-date picture of the spectrum.
+    fn chooser<T: Scalar>(&mut self, expansion: &Expansion<'_, '_, T>) -> Result<&mut PoleChooser> {
+        let (model, columns) = (expansion.basis.pencil.properties(), expansion.basis.columns());
+        let chooser = self.chooser.get_or_insert_with(|| {
+            let dear = model.exact_solves && model.states > LARGE;
+            PoleChooser::new(
+                [expansion.span, expansion.first_span],
+                model.fastest_rate,
+                if dear { LATTICE_RATIO.1 } else { LATTICE_RATIO.0 },
+                model.complex_shifts && !model.diffusive,
+                T::EPSILON,
+            )
+        });
+        let growth = if model.diffusive { RITZ_GROWTH.1 } else { RITZ_GROWTH.0 };
+        let settled = model.diffusive && self.observed > SETTLED_COLUMNS;
         if columns as f64 >= growth * self.observed as f64 && !settled {
             chooser.observe(&expansion.ritz_values()?);
             self.observed = columns;
         }
-
-        let resolvents = &*expansion.resolvents;
-        // A pole that pushes a factorisation out must be somewhat better than one that is ready.
-        let worth = |pole| {
-            if resolvents.is_full() && !resolvents.holds(pole) { 0.85 } else { 1.0 }
-        };
-        let mut poles = Vec::new();
-        // On a large model the second solve is nearly free, since it runs beside the first.
-        let most = if expansion.wanted > width || pencil.states > LARGE { 2 } else { 1 };
-        while poles.len() < most && poles.iter().all(|pole: &Complex<f64>| pole.im == 0.0) {
-            let admitted = |pole: Complex<f64>| {
-                (poles.is_empty() || (pole.im == 0.0 && pole != poles[0])).then(|| worth(pole))
-            };
-            let (pole, gain) = chooser.best(admitted).unwrap_or_default();
-            let [re, im, gain] = pencil.rows.agree([pole.re, pole.im, gain])?;
-            // A second pole must earn its columns.
-            if !poles.is_empty() && gain <= 0.1 {
-                break;
-            }
-            poles.push(Complex::new(re, im));
-            chooser.record(Complex::new(re, im));
-        }
-        Ok(poles)
+        Ok(chooser)
     }
+}
+
+/// The best pole to go beside those `taken` with their `columns`, among those that are `useful`, and
+/// the share of the error that it removes. That makes one complex pole or up to two real ones, whose
+/// solves can run side by side.
+fn next_pole<T: Scalar>(
+    chooser: &PoleChooser,
+    expansion: &Expansion<'_, '_, T>,
+    (taken, columns): (&[Complex<f64>], usize),
+    useful: impl Fn(Complex<f64>) -> bool,
+) -> Result<Option<(Complex<f64>, f64)>> {
+    let pencil = expansion.basis.pencil;
+    // On a large model the second solve is nearly free, since it runs beside the first.
+    let two = expansion.wanted > columns || pencil.properties().states > LARGE;
+    if !(taken.is_empty() || (two && taken.len() == 1 && taken[0].im == 0.0)) {
+        return Ok(None);
+    }
+    let worth = |pole: Complex<f64>| {
+        let admitted = useful(pole) && taken.iter().all(|&first| pole.im == 0.0 && pole != first);
+        admitted.then(|| if expansion.resolvents.evicts(pole) { EVICTION_DISCOUNT } else { 1.0 })
+    };
+    let (pole, gain) = chooser.best(worth).unwrap_or((Complex::default(), -1.0));
+    let [re, im, gain] = pencil.rows().agree([pole.re, pole.im, gain])?;
+    Ok((gain >= 0.0).then_some((Complex::new(re, im), gain)))
+}
+
+/// The solves with `seed` at the poles that the spectrum calls for.
+fn whole_block<T: Scalar>(
+    chooser: &mut PoleChooser,
+    expansion: &Expansion<'_, '_, T>,
+    seed: MatRef<'_, T>,
+) -> Result<Matrix<T>> {
+    let mut poles = Vec::new();
+    while let Some((pole, gain)) =
+        next_pole(chooser, expansion, (&poles, seed.columns()), |_| true)?
+        && (poles.is_empty() || gain > SECOND_POLE_GAIN)
+    {
+        chooser.record(pole);
+        poles.push(pole);
+    }
+    expansion.resolvents.apply(&poles, seed)
+}
+
+/// The solves with the largest parts of the residual, at real poles where its errors are large. `None`
+/// if the errors cannot be told.
+fn tangential_block<T: Scalar>(
+    chooser: &mut PoleChooser,
+    expansion: &Expansion<'_, '_, T>,
+) -> Result<Option<Matrix<T>>> {
+    let (basis, pencil) = (expansion.basis, expansion.basis.pencil);
+    let mut errors =
+        RateErrors::new(basis, expansion.guidance, expansion.span, &chooser.midpoints());
+    let (mut poles, mut widths) = (Vec::new(), Vec::new());
+    let mut coefficients = Matrix::zeros(basis.columns(), 0);
+    loop {
+        let useful = errors.useful_among(&chooser.poles());
+        let taken = (&poles[..], coefficients.columns());
+        let Some((pole, _)) = next_pole(chooser, expansion, taken, |it| useful.contains(&it))?
+        else {
+            break;
+        };
+        let needed = pencil.rows().agree_on(errors.continuation(basis, pole))?;
+        if needed.columns() == 0 {
+            break;
+        }
+        errors.damp(pole);
+        chooser.record(pole);
+        poles.push(pole);
+        widths.push((pole.re, needed.columns()));
+        coefficients.append_columns(needed.view());
+    }
+    if poles.is_empty() {
+        return Ok(None);
+    }
+    let mut block = pencil.workspace().scratch(coefficients.columns());
+    pencil.apply_mass(
+        pencil.dense().tall_mul(basis.vectors().view(), &coefficients).view(),
+        block.view_mut(),
+    )?;
+    expansion.resolvents.solve(&widths, block.view_mut())?;
+    Ok(Some(block))
 }
 
 impl<T: Scalar> SubspaceGenerator<T> for Rational {
     fn next_block(&mut self, expansion: &mut Expansion<'_, '_, T>) -> Result<Matrix<T>> {
+        if self.basis != Some(expansion.basis.id) {
+            let (given, basis) = (self.given.take(), Some(expansion.basis.id));
+            *self = Self { given, basis, ..Self::default() };
+        }
         // Of a double block, the second half alone carries the recurrence on.
         let (basis, latest) = (expansion.basis, expansion.basis.last_blocks(1));
         let width = latest.len().div_ceil(if expansion.restart { 1 } else { self.proposed.max(1) });
@@ -105,15 +177,29 @@ impl<T: Scalar> SubspaceGenerator<T> for Rational {
                 return Err(Error::invalid("the list of poles is empty; give at least one"));
             }
             Some(poles) => {
-                self.turn = if expansion.first { 0 } else { (self.turn + 1) % poles.len() };
-                expansion.resolve(poles[self.turn], seed)?
+                self.turn += 1;
+                expansion.resolve(poles[(self.turn - 1) % poles.len()], seed)?
             }
             None => {
-                let poles = self.choose(expansion, width)?;
-                expansion.resolvents.apply(&poles, seed)?
+                let chooser = self.chooser(expansion)?;
+                let known = expansion.guidance.source.rows() > 0;
+                let stiff =
+                    basis.pencil.properties().diffusive && chooser.spread() > TANGENTIAL_SPREAD;
+                let wanted =
+                    expansion.tangential || (stiff && known && chooser.has_visited_slowest());
+                expansion.tangential = basis.pencil.rows().all(wanted)?;
+                let tangential = expansion.tangential;
+                match if tangential { tangential_block(chooser, expansion)? } else { None } {
+                    Some(block) => block,
+                    None => whole_block(chooser, expansion, seed)?,
+                }
             }
         };
         self.proposed = block.columns() / width.max(1);
         Ok(block)
+    }
+
+    fn space_properties(&self) -> SpaceProperties {
+        SpaceProperties { covers_time_scales: self.given.is_none(), ..SpaceProperties::default() }
     }
 }

@@ -1,5 +1,19 @@
 //! Rows spread over ranks, against serial solves at full size.
 
+/// Evaluates `$solve` with the solver `$solver`, whose backend is skewed on the odd ranks.
+macro_rules! on_mixed_backends {
+    ($rank:expr, $space:expr, |$solver:ident| $solve:expr) => {
+        if $rank.index % 2 == 0 {
+            let $solver = solver::<DefaultBackend>($space);
+            $solve
+        } else {
+            let $solver = solver::<Skewed>($space);
+            $solve
+        }
+    };
+}
+
+mod simulation;
 mod skewed;
 mod team;
 
@@ -10,9 +24,9 @@ use std::ops::ControlFlow;
 use krylov_dre::backends::DefaultBackend;
 use krylov_dre::models::{self, Model};
 use krylov_dre::{
-    Controller, DenseKernels, Equation, Error, ErrorKind, Expansion, Kalman, Lqr, MatMut, Matrix,
-    Outcome, Progress, Result, Shortfall, Snapshot, Solver, Space, SparseMatrix, SubspaceGenerator,
-    System,
+    Controller, DenseKernels, Equation, Error, ErrorKind, Expansion, Integrator, Kalman, Lqr,
+    MatMut, Matrix, Outcome, Progress, RankCut, Result, Shortfall, Snapshot, Solver, Space,
+    SparseMatrix, SubspaceGenerator, System,
 };
 use skewed::Skewed;
 use team::{Gathering, Hook, Rank, Spread, on_ranks};
@@ -162,19 +176,6 @@ fn time_steps_work_over_ranks() {
     assert_regulates(UNEVEN, Space::Rational, Solves::Own, 3);
 }
 
-/// Evaluates `$solve` with the solver `$solver`, whose backend is skewed on the odd ranks.
-macro_rules! on_mixed_backends {
-    ($rank:expr, $space:expr, |$solver:ident| $solve:expr) => {
-        if $rank.index % 2 == 0 {
-            let $solver = solver::<DefaultBackend>($space);
-            $solve
-        } else {
-            let $solver = solver::<Skewed>($space);
-            $solve
-        }
-    };
-}
-
 #[test]
 fn ranks_that_round_differently_agree_on_a_regulator_with_feedthrough() {
     for model in both_models() {
@@ -222,25 +223,6 @@ fn ranks_that_round_differently_agree_on_a_filter() {
             });
         }
     }
-}
-
-#[test]
-fn a_simulation_over_ranks_that_round_differently_achieves_the_serial_cost() {
-    let [model, _] = both_models();
-    let serial = full_size().lqr(&serial_regulator(&model), HORIZON).unwrap().converged().unwrap();
-    let optimal = serial.cost_to_go(0.0).unwrap().quadratic_form(&[1.0; STATES]).unwrap();
-    on_ranks(&[70, 51, 0], |rank| {
-        let run = with_system(rank, &model, Solves::Own, SOUND, |system| {
-            let (problem, x0) = (regulator(rank, &model, system), vec![1.0; system.size()]);
-            on_mixed_backends!(rank, Space::Rational, |solver| {
-                let controller = solver.lqr(&problem, HORIZON).unwrap().converged().unwrap();
-                solver.simulate(&problem, &controller, &x0).unwrap()
-            })
-        });
-        for cost in [run.cost(), run.predicted_cost().unwrap()] {
-            assert!((cost / optimal - 1.0).abs() < 1e-4, "{cost} against {optimal}");
-        }
-    });
 }
 
 #[test]
@@ -377,6 +359,9 @@ fn bad_input_on_one_rank_is_refused_on_all() {
         ("inputs", "the ranks disagree"),
         ("tolerance", "the ranks disagree"),
         ("columns", "the ranks disagree"),
+        ("cut", "the ranks disagree"),
+        ("integrator", "the ranks disagree"),
+        ("history", "the ranks disagree"),
         ("solves", "the ranks disagree"),
         ("feedthrough", "the ranks disagree"),
     ] {
@@ -398,6 +383,9 @@ fn bad_input_on_one_rank_is_refused_on_all() {
                     "feedthrough" if is(case) => problem = problem.feedthrough(vec![1.0; 3]),
                     "tolerance" if is(case) => solver = solver.tolerance(1e-3),
                     "columns" if is(case) => solver = solver.max_columns(20),
+                    "cut" => solver = solver.rank_cut(RankCut::Rank(5 + usize::from(is(case)))),
+                    "integrator" if is(case) => solver = solver.integrator(Integrator::DavisonMaki),
+                    "history" => solver = solver.keep_history(is(case)),
                     _ => {}
                 }
                 solver.lqr(&problem, if is("horizon") { -1.0 } else { HORIZON }).unwrap_err()

@@ -3,6 +3,10 @@
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod api;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod attempts;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod boundaries;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod bounds;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod campaign;
@@ -10,6 +14,8 @@ mod campaign;
 mod cli;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod conformance;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod decay;
 #[cfg(feature = "io")]
 mod destinations;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
@@ -21,11 +27,15 @@ mod factorisations;
 #[cfg(feature = "io")]
 mod formats;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod generators;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod matrix_free;
 mod models;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod paper;
 mod plots;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod precision;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod properties;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
@@ -36,6 +46,8 @@ mod results;
 mod simulation;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod stencil;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod stiff;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod support;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]

@@ -256,3 +256,17 @@ fn an_observer_cancels_a_run_on_its_way() {
     let outcome = Solver::new().observer(&observer).simulate(&problem, &controller, &[1.0]);
     assert_eq!((outcome.unwrap_err().kind(), seen.get()), (ErrorKind::Cancelled, 0.5));
 }
+
+#[test]
+fn a_controller_that_dropped_its_history_is_not_simulated_across_the_gaps() {
+    // The limit on memory leaves room to keep the first step, and only the last has an output.
+    let model = models::heat(12).unwrap();
+    let problem = Lqr::new(model.system(), model.b(), model.c());
+    let solver = Solver::new().steps(8).outputs(1).max_memory(1_600_000);
+    let controller = solver.lqr(&problem, 1.0).unwrap().converged().unwrap();
+    assert!(controller.gain(0.99).is_ok() && controller.gain(0.0).is_ok());
+    assert_eq!(controller.gain(0.5).unwrap_err().kind(), ErrorKind::Unavailable);
+    let refusal = solver.simulate(&problem, &controller, &[1.0; 144]).unwrap_err();
+    assert_eq!(refusal.kind(), ErrorKind::Unavailable);
+    run_with(&solver.keep_history(true), &problem, 1.0, &[1.0; 144]);
+}

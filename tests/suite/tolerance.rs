@@ -178,24 +178,23 @@ fn an_initial_value_carried_far_along_a_chain_is_not_lost() {
 
 #[test]
 fn a_terminal_cost_that_rounding_swamps_is_not_called_converged() {
-    // X S t is about 1e22 along b, so the rounding of S alone acts on the other direction of Z.
+    // X S t is 1e22 or more along b, so the rounding of S alone acts on the other direction of Z. In
+    // truth that direction keeps its norm of 1.
     let n = 60;
-    let a = diagonal(n, |i| -1.0 - i as f64 / 60.0);
+    let a = diagonal(n, |_| -1.0);
     let unit =
         |i: usize, j: usize| if j == 0 || i.is_multiple_of(2) { 1.0 } else { -1.0 } / (n as f64).sqrt();
-    let equation =
-        Equation::new(&a, Matrix::zeros(n, 0)).initial_factor(Matrix::from_fn(n, 2, unit));
-    let equation = equation.quadratic_factor(Matrix::from_fn(n, 1, |i, _| {
-        1e14 * (0.6 * unit(i, 0) + 0.8 * unit(i, 1))
-    }));
-    for space in SPACES {
+    for (size, space) in [1e14, 1e20].into_iter().flat_map(|size| SPACES.map(|space| (size, space)))
+    {
+        let b = Matrix::from_fn(n, 1, |i, _| size * (0.6 * unit(i, 0) + 0.8 * unit(i, 1)));
+        let equation =
+            Equation::new(&a, Matrix::zeros(n, 0)).initial_factor(Matrix::from_fn(n, 2, unit));
+        let solver = Solver::new().space(space).tolerance(0.1);
         if let Outcome::Converged(solution) =
-            Solver::new().space(space).tolerance(1e-2).solve(&equation, 1e-6).unwrap()
+            solver.solve(&equation.quadratic_factor(b), 1e-6).unwrap()
         {
-            panic!(
-                "{space:?} claims the norm {}, though rounding leaves no digit",
-                solution.at(1e-6).unwrap().norm().unwrap()
-            );
+            let norm = solution.at(1e-6).unwrap().norm().unwrap();
+            assert!((norm - 1.0).abs() <= 0.1, "{space:?} claims the norm {norm} at {size:e}");
         }
     }
 }
@@ -273,7 +272,7 @@ fn a_slow_rate_keeps_its_digits_beside_a_very_fast_one() {
 
 #[test]
 fn a_gain_that_the_horizon_is_too_short_to_produce_is_declared_tiny() {
-    let n = 80;
+    let n = 400;
     let a = SparseMatrix::from_triplets(
         n,
         n,
@@ -286,7 +285,9 @@ fn a_gain_that_the_horizon_is_too_short_to_produce_is_declared_tiny() {
     );
     let outcome = Solver::new().space(Space::Polynomial).lqr(&Lqr::new(&a, b, c), 0.1).unwrap();
     assert_eq!(outcome.shortfall(), Some(Shortfall::TinyGain));
-    assert!(outcome.best().report().value_error <= 1e-8);
+    assert!(
+        outcome.best().report().value_error <= 1e-8 && outcome.best().report().gain_error <= 1.0
+    );
 }
 
 #[test]

@@ -1,76 +1,11 @@
-//! The commands, and the flags that several share. The comments on fields are the text of `--help`.
+//! The flags that several commands share. The comments on fields are the text of `--help`.
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, ValueEnum};
 
-use crate::commands::{Convert, Demo, Info, Paper, Simulate};
-use crate::matrices::{EquationFiles, FilterFiles, MatrixFiles, RegulatorFiles, Source};
+use crate::matrices::{MatrixFiles, Source};
 use crate::values::{self, MANY, Numbers};
-
-const STATUSES: &str = "\
-Exit status:
-  0  the tolerance is met
-  1  any other failure
-  2  bad usage or input; nothing is written
-  3  the tolerance was missed; the best result is written, with its estimate";
-
-/// Large differential Riccati equations, to a tolerance that holds
-#[derive(Parser)]
-#[command(name = "dre", version, after_help = STATUSES)]
-pub struct Arguments {
-    #[command(subcommand)]
-    pub command: Command,
-}
-
-#[derive(Subcommand)]
-pub enum Command {
-    /// Design the regulator u = −K(t) x for E ẋ = A x + B u
-    ///
-    /// It minimises ∫ |C x + D u|² + uᵀR u + xᵀQ x + 2 xᵀN u dt + |Zᵀx(T)|² + x(T)ᵀQF x(T).
-    #[command(after_help = STATUSES)]
-    Lqr(Design<RegulatorFiles>),
-    /// Design the regulator, and run the full-order closed loop from x(0) = x0
-    ///
-    /// It prints the cost that the run achieves beside the predicted x0ᵀP(0) x0.
-    #[command(after_help = STATUSES)]
-    Simulate(Simulate),
-    /// Design the Kalman–Bucy filter for E ẋ = A x + G w, y = C x + v
-    ///
-    /// The filter is E dx̂/dt = A x̂ + E K(t) (y − C x̂), where K = P Cᵀ V⁻¹ and P is the covariance.
-    #[command(after_help = STATUSES)]
-    Kalman(Design<FilterFiles>),
-    /// Solve Ẋ = A X + X Aᵀ + C Cᵀ − X S X from X(0) = Z Zᵀ
-    ///
-    /// With a mass matrix it reads E Ẋ Eᵀ = A X Eᵀ + E X Aᵀ + C Cᵀ − E X S X Eᵀ. Without B and S it
-    /// is the Lyapunov equation.
-    #[command(after_help = STATUSES)]
-    Solve(Design<EquationFiles>),
-    /// Run Koskela and Mena's algorithm on the equation of `solve`, with every choice made by hand
-    ///
-    /// This is for studying the method. Its estimates are absolute, and are no guarantee.
-    Paper(Paper),
-    /// Describe a model or a result file
-    Info(Info),
-    /// Write a result file in the full form, or in the other format
-    Convert(Convert),
-    /// Control a generated model, and plot the outcome
-    Demo(Demo),
-}
-
-impl Command {
-    pub fn backend(&self) -> Backend {
-        match self {
-            Self::Lqr(design) => design.job.method.backend,
-            Self::Simulate(simulate) => simulate.job.method.backend,
-            Self::Kalman(design) => design.job.method.backend,
-            Self::Solve(design) => design.job.method.backend,
-            Self::Paper(paper) => paper.backend,
-            Self::Demo(demo) => demo.method.backend,
-            Self::Info(_) | Self::Convert(_) => Backend::default(),
-        }
-    }
-}
 
 /// A command that solves an equation and stores the result.
 #[derive(Args)]

@@ -7,6 +7,7 @@ compile_error!("the program needs a backend; add the feature `faer` or `nalgebra
 mod allocator;
 mod arguments;
 mod charts;
+mod command_line;
 mod commands;
 mod console;
 mod failure;
@@ -18,8 +19,9 @@ mod summary;
 mod table;
 mod values;
 
-use arguments::{Arguments, Backend, Command};
+use arguments::Backend;
 use clap::Parser;
+use command_line::{Arguments, Command};
 use failure::{Failure, Status};
 use krylov_dre::{DenseKernels, backends, io};
 

@@ -105,6 +105,12 @@ impl<'a> Run<'a> {
     /// Takes the account of the solve.
     pub fn solved(&mut self, report: &Report) {
         self.summary.report(report);
+        if let Some(error) = report.late_error {
+            self.bar.warn(format_args!(
+                "the solution decays so far that the tolerance holds only relative to its largest \
+                 norm; at the last time solved for, the estimated relative error is {error:.1e}"
+            ));
+        }
         if let Some(reason) = report.shortfall {
             self.fall_short(format!(
                 "the tolerance {:e} was not reached, and the best result has the estimated error \
@@ -117,6 +123,13 @@ impl<'a> Run<'a> {
     /// Makes the command end with status 3, once its files are written.
     pub fn fall_short(&mut self, reason: String) {
         self.shortfall = Some(reason);
+    }
+
+    /// The ending for an `event` that a design may have caused, if the design missed its tolerance.
+    pub fn blame_design(&self, event: &str) -> Option<Failure> {
+        let message =
+            format!("{event}, since the design is not accurate: {}", self.shortfall.as_ref()?);
+        Some(Failure { status: Status::Unconverged, message })
     }
 
     /// Writes the result and its plot, and finishes.

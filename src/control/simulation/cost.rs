@@ -5,6 +5,10 @@ use crate::control::{Lqr, weights};
 use crate::linalg::matrix::dot;
 use crate::linalg::{Dense, Matrix, Rows, Scalar};
 
+/// The rounding of an output, in units of ε ‖C‖ ‖x‖. Saves time.
+const OUTPUT_ROUNDING: f64 = 10.0;
+
+/// The weights of one problem, checked.
 pub(super) struct Cost<'a, T: Scalar> {
     dense: Dense<T>,
     problem: &'a Lqr<'a, T>,
@@ -71,7 +75,7 @@ impl<'a, T: Scalar> Cost<'a, T> {
 
     /// The running cost below which rounding passes the relative `tolerance`, where ‖x‖ is `norm`.
     pub fn floor(&self, tolerance: f64, norm: f64) -> f64 {
-        let share = 10.0 * T::EPSILON / tolerance;
+        let share = OUTPUT_ROUNDING * T::EPSILON / tolerance;
         (share * self.output_norm * norm).powi(2) + share * self.state_weight_norm * norm * norm
     }
 

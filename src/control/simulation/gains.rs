@@ -2,7 +2,6 @@
 //!
 //! Solving the projected equation up to each stage of each step would cost far more than the run.
 
-use super::Announce;
 use crate::linalg::matrix::norm;
 use crate::linalg::{Dense, Matrix, Rows, Scalar, memory};
 use crate::{Result, Solution};
@@ -18,6 +17,26 @@ const DIFFERENCE_TO_ERROR: f64 = 0.016;
 /// A panel is at most so many times as long as the one before. Its nodes then cannot straddle whole
 /// periods of an oscillation that the earlier panel resolves.
 const GRADING: f64 = 8.0;
+
+/// Keeps the rounding of lengths from splitting a panel that has just that length.
+const GRADING_SLACK: f64 = 1.01;
+
+/// The shortest panel, in units of the rounding of its time step's end.
+const LEAST_PANEL: f64 = 256.0;
+
+/// The rounding of the nodes, in units of ε times the largest gain. Saves time.
+const ROUNDING: f64 = 100.0;
+
+/// An error is noise if it is within so many roundings of the solution's own, and halving the panel
+/// has not divided it by the second figure. Saves time.
+const NOISE: (f64, f64) = (10.0, 4.0);
+
+/// A panel at the start of a step is split into so many octaves at a time. Saves time.
+const SPLIT_OCTAVES: i32 = 4;
+
+/// A panel whose error passes what is allowed so many times is quartered, since halving gains 2⁸ at
+/// best. Saves time.
+const QUARTERED: f64 = 200.0;
 
 /// The octaves of the time to go that are looked at from the start.
 const OCTAVES: i32 = 12;
@@ -43,7 +62,7 @@ impl Span {
     /// How often it can be halved before the solution, whose step has this `end`, cannot tell its
     /// nodes apart.
     fn room(self, end: f64) -> i32 {
-        (self.length / (256.0 * f64::EPSILON * end)).log2().floor() as i32
+        (self.length / (LEAST_PANEL * f64::EPSILON * end)).log2().floor() as i32
     }
 
     fn even(self, parts: usize, inherited: f64) -> Vec<Self> {
@@ -103,7 +122,7 @@ impl<'a, T: Scalar> Gains<'a, T> {
         solution: &'a Solution<T>,
         rows: &Rows<'_>,
         tolerance: f64,
-        announce: Announce<'_>,
+        announce: &dyn Fn() -> Result<()>,
     ) -> Result<Self> {
         let mut panels = Vec::<Panel<'a, T>>::new();
         let mut refiner = Refiner { solution, rows, announce, tolerance, largest: 0.0 };
@@ -160,7 +179,7 @@ impl<T: Scalar> Gain<'_, T> {
 struct Refiner<'s, 'a, T: Scalar> {
     solution: &'a Solution<T>,
     rows: &'s Rows<'s>,
-    announce: Announce<'s>,
+    announce: &'s dyn Fn() -> Result<()>,
     tolerance: f64,
     /// The largest norm of g so far.
     largest: f64,
@@ -177,7 +196,7 @@ impl<'a, T: Scalar> Refiner<'_, 'a, T> {
         let mut panels = Vec::new();
         while !pending.is_empty() {
             for batch in pending.chunks(BATCH) {
-                (self.announce)(0.0)?;
+                (self.announce)()?;
                 panels.extend(self.evaluate(batch, start, end)?);
             }
             panels.sort_by(|a, b| a.span.start.total_cmp(&b.span.start));
@@ -196,7 +215,7 @@ impl<'a, T: Scalar> Refiner<'_, 'a, T> {
         // A transient that is too short to resolve would make the polynomial swing wildly. Holding
         // the gain through it costs next to nothing.
         let first = &mut panels[0];
-        let unresolved = first.error(self.tolerance, 100.0 * T::EPSILON * self.largest).1 > 1.0;
+        let unresolved = first.error(self.tolerance, ROUNDING * T::EPSILON * self.largest).1 > 1.0;
         if unresolved && first.span.room(end) < 2 {
             first.nodes = vec![first.nodes[DEGREE].clone(); DEGREE + 1];
         }
@@ -205,25 +224,27 @@ impl<'a, T: Scalar> Refiner<'_, 'a, T> {
 
     /// The parts that replace `panel`, or none if it will do.
     fn split(&self, panel: &Panel<'a, T>, before: f64, start: f64, end: f64) -> Result<Vec<Span>> {
-        let (span, rounding) = (panel.span, 100.0 * T::EPSILON * self.largest);
+        let (span, rounding) = (panel.span, ROUNDING * T::EPSILON * self.largest);
         let (error, excess) = panel.error(self.tolerance, rounding);
         // An error within the solution's own, which halving does not lessen, is noise.
-        let uncertain = 10.0 * rounding + self.solution.report().error_estimate * self.largest;
-        let noise = error <= uncertain && excess > span.inherited / 4.0;
+        let uncertain = NOISE.0 * rounding + self.solution.report().error_estimate * self.largest;
+        let noise = error <= uncertain && excess > span.inherited / NOISE.1;
         let [excess] = self.rows.agree([if noise { 0.0 } else { excess }])?;
         let room = span.room(end);
         Ok(match excess > 1.0 {
             _ if room < 2 => Vec::new(),
-            true if span.start == start => Span { inherited: excess, ..span }.graded(room.min(4)),
-            true => span.even(if excess > 200.0 { 4 } else { 2 }, excess),
-            false if span.length > 1.01 * GRADING * before => span.even(2, f64::INFINITY),
+            true if span.start == start => {
+                Span { inherited: excess, ..span }.graded(room.min(SPLIT_OCTAVES))
+            }
+            true => span.even(if excess > QUARTERED { 4 } else { 2 }, excess),
+            false if span.length > GRADING_SLACK * GRADING * before => span.even(2, f64::INFINITY),
             false => Vec::new(),
         })
     }
 
     fn evaluate(&mut self, spans: &[Span], start: f64, end: f64) -> Result<Vec<Panel<'a, T>>> {
-        // The start itself belongs to the step before, which has another basis.
-        let mut latest = if start > 0.0 { start.next_up() } else { start };
+        // The start itself may belong to a step before, which has another basis.
+        let mut latest = start.next_up();
         let mut times = Vec::new();
         for (span, i) in spans.iter().flat_map(|span| (0..=DEGREE).map(move |i| (span, i))) {
             latest = latest.max(span.start + span.length * (i as f64 / DEGREE as f64)).min(end);

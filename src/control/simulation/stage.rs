@@ -4,12 +4,13 @@ use num_complex::Complex;
 
 use super::gains::Gain;
 use crate::Result;
-use crate::linalg::coefficient::vet;
-use crate::linalg::{Matrix, Pencil, Prepared, Scalar};
+use crate::linalg::validate::vet;
+use crate::linalg::{Matrix, Prepared, Scalar};
+use crate::pencil::Pencil;
 
 /// Solves (s E − A) z = r + B u with u = −K (x + z), for one shift s and any gain K.
 pub(super) struct StageSolve<'a, T: Scalar> {
-    pencil: &'a Pencil<'a, T>,
+    pencil: &'a dyn Pencil<T>,
     prepared: Prepared<'a, T>,
     /// V = (s E − A)⁻¹ B, which has no columns without control.
     response: Matrix<T>,
@@ -20,8 +21,8 @@ pub(super) struct StageSolve<'a, T: Scalar> {
 }
 
 impl<'a, T: Scalar> StageSolve<'a, T> {
-    pub fn new(pencil: &'a Pencil<'a, T>, shift: f64, input: Option<&Matrix<T>>) -> Result<Self> {
-        let prepared = pencil.solves.prepare(&[Complex::from(shift)]).swap_remove(0)?;
+    pub fn new(pencil: &'a dyn Pencil<T>, shift: f64, input: Option<&Matrix<T>>) -> Result<Self> {
+        let prepared = pencil.prepare(&[Complex::from(shift)]).swap_remove(0)?;
         let mut solve = Self {
             pencil,
             prepared,
@@ -42,7 +43,7 @@ impl<'a, T: Scalar> StageSolve<'a, T> {
         x: Option<&Matrix<T>>,
         gain: Option<&Gain<'a, T>>,
     ) -> Result<(Matrix<T>, Option<Matrix<T>>)> {
-        let (dense, rows, mut z) = (&self.pencil.dense, self.pencil.rows, self.open_loop(r)?);
+        let (dense, rows, mut z) = (self.pencil.dense(), self.pencil.rows(), self.open_loop(r)?);
         let Some(gain) = gain.filter(|_| self.response.columns() > 0) else { return Ok((z, None)) };
         let seen = match &mut self.seen {
             Some((basis, seen)) if std::ptr::eq(*basis, gain.basis) => seen,
@@ -66,7 +67,7 @@ impl<'a, T: Scalar> StageSolve<'a, T> {
 
     fn open_loop(&self, mut block: Matrix<T>) -> Result<Matrix<T>> {
         let outcome = self.prepared.solve(block.view_mut(), None);
-        vet(self.pencil.rows, "the solve with s E − A", outcome, block.view_mut())?;
+        vet(self.pencil.rows(), "the solve with s E − A", outcome, block.view_mut())?;
         Ok(block)
     }
 }

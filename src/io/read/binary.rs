@@ -2,8 +2,8 @@
 
 use std::io::Read;
 
+use super::input::{corrupt, damaged};
 use super::limits::{Entries, check_matrix, finite};
-use super::{corrupt, damaged};
 use crate::linalg::memory;
 use crate::{Error, Result, SparseMatrix};
 

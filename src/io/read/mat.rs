@@ -11,8 +11,8 @@ use std::path::Path;
 use flate2::bufread::ZlibDecoder;
 
 use super::binary::{self, Dense, Encoding, index};
+use super::input::{corrupt, damaged};
 use super::variables::{Value, Variable, Wanted};
-use super::{corrupt, damaged};
 use crate::io::mat_codes::{class, data};
 use crate::linalg::parallel;
 use crate::{Error, Result};

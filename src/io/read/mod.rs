@@ -2,6 +2,7 @@
 
 mod binary;
 mod folder;
+mod input;
 mod limits;
 mod market;
 mod mat;
@@ -12,11 +13,11 @@ mod text;
 mod variables;
 
 use std::fs::File;
-use std::io::{self, Read};
 use std::path::Path;
 
 pub(super) use binary::Dense;
 use flate2::read::MultiGzDecoder;
+use input::{Input, peek, resave};
 pub(super) use limits::check_matrix;
 pub use model::{Matrices, ModelFiles};
 use text::Lines;
@@ -24,7 +25,7 @@ pub(super) use variables::Value;
 use variables::{Variable, Wanted};
 
 use super::{has_extension, refused};
-use crate::{Error, ErrorKind, Result, SparseMatrix};
+use crate::{Error, Result, SparseMatrix};
 
 /// Reads the one matrix that a file holds. All its entries are finite.
 ///
@@ -120,7 +121,6 @@ pub(super) fn read_variables(
     Ok(variables.into_iter().filter_map(|found| Some((found.path, found.value?))).collect())
 }
 
-type Input<'a> = Box<dyn Read + 'a>;
 type ReadVariables = fn(&Path, Wanted<'_>) -> Result<Vec<Variable>>;
 
 /// What the first bytes of a file show it to be.
@@ -170,33 +170,4 @@ fn is_mat_4(start: &[u8]) -> bool {
     [u32::from_le_bytes, u32::from_be_bytes]
         .iter()
         .any(|word| word(code) < 1053 && word(complex) <= 1 && (2..=64).contains(&word(name)))
-}
-
-fn resave(format: &str) -> Error {
-    Error::invalid(format!(
-        "{format} is not supported; in MATLAB or Octave, run \
-         m = load('FILE'); save('model.mat', '-struct', 'm', '-v7')"
-    ))
-}
-
-/// The first bytes of `input`, and `input` from its start again.
-fn peek(mut input: Input<'_>) -> Result<(Vec<u8>, Input<'_>)> {
-    let mut start = Vec::new();
-    input.by_ref().take(1024).read_to_end(&mut start).map_err(damaged)?;
-    Ok((start.clone(), Box::new(io::Cursor::new(start).chain(input))))
-}
-
-/// What a failed read says about the file.
-fn damaged(cause: io::Error) -> Error {
-    match cause.kind() {
-        _ if cause.raw_os_error().is_some() => Error::new(ErrorKind::Io, cause.to_string()),
-        io::ErrorKind::UnexpectedEof => {
-            Error::invalid("the file is truncated; save or copy it again")
-        }
-        _ => corrupt(cause),
-    }
-}
-
-fn corrupt(cause: impl std::fmt::Display) -> Error {
-    Error::invalid(format!("the file is damaged ({cause}); save or copy it again"))
 }

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::folder::Folder;
+use super::input::resave;
 use super::variables::{choose, listing, names};
-use super::{Content, ReadVariables, open, read_named, resave};
+use super::{Content, ReadVariables, open, read_named};
 use crate::io::{has_extension, refused};
 use crate::linalg::{memory, parallel};
 use crate::{Error, Matrix, Result, SparseMatrix};

@@ -12,10 +12,10 @@ use zip::ZipArchive;
 use zip::result::ZipError;
 
 use super::binary::{self, Dense, Encoding, index};
+use super::input::{corrupt, damaged};
 use super::limits::{Entries, check_matrix};
 use super::text::quoted;
 use super::variables::{Value, Variable, Wanted};
-use super::{corrupt, damaged};
 use crate::linalg::parallel;
 use crate::{Error, Result, SparseMatrix};
 

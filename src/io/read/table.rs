@@ -1,5 +1,6 @@
 //! Dense matrices as plain text or CSV, a row to a line.
 
+use super::input::resave;
 use super::limits::{Entries, check_matrix};
 use super::market::is_banner;
 use super::text::{Lines, number, parse_number, plain, without_comment, words};
@@ -96,7 +97,7 @@ impl Table {
             || kind.is_some_and(|kind| kind != b"matrix" && kind != b"scalar")
             || line.starts_with(b"# ndims: ")
         {
-            return Err(super::resave("Octave's text format"));
+            return Err(resave("Octave's text format"));
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read};
 
-use super::{Input, damaged, peek};
+use super::input::{Input, damaged, peek};
 use crate::{Error, ErrorKind, Result};
 
 /// Holds a dense row of ten million numbers at full precision.

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::linalg::Dense;
 use crate::linalg::matrix::{dot, norm};
-use crate::solver::FactoredGain;
+use crate::solution::FactoredGain;
 use crate::{MatMut, Matrix, Scalar};
 
 /// The columns that are gathered before the common basis is worked out anew.

@@ -1,57 +1,79 @@
 //! Generated problems of all kinds, with projection forced: none may be wrongly called converged.
+//!
+//! `CAMPAIGN_SEEDS=a..b` sets the seeds of the ignored test, `CAMPAIGN_KINDS` keeps the kinds whose
+//! names contain one of its comma-separated words, and `CAMPAIGN_VERBOSE` prints a line for each seed.
 
+mod arithmetic;
+mod chains;
+mod closed_forms;
+mod contrasts;
+mod elements;
 mod judge;
+mod measure;
+mod plant;
 mod problems;
+mod reference;
+mod small;
+mod tally;
 
-use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::{env, thread};
 
-use judge::{Verdict, judge, setup};
-use problems::KINDS;
+use judge::{Setup, Verdict, judge, judge_with, setup};
+use krylov_dre::Space;
+use problems::{ALL_KINDS_FROM, KINDS, kind};
+use tally::{Judged, Tally, print_table};
+
+fn describe(seed: u64) -> String {
+    format!("{seed} ({}) {:?}", KINDS[kind(seed)], setup(seed))
+}
+
+/// Judges the seeds on all cores. The verdicts are in the order of the seeds.
+fn judge_all(seeds: &[u64]) -> Vec<Judged> {
+    let (next, verbose) = (AtomicUsize::new(0), env::var_os("CAMPAIGN_VERBOSE").is_some());
+    let work = || {
+        let mut verdicts = Vec::new();
+        while let Some(&seed) = seeds.get(next.fetch_add(1, Ordering::Relaxed)) {
+            let (_, verdict) = judge(seed);
+            if verbose {
+                println!("{}: {verdict:?}", describe(seed));
+            }
+            verdicts.push((seed, verdict));
+        }
+        verdicts
+    };
+    let cores = thread::available_parallelism().map_or(1, usize::from);
+    let mut verdicts: Vec<Judged> = thread::scope(|scope| {
+        let workers: Vec<_> = (0..cores).map(|_| scope.spawn(work)).collect();
+        workers.into_iter().flat_map(|worker| worker.join().unwrap()).collect()
+    });
+    verdicts.sort_by_key(|&(seed, _)| seed);
+    verdicts
+}
+
+fn assert_no_fault(verdicts: &[Judged]) {
+    let faults: Vec<String> = verdicts
+        .iter()
+        .filter_map(|(seed, verdict)| {
+            Some(format!("{}: {}", describe(*seed), verdict.fault(setup(*seed).tolerance)?))
+        })
+        .collect();
+    assert!(faults.is_empty(), "false claims and refusals:\n{}", faults.join("\n"));
+}
 
 /// Judges each seed, prints a table, and returns the share that was solved.
-fn campaign(seeds: Range<u64>) -> f64 {
-    let mut counts = [[0usize; 3]; KINDS.len()];
-    let (mut ratios, mut false_claims, mut reasons, mut projected) =
-        (Vec::new(), Vec::new(), BTreeMap::new(), 0);
-    for seed in seeds.clone() {
-        let (kind, verdict) = judge(seed);
-        match verdict {
-            Verdict::Claimed { error, estimate, filled } => {
-                counts[kind][0] += 1;
-                projected += usize::from(filled < 1.0);
-                if error > setup(seed).tolerance {
-                    false_claims.push((seed, KINDS[kind], setup(seed), error));
-                }
-                if error > 1e-12 {
-                    ratios.push(estimate / error);
-                }
-            }
-            Verdict::Declined(reason) => {
-                counts[kind][1] += 1;
-                *reasons.entry(reason).or_insert(0) += 1;
-            }
-            Verdict::NoReference => counts[kind][2] += 1,
-        }
-    }
-    println!("| Kind | Solved | Declined | No reference |\n|---|---|---|---|");
-    for (kind, [solved, declined, unjudged]) in KINDS.iter().zip(counts) {
-        println!("| {kind} | {solved} | {declined} | {unjudged} |");
-    }
-    let solved: usize = counts.iter().map(|count| count[0]).sum();
-    println!(
-        "solved {solved}, of which {projected} on a basis smaller than the model; declined {reasons:?}"
-    );
-    ratios.sort_by(f64::total_cmp);
-    for percent in [0, 1, 10, 50, 90, 99] {
-        println!(
-            "estimate / true error, percentile {percent} of {}: {:.2}",
-            ratios.len(),
-            ratios[ratios.len() * percent / 100]
-        );
-    }
-    assert!(false_claims.is_empty(), "false claims of convergence: {false_claims:#?}");
-    solved as f64 / seeds.count() as f64
+fn campaign(seeds: impl Iterator<Item = u64>) -> f64 {
+    let verdicts = judge_all(&Vec::from_iter(seeds));
+    print_table(&verdicts);
+    assert_no_fault(&verdicts);
+    Tally::of(&verdicts).solved as f64 / verdicts.len() as f64
+}
+
+fn chosen_seeds() -> Option<Range<u64>> {
+    let text = env::var("CAMPAIGN_SEEDS").ok()?;
+    let range = text.split_once("..").and_then(|(a, b)| Some(a.parse().ok()?..b.parse().ok()?));
+    Some(range.filter(|range| !range.is_empty()).expect("CAMPAIGN_SEEDS must be a..b, with a < b"))
 }
 
 #[test]
@@ -59,19 +81,57 @@ fn no_false_claim_on_a_slice_of_generated_problems() {
     assert!(campaign(0..75) > 0.75);
 }
 
-/// A small basis that converges irregularly; an unstable mode whose residual looks like rounding; and
-/// a terminal cost that the rounding of S wipes out.
+/// A small basis that converges irregularly; an unstable mode whose residual looks like rounding; a
+/// terminal cost that the rounding of S wipes out; a faint unstable mode; a slow mode that rounding hides;
+/// unstable modes that only the projection lets the input reach; and a residual that E magnifies.
 #[test]
 fn no_false_claim_on_problems_that_are_hard_to_estimate() {
-    for seed in [1520, 2262, 3349] {
-        if let (_, Verdict::Claimed { error, .. }) = judge(seed) {
-            assert!(error <= setup(seed).tolerance, "seed {seed}: {error}");
-        }
-    }
+    assert_no_fault(&judge_all(&[
+        1520, 2262, 3349, 102_087, 102_746, 1_000_087, 1_000_231, 1_002_330,
+    ]));
+}
+
+/// Cheap control that cancels an unstable zero, or an unstable mode that no input reaches; and a
+/// resonance that the basis takes for a damped mode.
+#[test]
+fn no_false_claim_where_the_projected_closed_loop_is_too_stable() {
+    assert_no_fault(&judge_all(&[2_003_870, 2_005_540, 2_007_544]));
+}
+
+/// A source that leaks from the fastest mode of an ill-conditioned E, and products with A that such an
+/// E magnifies.
+#[test]
+fn no_false_claim_where_the_mass_matrix_is_ill_conditioned() {
+    assert_no_fault(&judge_all(&[2_100_246, 2_101_002, 2_102_217, 2_102_460, 2_103_972]));
+}
+
+/// Asserts that the problem of `seed` is solved on the rational space.
+fn assert_solved(seed: u64, steps: usize, tolerance: f64) {
+    let (space, max_columns) = (Space::Rational, None);
+    let setup = Setup { single: false, space, tolerance, steps, matrix_free: false, max_columns };
+    let (_, verdict) = judge_with(seed, setup);
+    assert!(
+        matches!(verdict, Verdict::Claimed { error, .. } if error <= tolerance),
+        "{seed}: {verdict:?}"
+    );
 }
 
 #[test]
-#[ignore = "takes minutes"]
+fn a_later_step_sees_the_slow_error_behind_its_fast_residual() {
+    [2_100_760, 2_101_300, 2_102_839].into_iter().for_each(|seed| assert_solved(seed, 10, 1e-3));
+}
+
+#[test]
+fn rounding_that_moves_a_resonance_is_seen() {
+    assert_solved(2_101_625, 1, 1e-7);
+}
+
+#[test]
+#[ignore = "takes twenty minutes"]
 fn no_false_claim_on_generated_problems() {
-    assert!(campaign(100_000..103_000) > 0.8);
+    let (seeds, words) = (chosen_seeds(), env::var("CAMPAIGN_KINDS").unwrap_or_default());
+    let is_chosen = |seed: &u64| words.split(',').any(|word| KINDS[kind(*seed)].contains(word));
+    let solved =
+        campaign(seeds.unwrap_or(ALL_KINDS_FROM..ALL_KINDS_FROM + 10_000).filter(is_chosen));
+    assert!(solved > 0.9 || !words.is_empty());
 }

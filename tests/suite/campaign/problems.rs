@@ -3,7 +3,12 @@
 use fastrand::Rng;
 use krylov_dre::{Matrix, SparseMatrix};
 
-pub const KINDS: [&str; 15] = [
+use super::chains::chain;
+use super::elements::{self, Penalised};
+use super::plant::{Plant, decades, scale, signed};
+use super::{contrasts, small};
+
+pub const KINDS: [&str; 27] = [
     "diffusion with a mass matrix",
     "convection",
     "non-normal chain",
@@ -19,7 +24,29 @@ pub const KINDS: [&str; 15] = [
     "faint unstable mode",
     "faint resonance",
     "rates over many decades",
+    "penalty on A",
+    "penalty on E",
+    "penalty on A and E",
+    "identity rows",
+    "heavy terminal cost, symmetric",
+    "heavy terminal cost, convective",
+    "products in f32",
+    "small, weakly controllable",
+    "small, mixed units",
+    "ill-conditioned mass",
+    "composite of two conductors",
+    "resonance mixed with fast modes",
 ];
+
+const CHAINS: usize = 15;
+/// From each of these seeds on, so many kinds take turns. A new kind gets a new range, so that a seed
+/// keeps its problem.
+const RANGES: [(u64, usize); 3] = [(0, CHAINS), (1_000_000, 24), (ALL_KINDS_FROM, KINDS.len())];
+pub const ALL_KINDS_FROM: u64 = 2_000_000;
+/// The kind whose A is a matrix-free operator that rounds to `f32`.
+pub const ROUNDED_PRODUCTS: usize = 21;
+/// The most decades of rescaling that suit `f32`.
+pub const SINGLE_EXTREMES: f64 = 6.0;
 
 pub struct Problem {
     pub kind: usize,
@@ -38,163 +65,39 @@ impl Problem {
     }
 }
 
-fn signed(random: &mut Rng) -> f64 {
-    2.0 * random.f64() - 1.0
+/// The index in [`KINDS`] for a seed.
+pub fn kind(seed: u64) -> usize {
+    seed as usize % RANGES[RANGES.partition_point(|range| range.0 <= seed) - 1].1
 }
 
-/// 10 to a power between `low` and `high`.
-pub fn decades(random: &mut Rng, low: f64, high: f64) -> f64 {
-    10f64.powf(low + (high - low) * random.f64())
-}
-
-fn tridiagonal(n: usize, below: f64, on: f64, above: f64) -> Matrix {
-    Matrix::from_fn(n, n, |i, j| {
-        [below, on, above].get((j + 1).wrapping_sub(i)).copied().unwrap_or(0.0)
-    })
-}
-
-/// Conduction along a rod of uneven material, with insulated ends if `floating`.
-fn rod(random: &mut Rng, n: usize, floating: bool) -> Matrix {
-    let spread = 2.0 * random.f64();
-    let mut links: Vec<f64> = (0..=n).map(|_| decades(random, -spread, 0.0)).collect();
-    if floating {
-        (links[0], links[n]) = (0.0, 0.0);
-    }
-    Matrix::from_fn(n, n, |i, j| match i.abs_diff(j) {
-        0 => -links[i] - links[i + 1],
-        1 => links[i.max(j)],
-        _ => 0.0,
-    })
-}
-
-/// Masses and springs in a line, as positions and then velocities.
-fn springs(random: &mut Rng, n: usize, damping: f64) -> Matrix {
-    let (half, stiffness) = (n / 2, rod(random, n / 2, false));
-    Matrix::from_fn(n, n, |i, j| match (i < half, j < half) {
-        (true, false) => f64::from(j == i + half),
-        (false, true) => stiffness[(i - half, j)],
-        (false, false) => damping * (stiffness[(i - half, j - half)] - 0.1 * f64::from(i == j)),
-        (true, true) => 0.0,
-    })
-}
-
-fn shifted(mut a: Matrix, shift: f64) -> Matrix {
-    (0..a.rows()).for_each(|i| a[(i, i)] += shift);
-    a
-}
-
-/// A well-damped rod, with the 2 × 2 `block` in place of its last two states.
-fn with_mode(random: &mut Rng, n: usize, block: [[f64; 2]; 2]) -> Matrix {
-    let base = shifted(rod(random, n - 2, false), -decades(random, -2.0, 0.0));
-    Matrix::from_fn(n, n, |i, j| match (i < n - 2, j < n - 2) {
-        (true, true) => base[(i, j)],
-        (false, false) => block[i + 2 - n][j + 2 - n],
-        _ => 0.0,
-    })
-}
-
-/// A, E and the decades of the horizon, for rates of about 1 at most.
-fn dynamics(random: &mut Rng, kind: usize, n: usize) -> (Matrix, Option<Matrix>, (f64, f64)) {
-    let (any, moderate) = ((-9.0, 9.0), (-1.0, 2.5));
-    let (u, small) = (random.f64(), decades(random, -3.0, -0.5));
-    let until_growth = |rate: f64, most: f64| ((1.0 / rate).log10(), (most / rate).log10());
+fn plant(random: &mut Rng, kind: usize, single: bool) -> Plant {
+    let penalties = if single { (8.0, 14.0) } else { (14.0, 30.0) };
     match kind {
-        0 => (rod(random, n, false), Some(tridiagonal(n, 1.0, 4.0, 1.0)), any),
-        1 => (tridiagonal(n, 1.0 + u, -2.0, (1.0 - u) * small.sqrt()), None, (-1.0, 4.0)),
-        2 => (tridiagonal(n, 0.0, -1.0, 0.9 + 0.25 * u), None, (0.0, 3.0)),
-        3 => (springs(random, n, 0.1 * small), None, moderate),
-        4 => (tridiagonal(n, -1.0, 0.0, 1.0), None, (-1.0, 2.0)),
-        5 => {
-            (shifted(rod(random, n, false), 0.02 * small), None, until_growth(0.02 * small, 100.0))
-        }
-        6 => (rod(random, n, true), random.bool().then(|| tridiagonal(n, 1.0, 4.0, 1.0)), any),
-        7 | 12 => {
-            (with_mode(random, n, [[small, 0.0], [0.0, -u]]), None, until_growth(small, 25.0))
-        }
-        8 => (rod(random, n, false), Some(tridiagonal(n, 0.4 * u, 1.0, -0.3)), (-3.0, 5.0)),
-        9 => {
-            // Negating equations changes nothing but the sign of the mass matrix.
-            let (a, mass) = (rod(random, n, false), tridiagonal(n, 1.0, 4.0, 1.0));
-            let flip = |m: &Matrix| {
-                Matrix::from_fn(n, n, |i, j| if i % 3 == 0 { -m[(i, j)] } else { m[(i, j)] })
-            };
-            let symmetric = Matrix::from_fn(n, n, |i, j| {
-                f64::from(i == j) * if i % 2 == 0 { 1.0 } else { -1.0 }
-            });
-            if u < 0.5 {
-                (flip(&a), Some(flip(&mass)), (-3.0, 5.0))
-            } else {
-                (a, Some(symmetric), (-2.0, 0.7))
-            }
-        }
-        10 => {
-            let a = Matrix::from_fn(
-                n,
-                n,
-                |_, _| if random.usize(..n) < 4 { signed(random) } else { 0.0 },
-            );
-            (shifted(a, -0.9 - u), None, (-2.0, 2.0))
-        }
-        14 => {
-            let (decay, skew) =
-                (10f64.powf(-(2.0 + 5.0 * u) / n as f64), if random.bool() { 1.0 } else { 3.0 });
-            let (slowest, mut a) = (decay.powi(n as i32), tridiagonal(n, 1.0, -4.0, skew));
-            scale(&mut a, slowest);
-            (0..n).for_each(|i| a[(i, i)] -= decay.powi(i as i32));
-            (a, None, (-2.0 - slowest.log10(), 1.0 - slowest.log10()))
-        }
-        11 => (with_mode(random, n, [[-1e-5 * small, 0.0], [0.0, -u]]), None, (3.0, 8.0)),
-        _ => (
-            with_mode(random, n, [[-1e-5 * small, 3.0 * u], [-3.0 * u, -1e-5 * small]]),
-            None,
-            (2.0, 6.0),
-        ),
+        ..CHAINS => chain(random, kind),
+        15 => elements::penalised(random, Penalised::Stiffness, penalties),
+        16 => elements::penalised(random, Penalised::Mass, penalties),
+        17 => elements::penalised(random, Penalised::Both, penalties),
+        18 => elements::identity_rows(random),
+        19 => elements::heavy_terminal_cost(random, false),
+        20 => elements::heavy_terminal_cost(random, true),
+        ROUNDED_PRODUCTS => elements::mildly_stiff(random),
+        22 => small::weakly_controllable(random),
+        23 => small::mixed_units(random),
+        24 => contrasts::ill_conditioned_mass(random, if single { 2.5 } else { 11.0 }),
+        25 => contrasts::composite(random, if single { 3.0 } else { 10.0 }),
+        _ => contrasts::mixed_resonance(random, if single { 3.0 } else { 10.0 }),
     }
 }
 
-/// Columns that are points, patches, smooth or noise.
-fn ports(random: &mut Rng, n: usize, count: usize) -> Matrix {
-    let mut matrix = Matrix::zeros(n, count);
-    for j in 0..count {
-        let (style, at) = (random.usize(..4), random.usize(..n));
-        for (i, x) in matrix.column_mut(j).iter_mut().enumerate() {
-            *x = match style {
-                0 => f64::from(i == at),
-                1 => f64::from(i.abs_diff(at) < n / 6),
-                2 => ((i + at) as f64 * 5.0 / n as f64).sin(),
-                _ => signed(random),
-            };
-        }
-    }
-    matrix
-}
-
-fn scale(matrix: &mut Matrix, factor: f64) {
-    matrix.as_mut_slice().iter_mut().for_each(|x| *x *= factor);
-}
-
-/// The problem for a seed. `extremes` is the most decades by which a matrix is rescaled.
+/// The problem for a seed. `extremes` is the most decades by which a matrix is rescaled; if it suits
+/// `f32`, so do the penalties.
 pub fn generate(seed: u64, extremes: f64) -> Problem {
     let random = &mut Rng::with_seed(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15));
-    let (kind, n) = (seed as usize % KINDS.len(), 2 * random.usize(20..60));
-    let (mut a, mut mass, (shortest, longest)) = dynamics(random, kind, n);
-    let mut horizon = decades(random, shortest, longest);
-    let (inputs, outputs, terminal) =
-        (random.usize(1..4), random.usize(1..3), random.usize(..5).saturating_sub(2));
-    let (mut b, mut c, mut z) =
-        (ports(random, n, inputs), ports(random, n, outputs), ports(random, n, terminal));
-    let mut r = Matrix::identity(inputs);
-    let set_last_two = |matrix: &mut Matrix, size: f64| {
-        (0..matrix.columns()).for_each(|j| matrix.column_mut(j)[n - 2..].fill(size));
-    };
-    match kind {
-        7 => [(&mut b, 0.0), (&mut c, 0.1)].into_iter().for_each(|(m, size)| set_last_two(m, size)),
-        11..=13 => {
-            let faint = decades(random, -9.0, -2.0);
-            [&mut c, &mut z].into_iter().for_each(|m| set_last_two(m, faint));
-        }
-        _ => {}
-    }
+    let kind = kind(seed);
+    let extremes = if kind == ROUNDED_PRODUCTS { extremes.min(SINGLE_EXTREMES) } else { extremes };
+    let Plant { mut a, mut mass, mut b, mut c, z, mut horizon } =
+        plant(random, kind, extremes <= SINGLE_EXTREMES);
+    let (n, outputs, mut r) = (a.rows(), c.columns(), Matrix::identity(b.columns()));
     match random.usize(..20) {
         0 => scale(&mut b, 0.0),
         1 => scale(&mut c, 0.0),
@@ -227,6 +130,9 @@ pub fn generate(seed: u64, extremes: f64) -> Problem {
             .into_iter()
             .for_each(|m| scale(m, factor)),
         _ => {}
+    }
+    if kind == ROUNDED_PRODUCTS {
+        a = a.cast::<f32>().cast();
     }
     Problem { kind, a, mass, b, c: c.transpose(), r, z, horizon }
 }

@@ -48,3 +48,40 @@ fn the_closed_loop_achieves_the_predicted_cost_on_real_models() {
         assert_relative_eq!(achieved, predicted, max_relative = 1e-7);
     }
 }
+
+#[test]
+#[ignore = "needs ../shared"]
+fn a_solve_goes_on_after_an_attempt_fails() {
+    let desk = Desk::with(&[]);
+    for (model, goal, tolerance) in [("stiff", "3", 1e-6), ("unbalanced", "10.89", 1e-8)] {
+        let (line, model) = (
+            format!("lqr --horizon {goal} --tol {tolerance}"),
+            format!("files/attempts/{model}.mat"),
+        );
+        run(&desk, &format!("{line} --out expected.npz"), &model, 0);
+        run(&desk, &format!("{line} --integrator davison-maki"), &model, 0);
+        let distance = gain_distance(&desk.load("result.npz"), &desk.load("expected.npz"));
+        assert!(distance <= 2.0 * tolerance, "{model}: {distance:e}");
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn a_tiny_gain_ends_alike_with_and_without_the_full_size_asked_for() {
+    let [automatic, full] = ["auto", "full"].map(|space| {
+        let line = format!("lqr --horizon 4.682631698323741 --tol 1e-12 --json --space {space}");
+        let (out, _) = run(&Desk::with(&[]), &line, "files/attempts/tiny-gain.mat", 0);
+        number(&serde_json::from_str::<serde_json::Value>(&out).unwrap()["error_estimate"])
+    });
+    assert_eq!(automatic, full);
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn steps_that_magnify_their_errors_give_way_to_one_or_are_blamed() {
+    let (desk, model) = (Desk::with(&[]), "files/attempts/stable-rod.mat");
+    run(&desk, "simulate --horizon 7 --steps 3", model, 0);
+    // A fixed cut insists on the steps.
+    let (_, error) = run(&desk, "simulate --horizon 7 --steps 3 --max-rank 8", model, 3);
+    assert!(error.contains("was not reached") && !error.contains("unstable mode"), "{error}");
+}

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use krylov_dre::{Controller, DenseKernels, Lqr, Simulation, Solver};
+use krylov_dre::{Controller, DenseKernels, ErrorKind, Lqr, Simulation, Solver};
 
 use super::regulator;
 use crate::arguments::{Display, Job};
@@ -101,14 +101,21 @@ impl<'a, B: DenseKernels<Scalar = f64>> Experiment<'a, B> {
         let controller = solver.lqr(problem, horizon)?.into_best();
         run.solved(controller.report());
         run.begin("simulating");
-        let closed = solver.simulate(problem, &controller, x0)?;
-        if closed.overflowed() {
-            return Err(Failure::failed(format_args!(
-                "the state overflows under control at t = {:.3e}: the model has an unstable mode \
-                 that the inputs do not reach or the cost does not see; shorten the horizon",
-                end(&closed)
-            )));
-        }
+        let closed = match solver.simulate(problem, &controller, x0) {
+            Ok(closed) if closed.overflowed() => {
+                let event =
+                    format!("the state overflows under control at t = {:.3e}", end(&closed));
+                return Err(run.blame_design(&event).unwrap_or(Failure::failed(format_args!(
+                    "{event}: the model has an unstable mode that the inputs do not reach or the \
+                     cost does not see; shorten the horizon"
+                ))));
+            }
+            Err(error) if error.kind() == ErrorKind::Numerical => {
+                let event = "the closed loop cannot be simulated";
+                return Err(run.blame_design(event).unwrap_or(error.into()));
+            }
+            closed => closed?,
+        };
         let (achieved, predicted) = (closed.cost(), closed.predicted_cost().unwrap_or(f64::NAN));
         let gap = (achieved - predicted).abs() / achieved.max(predicted).max(f64::MIN_POSITIVE);
         let report = controller.report();

@@ -1,0 +1,201 @@
+//! The calls that run a model.
+
+use super::Simulation;
+use super::cost::Cost;
+use super::esdirk::{Esdirk, LEAST_TOLERANCE};
+use super::gains::Gains;
+use super::progress::announce;
+use crate::control::{Controller, Lqr};
+use crate::linalg::validate::{Shape, check_thin};
+use crate::linalg::{DenseKernels, Matrix, Orientation, Rows, Scalar, parallel};
+use crate::monitor::Monitor;
+use crate::pencil::{INNER_SHARE, Lift, Pencil, PencilOptions};
+use crate::solver::{Schedule, Solver};
+use crate::{Error, Result};
+
+/// A step's tolerance is so many times the solver's, since its estimate is of a lower order than the
+/// step. It stays in this range: a tighter one takes too many steps, and a looser one spoils a plot.
+const STEP_TOLERANCE: f64 = 2.0;
+const STEP_TOLERANCE_RANGE: (f64, f64) = (1e-11, 1e-4);
+
+/// Gains are first interpolated to so many tolerances of a step, but at least to this. Saves time.
+const FIRST_ACCURACY: (f64, f64) = (300.0, 1e-3);
+
+/// Their errors may add so many tolerances to the cost. Guards accuracy.
+const ALLOWED_REGRET: f64 = 10.0;
+
+/// Finer gains aim at this share of the accuracy that would just do, but at no less than so many ε.
+/// Saves time.
+const REFINED: (f64, f64) = (0.1, 1e4);
+
+impl<B: DenseKernels> Solver<'_, B> {
+    /// Runs the full-order closed loop E ẋ = (A − B K(t)) x from `x0` to the controller's horizon.
+    ///
+    /// The method is implicit, L-stable and adaptive. Its accuracy follows the solver's tolerance:
+    /// at the default, the cost has about seven correct digits. `problem` may differ from the one
+    /// that the controller was designed for, if it has as many states and inputs. If time steps of
+    /// the controller have dropped their [history](Self::keep_history), the error is of kind
+    /// [`Unavailable`](crate::ErrorKind::Unavailable).
+    ///
+    /// The observer sees the share of the horizon that is covered. If it cancels, the error is of
+    /// kind [`Cancelled`](crate::ErrorKind::Cancelled).
+    ///
+    /// ```
+    /// # #[cfg(any(feature = "faer", feature = "nalgebra"))] {
+    /// use krylov_dre::{Lqr, Solver, models};
+    ///
+    /// let model = models::convection_diffusion(10)?;
+    /// let (solver, problem) = (Solver::new(), Lqr::new(model.a(), model.b(), model.c()));
+    /// let controller = solver.lqr(&problem, 1.0)?.converged()?;
+    /// let run = solver.simulate(&problem, &controller, &[1.0; 100])?;
+    /// assert!((run.cost() / run.predicted_cost().unwrap() - 1.0).abs() < 1e-6);
+    /// # }
+    /// # Ok::<(), krylov_dre::Error>(())
+    /// ```
+    pub fn simulate(
+        &self,
+        problem: &Lqr<'_, B::Scalar>,
+        controller: &Controller<B::Scalar>,
+        x0: &[B::Scalar],
+    ) -> Result<Simulation<B::Scalar>> {
+        self.run_model(problem, Some(controller), controller.horizon(), x0)
+    }
+
+    /// Runs E ẋ = A x from `x0` to `horizon`, as [`simulate`](Self::simulate) does but with u = 0.
+    ///
+    /// An unstable model may end early: see [`Simulation::overflowed`].
+    pub fn simulate_open_loop(
+        &self,
+        problem: &Lqr<'_, B::Scalar>,
+        horizon: f64,
+        x0: &[B::Scalar],
+    ) -> Result<Simulation<B::Scalar>> {
+        self.run_model(problem, None, horizon, x0)
+    }
+
+    fn run_model(
+        &self,
+        problem: &Lqr<'_, B::Scalar>,
+        controller: Option<&Controller<B::Scalar>>,
+        horizon: f64,
+        x0: &[B::Scalar],
+    ) -> Result<Simulation<B::Scalar>> {
+        let (settings, system, mut x) = (&self.settings, problem.system, Matrix::from(x0.to_vec()));
+        let checked = settings.check().and(Schedule::Even(1).times(horizon)).and_then(|_| {
+            problem.check()?;
+            check_thin("x0", &x, Shape::Tall, system.size())?;
+            controller.map_or(Ok(()), |controller| check_fit(problem, controller))
+        });
+        let rows = Rows::new(system.communicator);
+        rows.settle(checked)?;
+        check_ranks(&rows, problem, controller, [horizon, settings.tolerance])?;
+        let cost = Cost::new(settings.dense, &rows, problem)?;
+        let tolerance = (STEP_TOLERANCE * settings.tolerance)
+            .clamp(STEP_TOLERANCE_RANGE.0, STEP_TOLERANCE_RANGE.1)
+            .max(LEAST_TOLERANCE * B::Scalar::EPSILON);
+        let monitor = &Monitor::new(settings.observer, &rows);
+        let run = |pencil: &dyn Pencil<B::Scalar>| {
+            pencil.release_mass_solve();
+            // The model is linear, and a state of norm 1 is far from overflow and underflow.
+            let size = pencil.rows().norm(x.as_slice())?;
+            if size > 0.0 {
+                x.as_mut_slice().iter_mut().for_each(|x| *x = Scalar::of(x.wide() / size));
+            }
+            let promise = controller.map(|it| promise(pencil, it, &x)).transpose()?;
+            let cost_scale = promise.map_or(0.0, |(cost, rounding)| cost.max(rounding));
+            let (input, gains, cost) = (&problem.input, None, &cost);
+            let esdirk =
+                Esdirk { pencil, monitor, input, gains, cost, horizon, tolerance, cost_scale };
+            let mut run = match controller {
+                Some(controller) => under_control(esdirk, controller, &x)?,
+                None => esdirk.run(x)?.0,
+            };
+            run.predicted_cost = promise.map(|(cost, _)| cost);
+            Ok(run.scaled(size))
+        };
+        let options = PencilOptions {
+            orientation: Orientation::Plain,
+            lift: Lift::Identity,
+            inner_tolerance: INNER_SHARE * tolerance,
+            negligible: 0.0,
+            data: &[],
+        };
+        parallel::with_threads(settings.threads, || {
+            system.with_pencil(settings.dense, &rows, options, run)
+        })
+    }
+}
+
+/// The run with gains that are accurate enough for it.
+///
+/// An error in the gain enters the cost squared, so a rough gain mostly does. But where K x is far
+/// smaller than its terms, as before a heavy terminal cost, the run shows that a finer one is needed.
+fn under_control<T: Scalar>(
+    esdirk: Esdirk<'_, T>,
+    controller: &Controller<T>,
+    x: &Matrix<T>,
+) -> Result<Simulation<T>> {
+    let (rows, mut accuracy) =
+        (esdirk.pencil.rows(), (FIRST_ACCURACY.0 * esdirk.tolerance).min(FIRST_ACCURACY.1));
+    let announce = || announce(esdirk.monitor, esdirk.tolerance, 0.0);
+    loop {
+        let gains = Gains::new(&controller.backwards, rows, accuracy, &announce)?;
+        let (run, regret) = Esdirk { gains: Some(&gains), ..esdirk }.run(x.clone())?;
+        let allowed = ALLOWED_REGRET * esdirk.tolerance * run.cost.max(esdirk.cost_scale);
+        let [excess] = rows.agree([regret / allowed])?;
+        let finest = REFINED.1 * T::EPSILON;
+        if excess.is_nan() || excess <= 1.0 || accuracy <= finest {
+            return Ok(run);
+        }
+        accuracy = (REFINED.0 * accuracy / excess.sqrt()).max(finest);
+    }
+}
+
+/// Refuses ranks that ask for different runs, since they would wait for each other for ever.
+fn check_ranks<T: Scalar>(
+    rows: &Rows<'_>,
+    problem: &Lqr<'_, T>,
+    controller: Option<&Controller<T>>,
+    horizon_and_tolerance: [f64; 2],
+) -> Result<()> {
+    let terms = [&problem.feedthrough, &problem.terminal_factor];
+    let [feedthrough, terminal] =
+        terms.map(|it| it.as_ref().map_or(-1.0, |it| it.columns() as f64));
+    let [inputs, outputs] = [problem.input.columns(), problem.output.rows()].map(|n| n as f64);
+    let design = controller.map(Controller::report).map_or([-1.0; 3], |report| {
+        [report.columns as f64, report.steps as f64, report.error_estimate]
+    });
+    let model = [problem.system.parts(), inputs, outputs, feedthrough, terminal];
+    if rows.same(horizon_and_tolerance)? && rows.same(model)? && rows.same(design)? {
+        return Ok(());
+    }
+    Err(Error::invalid(
+        "the ranks disagree on the horizon, the tolerance or the controller of the simulation, on the \
+         terms of its cost, or on which operators and solves are given",
+    ))
+}
+
+fn check_fit<T: Scalar>(problem: &Lqr<'_, T>, controller: &Controller<T>) -> Result<()> {
+    let model = (problem.input.columns(), problem.system.size());
+    let mut gains = controller.backwards.output_gains();
+    match gains.next().map(|gain| (gain.coefficients.columns(), gain.basis.rows())) {
+        Some(gain) if gain != model => Err(Error::invalid(format!(
+            "the controller's gain is {} × {} but must be {} × {}, for the inputs and states of this \
+             model; design it for the same model",
+            gain.0, gain.1, model.0, model.1
+        ))),
+        _ => Ok(()),
+    }
+}
+
+/// xᵀ P(0) x for a unit x, and its rounding error.
+fn promise<T: Scalar>(
+    pencil: &dyn Pencil<T>,
+    controller: &Controller<T>,
+    x: &Matrix<T>,
+) -> Result<(f64, f64)> {
+    let (rows, value) = (pencil.rows(), pencil.rows().settle(controller.cost_to_go(0.0))?);
+    let cost = value.quadratic_form_over(rows, x)?;
+    let [cost, norm] = rows.agree([cost, rows.settle(value.norm())?])?;
+    Ok((cost, T::EPSILON * norm))
+}

@@ -1,0 +1,220 @@
+//! The error of projection, from how a solution differs from those on smaller bases.
+//!
+//! The change between nested bases is the error of the smaller one, but only if the larger one is
+//! much better; otherwise both may have stalled. So the change counts only against a basis whose
+//! residual was several times larger, and the residual's fall scales it to the present basis.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use crate::Result;
+use crate::linalg::Scalar;
+use crate::riccati::{Errors, Trajectory};
+use crate::subspace::SearchSpace;
+
+/// An earlier solution is a reference once the residual has fallen to this share of its own. Guards
+/// accuracy.
+const REFERENCE_FALL: f64 = 0.25;
+
+/// A reference is within these multiples of the present size. One of quite another size has yet to
+/// see most of the solution, or has blown up. Guards accuracy.
+const ALIKE: Range<f64> = 0.5..2.0;
+
+/// The factor on the scaled change. Guards accuracy.
+const MARGIN: f64 = 2.5;
+
+/// The change is scaled by this power of the residual's fall. Below 1, it is a margin that widens
+/// with the length of the extrapolation. The second is for a space that resolves every
+/// time scale. Guards accuracy.
+const POWER: (f64, f64) = (0.5, 0.75);
+
+/// Such a space has no residual bound beside it, and a small basis converges irregularly. So below
+/// so many columns the power falls in proportion. Guards accuracy: the campaign's seed 1520.
+const REGULAR_COLUMNS: f64 = 100.0;
+
+/// The factors for a basis that grows only where the error is, whose residual falls more erratically than
+/// its error. The first goes with the lower power of the residual, and the second with the higher power of
+/// the damped residual, which follows the error more closely but meets rounding sooner. Guards accuracy.
+const TANGENTIAL_MARGINS: (f64, f64) = (6.0, 4.0);
+
+/// A basis is clearly smaller than another if it has at most this share of its columns. Saves time.
+const CLEARLY_SMALLER: f64 = 0.875;
+
+/// The most earlier solutions that are kept. Saves memory.
+const KEPT: usize = 5;
+
+/// How closely the error on a space follows its residual.
+#[derive(Clone, Copy)]
+pub(super) enum Regularity {
+    Unknown,
+    /// See [`SearchSpace::resolves_time_scales`].
+    EveryTimeScale,
+    /// The same, with blocks of only the directions that are needed.
+    Tangential,
+}
+
+impl Regularity {
+    pub fn of<T: Scalar>(space: &SearchSpace<'_, '_, T>) -> Self {
+        match (space.resolves_time_scales(), space.tangential) {
+            (false, _) => Self::Unknown,
+            (true, false) => Self::EveryTimeScale,
+            (true, true) => Self::Tangential,
+        }
+    }
+
+    /// The share of the residual of an `earlier` solution that is left `now`. A tangential basis makes
+    /// progress if it lowers either kind.
+    fn fall<T: Scalar>(self, earlier: &Trajectory<T>, now: &Trajectory<T>) -> f64 {
+        let plain = now.residual() / earlier.residual();
+        match self {
+            Self::Tangential => plain.min(now.damped_residual() / earlier.damped_residual()),
+            _ => plain,
+        }
+    }
+}
+
+/// The estimated error of a solution.
+#[derive(Clone, Copy)]
+pub(super) enum Difference {
+    /// Scaled from a reference that was clearly worse.
+    Extrapolated(Errors),
+    /// The plain change from the latest solution, or from zero. It is small also where both have stalled.
+    Unconfirmed(Errors),
+}
+
+/// Earlier solutions on the same basis and times.
+#[derive(Default)]
+pub(super) struct History<T: Scalar> {
+    earlier: Vec<Rc<Trajectory<T>>>,
+}
+
+impl<T: Scalar> History<T> {
+    pub fn push(&mut self, solution: Rc<Trajectory<T>>) {
+        if self.earlier.len() == KEPT {
+            self.earlier.remove(0);
+        }
+        self.earlier.push(solution);
+    }
+
+    /// The latest solution on a clearly smaller basis than `now`.
+    fn smaller(&self, now: &Trajectory<T>) -> Option<&Rc<Trajectory<T>>> {
+        self.earlier
+            .iter()
+            .rev()
+            .find(|earlier| earlier.columns() as f64 <= CLEARLY_SMALLER * now.columns() as f64)
+    }
+
+    /// Whether `now` still has this `share` of the residual of a clearly smaller basis.
+    pub fn has_stalled(&self, now: &Trajectory<T>, share: f64, regularity: Regularity) -> bool {
+        now.residual() == 0.0
+            || self.smaller(now).is_some_and(|earlier| regularity.fall(earlier, now) > share)
+    }
+
+    /// The fall of the residual's logarithm for each column, or 0 if that is not known.
+    pub fn rate(&self, now: &Trajectory<T>, regularity: Regularity) -> f64 {
+        self.smaller(now).or(self.earlier.last()).map_or(0.0, |earlier| {
+            -regularity.fall(earlier, now).ln() / (now.columns() - earlier.columns()) as f64
+        })
+    }
+
+    /// The error of `now`.
+    pub fn difference(&self, now: &Trajectory<T>, regularity: Regularity) -> Result<Difference> {
+        let Some(latest) = self.earlier.last() else {
+            return Ok(Difference::Unconfirmed(Errors::proportional(now.scale)));
+        };
+        let regular = POWER.1 * (now.columns() as f64 / REGULAR_COLUMNS).min(1.0);
+        let plain = |margin, power| self.scaled_change(now, Trajectory::residual, margin, power);
+        let scaled = match regularity {
+            Regularity::Unknown => plain(MARGIN, POWER.0)?,
+            Regularity::EveryTimeScale => plain(MARGIN, regular)?,
+            Regularity::Tangential => {
+                let damped = self.scaled_change(
+                    now,
+                    Trajectory::damped_residual,
+                    TANGENTIAL_MARGINS.1,
+                    regular,
+                )?;
+                let both =
+                    plain(TANGENTIAL_MARGINS.0, regular.min(POWER.0))?.into_iter().chain(damped);
+                let size = |it: &Errors| now.governing(*it).relative_to(now.scale).largest();
+                both.min_by(|a, b| size(a).total_cmp(&size(b)))
+            }
+        };
+        match scaled {
+            Some(change) => Ok(Difference::Extrapolated(change)),
+            None => now.distance(&now.samples, &latest.samples).map(Difference::Unconfirmed),
+        }
+    }
+
+    /// The change from the latest solution whose `residual` was clearly larger, if there is one, times
+    /// `margin` and this `power` of that residual's fall.
+    fn scaled_change(
+        &self,
+        now: &Trajectory<T>,
+        residual: fn(&Trajectory<T>) -> f64,
+        margin: f64,
+        power: f64,
+    ) -> Result<Option<Errors>> {
+        let fall = |earlier: &Trajectory<T>| {
+            residual(now) * now.scale.value / (residual(earlier) * earlier.scale.value)
+        };
+        let reference = self.earlier.iter().rev().find(|earlier| {
+            ALIKE.contains(&(earlier.scale.value / now.scale.value))
+                && fall(earlier) <= REFERENCE_FALL
+        });
+        let Some(reference) = reference else { return Ok(None) };
+        let change = now.distance(&now.samples, &reference.samples)?;
+        Ok(Some(change.times(margin * fall(reference).powf(power))))
+    }
+}
+
+#[cfg(all(test, any(feature = "faer", feature = "nalgebra")))]
+mod tests {
+    use super::*;
+    use crate::riccati::fixture::{Fixture, diagonal};
+    use crate::{Equation, Space};
+
+    fn with_stiff_model(space: Space, work: impl FnOnce(Fixture<'_, '_>, &crate::Matrix)) {
+        let rates: Vec<f64> = (1..=200).map(|i| -f64::from(i * i)).collect();
+        let (a, exact) = diagonal(&rates, &[1.0; 200], 1.0);
+        Fixture::with(&Equation::new(&a, vec![1.0; 200]), space, 1.0, |it| work(it, &exact));
+    }
+
+    #[test]
+    fn the_scaled_change_lies_above_the_error_and_not_far_above() {
+        with_stiff_model(Space::Rational, |mut it, exact| {
+            let mut history = History::default();
+            history.push(Rc::new(it.solve(12)));
+            for columns in [20, 28, 36] {
+                let now = it.solve(columns);
+                let Difference::Extrapolated(change) =
+                    history.difference(&now, Regularity::EveryTimeScale).unwrap()
+                else {
+                    panic!("no reference at {columns} columns");
+                };
+                let ratio = change.whole.value / it.error(&now, exact);
+                assert!((1.0..1e3).contains(&ratio), "{ratio} at {columns} columns");
+                assert!(
+                    history.rate(&now, Regularity::EveryTimeScale) > 0.0
+                        && !history.has_stalled(&now, 0.8, Regularity::EveryTimeScale)
+                );
+                history.push(Rc::new(now));
+            }
+        });
+    }
+
+    #[test]
+    fn a_change_between_bases_that_have_stalled_is_not_trusted() {
+        with_stiff_model(Space::Polynomial, |mut it, exact| {
+            let mut history = History::default();
+            history.push(Rc::new(it.solve(40)));
+            let now = it.solve(41);
+            let Difference::Unconfirmed(change) =
+                history.difference(&now, Regularity::Unknown).unwrap()
+            else {
+                panic!("one more column cannot make a reference");
+            };
+            assert!(change.whole.value < it.error(&now, exact) / 3.0);
+        });
+    }
+}

@@ -1,0 +1,170 @@
+//! The projected equation solved again, from data that are disturbed at the level of their errors.
+
+use crate::Result;
+use crate::flow::{Flow, SmallEquation};
+use crate::linalg::matrix::norm;
+use crate::linalg::{Extended, Matrix, Scalar};
+use crate::pencil::Pencil;
+use crate::riccati::{ExtendedFlow, Projection, Reduced, Sample, Trajectory};
+
+/// A product with A leaves so many ε of a typical rate, over √n, in an entry of H. Guards accuracy.
+const PRODUCT_ROUNDING: f64 = 2.0;
+
+/// That holds for rows of up to so many entries. The rounding of a longer sum grows with the root of
+/// its length. Guards accuracy.
+const SHORT_ROW: f64 = 32.0;
+
+/// The errors with which the projected data came about.
+pub(crate) struct DataErrors {
+    /// Whether the basis mixes the states. If not, an entry's error is relative to that entry.
+    pub(super) mixed: bool,
+    /// The relative error of a product, beyond the rounding of the scalar.
+    pub(super) noise: f64,
+    /// The relative error that this and the solves with E leave in H, and in the other data.
+    operator: f64,
+    pub(super) data: f64,
+    /// The absolute error that a product with A leaves in an entry of H.
+    product: f64,
+    /// See [`Projection::input_lengths`].
+    input_lengths: Vec<f64>,
+}
+
+impl DataErrors {
+    /// The errors of `projection`, on a basis that is the unit vectors if it is `complete`.
+    pub fn of<T: Scalar>(
+        pencil: &dyn Pencil<T>,
+        projection: &Projection<'_, T>,
+        complete: bool,
+    ) -> Self {
+        let model = pencil.properties();
+        let (mixed, noise) = (!(complete && model.given_matrix), model.product_noise);
+        let states = model.states as f64;
+        let lengthening = if model.dense { (states / SHORT_ROW).max(1.0) } else { 1.0 };
+        let rate = model.typical_rate * (lengthening / states).sqrt();
+        // In the inner product of E, H takes no solve, but a basis is orthonormal only so far.
+        let (in_operator, in_data) = match pencil.inner_product().is_mass() {
+            true => (model.mass_norm_error, model.mass_norm_error + model.mass_error),
+            false => (model.mass_error, model.mass_error),
+        };
+        Self {
+            mixed,
+            noise,
+            operator: noise + in_operator,
+            data: in_data + projection.quadratic_noise(),
+            product: if mixed { PRODUCT_ROUNDING * (T::EPSILON + noise) * rate } else { 0.0 },
+            input_lengths: projection.input_lengths.clone(),
+        }
+    }
+
+    /// Random errors for the equation of `reduced`, and for the input of its gain.
+    fn draw<T: Scalar>(
+        &self,
+        reduced: &Reduced<T>,
+        random: &mut fastrand::Rng,
+    ) -> (SmallEquation<f64>, Matrix) {
+        let (k, SmallEquation { a, c, b, z }) = (reduced.order(), &reduced.equation);
+        // Of either sign, and from half the full size, so that no entry is spared by chance.
+        let mut noise = || (1.0 + random.f64()) / 2.0 * if random.bool() { 1.0 } else { -1.0 };
+        let mut errors_in = |matrix: &Matrix<T>, level: f64, lengths: &[f64]| {
+            let spread = |j: usize| match norm(matrix.column(j)) {
+                own if own > 0.0 && self.mixed => {
+                    lengths.get(j).map_or(own, |whole| whole.max(own)) / (k as f64).sqrt()
+                }
+                _ => 0.0,
+            };
+            let spreads: Vec<f64> = (0..matrix.columns()).map(spread).collect();
+            Matrix::from_fn(k, matrix.columns(), |i, j| {
+                level * noise() * (matrix[(i, j)].wide().abs() + spreads[j])
+            })
+        };
+        // In the working precision, disturbing an exact H stands for the rounding of the flow.
+        let exact = reduced.extended && !self.mixed && reduced.offset.max_abs() == 0.0;
+        let data = T::EPSILON + self.data;
+        let mut errors = SmallEquation {
+            a: errors_in(a, self.operator + if exact { 0.0 } else { T::EPSILON }, &[]),
+            c: errors_in(c, data, &[]),
+            b: errors_in(b, data, &self.input_lengths),
+            z: errors_in(z, data, &[]),
+        };
+        // The gain's input mixes the columns of B. Each is taken to lose as much of its length to
+        // projection as the longest of B does.
+        let longest = self.input_lengths.iter().copied().fold(0.0, f64::max);
+        let shortening = longest / b.norm().max(f64::MIN_POSITIVE);
+        let lengths: Vec<f64> = (0..reduced.input.columns())
+            .map(|j| shortening * norm(reduced.input.column(j)))
+            .collect();
+        let input = errors_in(&reduced.input, data, &lengths);
+        // A product with A rounds at the size of A, however slow the vector. That moves the slow modes'
+        // rates and frequencies, and couples them.
+        errors.a.as_mut_slice().iter_mut().for_each(|error| *error += self.product * noise());
+        (errors, input)
+    }
+
+    /// The `solution` at 0 and at `times` for disturbed data. Without values it holds only gains.
+    pub(super) fn solve<T: Scalar>(
+        &self,
+        solution: &Trajectory<T>,
+        seed: u64,
+        times: &[f64],
+        with_values: bool,
+    ) -> Result<Vec<Sample<T>>> {
+        let (reduced, mut random) = (&solution.reduced, fastrand::Rng::with_seed(seed));
+        let (errors, input_errors) = self.draw(reduced, &mut random);
+        let (dense, end, mut samples) = (reduced.dense, times[times.len() - 1], Vec::new());
+        let mut keep = |sample: Sample<T>| {
+            samples.push(if with_values {
+                sample
+            } else {
+                Sample { y: Matrix::default(), ..sample }
+            });
+        };
+        if reduced.extended {
+            let (equation, times) = (
+                disturbed::<T, Extended>(&reduced.equation, &errors, 1.0),
+                [&[0.0], times].concat(),
+            );
+            ExtendedFlow::finer(reduced, equation, end)?.sample(
+                &times,
+                &mut |_, _| (),
+                &mut keep,
+            )?;
+            return Ok(samples);
+        }
+        // Errors of about one unit in the last place are rounded to whole units, and those often cancel
+        // exactly. In another unit of time, the entries round anew.
+        let speed = 1.0 + random.f64();
+        let (equation, input) =
+            (disturbed(&reduced.equation, &errors, speed), sum(&reduced.input, &input_errors, 1.0));
+        let mut true_times = [0.0].iter().chain(times);
+        let mut record = |_: f64, y: &Matrix<T>| {
+            let mut gain = reduced.offset.clone();
+            dense.add_mul(&mut gain, 1.0, y, &input);
+            keep(Sample { time: *true_times.next().unwrap_or(&end), y: y.clone(), gain });
+        };
+        record(0.0, &dense.outer(&equation.z));
+        let times: Vec<f64> = times.iter().map(|time| time / speed).collect();
+        let mut flow = Flow::finer(dense, &equation, solution.flow.integrator(), end / speed)?;
+        flow.start(&equation.z, &times, &mut |_, _| (), &mut record)?;
+        Ok(samples)
+    }
+}
+
+/// `factor` (`matrix` + `errors`)
+fn sum<T: Scalar, U: Scalar>(matrix: &Matrix<T>, errors: &Matrix, factor: f64) -> Matrix<U> {
+    let entry = |i, j| U::of(factor * matrix[(i, j)].wide()) + U::of(factor * errors[(i, j)]);
+    Matrix::from_fn(matrix.rows(), matrix.columns(), entry)
+}
+
+/// `equation` with its `errors`, running `speed` times as fast.
+fn disturbed<T: Scalar, U: Scalar>(
+    equation: &SmallEquation<T>,
+    errors: &SmallEquation<f64>,
+    speed: f64,
+) -> SmallEquation<U> {
+    SmallEquation {
+        a: sum(&equation.a, &errors.a, speed),
+        c: sum(&equation.c, &errors.c, speed.sqrt()),
+        b: sum(&equation.b, &errors.b, speed.sqrt()),
+        z: sum(&equation.z, &errors.z, 1.0),
+    }
+}

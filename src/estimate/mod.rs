@@ -1,0 +1,21 @@
+//! The error of a projected solution, with one file for each source of error.
+//!
+//! The basis difference, the residual, and the unstable modes and zeros fall as the basis grows, and
+//! [`RiccatiEstimator`] gives the largest of them to the projector. Rounding, and what the pencil
+//! neglects, do not fall, so they are added once the basis is chosen.
+
+mod difference;
+mod disturbance;
+mod estimator;
+mod neglected;
+mod residual;
+mod rounding;
+mod unstable_modes;
+mod zeros;
+
+pub(crate) use disturbance::DataErrors;
+pub(crate) use estimator::RiccatiEstimator;
+pub(crate) use neglected::neglected_error;
+pub(crate) use residual::residual_bound;
+pub(crate) use rounding::Rounding;
+pub(crate) use unstable_modes::{ModeSearch, UnstableModes};

@@ -1,0 +1,220 @@
+//! The error from rounding, measured by solving again from disturbed data.
+//!
+//! Nested bases share their rounding errors, and the residual is blind to them, so neither shows a
+//! problem that magnifies them.
+
+use std::ops::RangeInclusive;
+
+use num_complex::Complex;
+
+use super::DataErrors;
+use super::unstable_modes::eigenvector;
+use crate::Result;
+use crate::linalg::{Matrix, Scalar, parallel};
+use crate::riccati::{Errors, Norms, Target, Trajectory};
+
+/// One draw may fall short of the actual rounding by chance. Guards accuracy.
+const MARGIN: f64 = 4.0;
+
+/// Where the first draw lies in this range of the tolerance, luck would matter, and there are
+/// `DRAWS` in all. Guards accuracy.
+const NEAR_TOLERANCE: RangeInclusive<f64> = 0.02..=1.0;
+const DRAWS: u64 = 3;
+
+/// A basis of k columns hides a share of so many ε √k of any mode. Guards accuracy: the campaign's
+/// seed 102746.
+const HIDDEN_SHARE: f64 = 4.0;
+
+/// The eigenvalues behind the factor of a result are good to so many ε of the largest. Guards accuracy.
+const FACTOR_ROUNDING: f64 = 2.0;
+
+/// Beyond this relative loss in the initial value or in a growing mode, every draw is wrong in the same
+/// way. Guards accuracy: the campaign's seeds 3349 and 2005540.
+const SWAMPED: f64 = 0.01;
+
+/// A mode that grows by less than ε to minus this power leaves a seed of ε small, where the draws
+/// see it. Saves time.
+const SEED_GROWTH: f64 = 0.25;
+
+/// A seeded mode is watched at so many times, for so many times as long as that growth takes, and
+/// stands for the modes with at least this share of its rate. Guards accuracy.
+const SEED_WATCH: (u8, f64, f64) = (24, 6.0, 0.4);
+
+/// Only a relative difference above this shows a seed that is all rounding. Saves refusals.
+const SEED_SHOWN: f64 = 1e-3;
+
+/// The formula stands for the draws where it is below this share of the tolerance. Saves time.
+const FORMULA_SHARE: f64 = 0.3;
+
+/// In the formula, the weights of the feedback's rate, which its norms overstate many times, and of
+/// the error of the data. They guard accuracy.
+const FORMULA_WEIGHTS: (f64, f64) = (0.01, 10.0);
+
+/// The formula is for data that are off by at most so many ε. An ill-conditioned E gives them large
+/// parts that the solution hardly shows, but whose errors it does. Guards accuracy.
+const FORMULA_DATA: f64 = 1e3;
+
+/// The rounding error of one solution.
+pub(crate) struct Rounding<'a, T: Scalar> {
+    pub solution: &'a Trajectory<T>,
+    pub errors: DataErrors,
+    pub target: Target,
+}
+
+impl<T: Scalar> Rounding<'_, T> {
+    /// The whole and the governing errors, as shares of the tolerance.
+    fn shares_of_tolerance(&self, errors: Errors) -> [f64; 2] {
+        [errors.whole, self.solution.governing(errors)]
+            .map(|error| self.solution.measure(error, self.target) / self.target.tolerance)
+    }
+
+    /// The rounding of the factor in which a result is given.
+    fn of_factor(&self) -> Errors {
+        let value = FACTOR_ROUNDING * T::EPSILON * self.solution.equilibrated_extent();
+        Errors::proportional(Norms { value, gain: 0.0 })
+    }
+
+    /// A cautious figure without a second solve, if that is small enough to serve. It holds for a
+    /// self-adjoint operator with no growth.
+    pub fn by_formula(&self) -> Option<Errors> {
+        let (it, (feedback, data)) = (self.solution, FORMULA_WEIGHTS);
+        let largest = it.extent() / it.reduced.gram_scale;
+        let rate = it.flow.rate() + feedback * largest * it.reduced.equation.b.norm().powi(2);
+        let share = (T::EPSILON + self.errors.noise)
+            * (it.columns() as f64 + rate * it.last().time)
+            + data * self.errors.data;
+        let errors = it.decay.lasting(it.in_value(share * it.scale.value)).max(self.of_factor());
+        let applies = self.errors.mixed && self.errors.data <= FORMULA_DATA * T::EPSILON;
+        (applies && self.shares_of_tolerance(errors)[1] <= FORMULA_SHARE).then_some(errors)
+    }
+
+    /// The errors at the samples.
+    pub fn by_disturbance(&self) -> Errors {
+        let (it, mut errors) = (self.solution, self.draw(0));
+        if self.shares_of_tolerance(errors).iter().any(|share| NEAR_TOLERANCE.contains(share)) {
+            errors = (1..DRAWS).map(|seed| self.draw(seed)).fold(errors, Errors::max);
+        }
+        if self.errors.mixed
+            && it.gain_sensitivity > 0.0
+            && self.shares_of_tolerance(errors)[0] <= 1.0
+        {
+            let seeded = self.seeded_growth().unwrap_or(it.decay.lasting(it.scale));
+            if seeded.late.value > SEED_SHOWN * it.scale.value {
+                errors = errors.max(seeded.times(MARGIN));
+            }
+        }
+        let lost = if it.initial_loss > SWAMPED { it.initial_loss.min(1.0) } else { 0.0 };
+        errors.max(Errors::proportional(it.scale.times(lost)))
+    }
+
+    /// The errors of the `gains` at all the rising `outputs`. Where the closed loop oscillates, the
+    /// gain can be far more sensitive between the samples than at them.
+    pub fn of_gains(&self, outputs: &[f64], gains: &[Matrix<T>]) -> Errors {
+        let (it, first) = (self.solution, outputs.partition_point(|&time| time <= 0.0));
+        let moved =
+            self.errors.solve(self.solution, 5, &outputs[first..], false).and_then(|samples| {
+                let mut pairs = samples[1..].iter().zip(&gains[first..]);
+                pairs.try_fold(Errors::default(), |largest, (sample, gain)| {
+                    let gain = MARGIN * it.reduced.tall_norm(&gain.minus(&sample.gain))?;
+                    Ok(largest.max(it.decay.at(sample.time, Norms { value: 0.0, gain })))
+                })
+            });
+        moved.unwrap_or(Errors::proportional(Norms { value: 0.0, ..it.scale }))
+    }
+
+    /// How far one disturbed solve lies from the solution.
+    fn draw(&self, seed: u64) -> Errors {
+        let it = self.solution;
+        let moved = self
+            .errors
+            .solve(self.solution, seed, &it.times(), true)
+            .and_then(|moved| it.distance(&it.samples, &moved));
+        // A slow mode that rounding hides from the basis still collects the square of its share.
+        let hidden = HIDDEN_SHARE * T::EPSILON * (it.columns() as f64).sqrt();
+        let least = it.scale.times(hidden * (1.0 + hidden * it.flow.rate() * it.last().time));
+        let least = Errors::proportional(least).max(self.of_factor());
+        // If a disturbance of this size breaks the solve, no digit of it can be trusted.
+        moved.map_or(Errors::proportional(it.scale), |moved| moved.times(MARGIN).max(least))
+    }
+
+    /// Whether the feedback can hold the growing mode of this eigenvalue through rounding alone. The flow
+    /// rounds at its fastest rate, which couples the inputs to a mode that they do not reach.
+    fn is_held_by_rounding(&self, value: Complex<f64>) -> Result<bool> {
+        let (it, b) = (self.solution, &self.solution.reduced.equation.b);
+        let (dense, coupling) = (it.reduced.dense, T::EPSILON * it.flow.rate() / value.re);
+        let loss = it.last().y.norm() * (coupling * b.norm()).powi(2) / value.re;
+        if it.reduced.extended || loss <= SWAMPED {
+            return Ok(false);
+        }
+        let x = eigenvector(&dense, &it.reduced.equation.a, value)?;
+        Ok(dense.mul(b.t(), &x).norm() <= coupling * b.norm() * x.norm())
+    }
+
+    /// The errors from unstable modes that rounding has seeded. Feedback brings such a mode to the same
+    /// level whatever its seed, so two disturbed solves differ only while it grows, between the outputs.
+    fn seeded_growth(&self) -> Result<Errors> {
+        let (reduced, span) = (&self.solution.reduced, self.solution.last().time);
+        let (needed, (count, length, alike)) = (-SEED_GROWTH * T::EPSILON.ln(), SEED_WATCH);
+        let mut growing = reduced.dense.eigenvalues(&reduced.equation.a)?;
+        growing.retain(|value| value.re * span > needed && value.im >= 0.0);
+        for &value in &growing {
+            if self.is_held_by_rounding(value)? {
+                return Ok(Errors::proportional(self.solution.scale));
+            }
+        }
+        let mut rates: Vec<f64> = growing.iter().map(|value| value.re).collect();
+        rates.sort_by(|a, b| b.total_cmp(a));
+        rates.dedup_by(|slower, faster| *slower > alike * *faster);
+        let mut error = Errors::default();
+        for rate in rates {
+            let end = span.min(length * needed / rate);
+            let times: Vec<f64> =
+                (1..=count).map(|i| end * f64::from(i) / f64::from(count)).collect();
+            let solve = |seed: u64| self.errors.solve(self.solution, seed, &times, true);
+            let (first, second) = parallel::join(|| solve(3), || solve(4));
+            error = error.max(self.solution.distance(&first?, &second?)?);
+        }
+        Ok(error)
+    }
+}
+
+#[cfg(all(test, any(feature = "faer", feature = "nalgebra")))]
+mod tests {
+    use super::*;
+    use crate::riccati::fixture::{Fixture, TARGET};
+    use crate::{Equation, Space};
+
+    /// The true relative error, that by disturbance, and whether the formula serves, for two modes
+    /// with the rates −1 and −`fast` whose directions mix both states.
+    fn errors(fast: f64) -> (f64, f64, bool) {
+        let mixed = |slow: f64, fast: f64| {
+            Matrix::from_fn(2, 2, |i, j| (slow + if i == j { fast } else { -fast }) / 2.0)
+        };
+        let (a, source) = (mixed(-1.0, -fast), Matrix::from_rows(&[[0.6, -0.8], [0.8, 0.6]]));
+        let exact = mixed(-(-2f64).exp_m1() / 2.0, -(-2.0 * fast).exp_m1() / (2.0 * fast));
+        let mut found = None;
+        Fixture::with(&Equation::new(&a, source), Space::Polynomial, 1.0, |mut it| {
+            let solution = &it.solve(2);
+            let errors = DataErrors::of(it.space.basis.pencil, &it.problem.projection, false);
+            let rounding = Rounding { solution, errors, target: TARGET };
+            let [error, estimate] =
+                [it.error(solution, &exact), rounding.by_disturbance().whole.value]
+                    .map(|error| error / solution.scale.value);
+            found = Some((error, estimate, rounding.by_formula().is_some()));
+        });
+        found.unwrap()
+    }
+
+    #[test]
+    fn a_mild_problem_rounds_little_and_needs_no_second_solve() {
+        let (error, estimate, by_formula) = errors(3.0);
+        assert!(error <= estimate && estimate < 1e-13 && by_formula, "{error} {estimate}");
+    }
+
+    #[test]
+    fn a_slow_mode_that_the_rounding_of_a_fast_one_moves_is_seen() {
+        let (error, estimate, by_formula) = errors(1e12 + 1.0);
+        assert!(1e-8 < error && error <= estimate && estimate < 1e-2, "{error} {estimate}");
+        assert!(!by_formula);
+    }
+}

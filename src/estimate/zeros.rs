@@ -1,0 +1,45 @@
+//! The error from modes that strong feedback makes unstable outside the basis.
+//!
+//! Feedback that is faster than the model moves the closed loop's modes to the zeros of its transfer
+//! function, and the solution must mirror those that are unstable. A basis that lacks such a zero gives
+//! a solution with a tiny residual that cancels it instead. Only the whole closed loop shows that.
+
+use super::{ModeSearch, UnstableModes};
+use crate::Result;
+use crate::linalg::{Matrix, Scalar};
+use crate::riccati::{ExplicitEquation, Projection, Trajectory};
+use crate::subspace::SearchSpace;
+
+/// The growing modes of the whole closed loop at the end of `now`, which its projection on `space`
+/// does not have. There is no search unless the feedback is faster than the model.
+pub(super) fn unstable_zeros<T: Scalar>(
+    search: &ModeSearch<'_, '_, T>,
+    equation: &ExplicitEquation<'_, T>,
+    space: &SearchSpace<'_, '_, T>,
+    now: &Trajectory<T>,
+) -> Result<UnstableModes> {
+    let (pencil, k, b) = (equation.pencil, now.columns(), &now.reduced.equation.b);
+    let (dense, rows) = (pencil.dense(), pencil.rows());
+    let closed = now.closed_loop();
+    let feedback = space.basis.projected().resized(k, k).minus(&closed);
+    if !(equation.has_inputs() && rows.all(feedback.norm() > pencil.properties().fastest_rate)?) {
+        return Ok(UnstableModes::default());
+    }
+    let in_states = |coefficients: Matrix<T>| -> Result<Matrix<T>> {
+        let vectors = space.basis.vectors().column_range(0..k);
+        Ok(dense.tall_mul(vectors, &rows.agree_on(Ok(coefficients))?))
+    };
+    // The feedback's range, with the cross term's part of it, starts every mode that the feedback moves.
+    let range = in_states(dense.mul(&feedback.clone().scaled(T::of(feedback.norm().recip())), b))?;
+    let gain = in_states(dense.mul(&now.last().y, b))?;
+    let modes = search.explore(space.properties(), range, |basis, columns| {
+        let mut wider = Projection::new(equation, basis, &gain)?.reduced(basis, columns)?.equation;
+        dense.add_mul(&mut wider.a, -1.0, &wider.z, wider.b.t());
+        rows.agree_on_values(dense.eigenvalues(&wider.a))
+    })?;
+    let modes = modes.settled();
+    Ok(match modes.rate() > 0.0 {
+        true => modes.apart_from(rows.agree_on_values(dense.eigenvalues(&closed))?),
+        false => modes,
+    })
+}

@@ -1,0 +1,194 @@
+//! What the numerics may know of a model, and do with it.
+
+use num_complex::Complex;
+
+use super::InnerProduct;
+use crate::Result;
+use crate::linalg::{
+    Dense, MatMut, MatRef, Matrix, Orientation, Prepared, Rows, Scalar, Workspace,
+};
+
+/// The map L from a pencil's vectors to the states of the user's result, which is L X Lᵀ.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Lift {
+    /// L = I, as for a filter's covariance.
+    Identity,
+    /// L = E, as for a regulator's cost to go.
+    Mass,
+}
+
+/// How an equation uses a system.
+#[derive(Clone, Copy)]
+pub(crate) struct PencilOptions<'a, T> {
+    pub orientation: Orientation,
+    pub lift: Lift,
+    /// The relative residual of iterative shifted solves.
+    pub inner_tolerance: f64,
+    /// The relative error by which the pencil may differ from the model, to be rid of a penalty.
+    pub negligible: f64,
+    /// The thin matrices of the equation, each with a row for each state.
+    pub data: &'a [&'a Matrix<T>],
+}
+
+/// How a pencil differs from the user's model.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Neglected {
+    /// The relative size of the terms that it leaves out.
+    pub share: f64,
+    /// The longest time constant of the states that it takes to settle at once.
+    pub time: f64,
+}
+
+/// The facts about a pencil that choices rest on. They are the same on all ranks.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Properties {
+    /// The dimension of the space of admissible states, over all ranks.
+    pub states: usize,
+    /// Whether F is self-adjoint in the inner product.
+    pub self_adjoint: bool,
+    /// Whether it is so but for heavy rows, so that no mode oscillates.
+    pub diffusive: bool,
+    /// Whether the entries prove that no mode of F grows.
+    pub dissipative: bool,
+    /// Whether most modes seem to grow, as they do if A has the wrong sign.
+    pub mostly_unstable: bool,
+    /// Whether Lᵀ L = M, so that a lifted basis is orthonormal.
+    pub isometric: bool,
+    /// Whether F is a given matrix, whose entries a basis of unit vectors reproduces exactly.
+    pub given_matrix: bool,
+    /// Rough sizes of most of the eigenvalues of F, and of the largest.
+    pub typical_rate: f64,
+    pub fastest_rate: f64,
+    /// The relative error of a product with A or E, beyond the rounding of the scalar.
+    pub product_noise: f64,
+    /// The relative error of a solve with E.
+    pub mass_error: f64,
+    /// The relative error that rounding gives a vector in the norm of an ill-conditioned E.
+    pub mass_norm_error: f64,
+    pub neglected: Neglected,
+    /// Whether shifted solves are factorisations or the user's own, rather than iterations.
+    pub exact_solves: bool,
+    /// Whether A or E is so full that a factorisation costs as much as that of a dense matrix.
+    pub dense: bool,
+    /// Whether iterations have a preconditioner.
+    pub preconditioned: bool,
+    /// Whether shifts may be complex.
+    pub complex_shifts: bool,
+}
+
+/// The pair (A, E) of the equation being solved, on states where E is invertible. It stands for
+/// F = E⁻¹A, which is never formed. Each kind of model is one implementation.
+pub(crate) trait Pencil<T: Scalar> {
+    fn workspace(&self) -> &Workspace<'_, T>;
+
+    fn properties(&self) -> &Properties;
+
+    fn inner_product(&self) -> &InnerProduct<T>;
+
+    /// y = A x
+    fn apply_a(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()>;
+
+    /// y = E x
+    fn apply_mass(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()>;
+
+    /// x ← E⁻¹ x
+    fn solve_mass(&self, x: MatMut<'_, T>) -> Result<()>;
+
+    /// y = F x, with all the digits that a product and a solve in turn might lose.
+    fn apply_explicit(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()>;
+
+    /// Prepares s E − A for each shift. A failure on one rank is one on all.
+    fn prepare(&self, shifts: &[Complex<f64>]) -> Vec<Result<Prepared<'_, T>>>;
+
+    /// The pencil's vectors for columns in the user's states: L⁻¹ `states`.
+    fn restrict(&self, states: Matrix<T>) -> Result<Matrix<T>>;
+
+    /// L `vectors`, in their own memory where it fits.
+    fn lift(&self, vectors: Matrix<T>) -> Result<Matrix<T>>;
+
+    /// y = Lᵀ L x, which gives norms in the user's states. `weighted` is M x, and may save a product.
+    fn lift_gram(&self, x: MatRef<'_, T>, weighted: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()>;
+
+    /// Projects a block on the admissible states. A basis does this to every block that it takes.
+    fn constrain(&self, _block: MatMut<'_, T>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether a cheap test proves that no mode of F grows faster than `rate`.
+    fn bounds_growth_by(&self, _rate: f64) -> Result<bool> {
+        Ok(self.properties().dissipative)
+    }
+
+    /// Tells inexact solves that their errors move the gain `sensitivity` times as much as they
+    /// move the solution.
+    fn sharpen_solves(&self, _sensitivity: f64) {}
+
+    /// Frees the solve with E if products do not need it. It is prepared again on demand.
+    fn release_mass_solve(&self) {}
+
+    /// The pencil with all states, if this one [neglects](Neglected) some. Only that holds the
+    /// initial value exactly.
+    fn unreduced(&self) -> Option<&dyn Pencil<T>> {
+        None
+    }
+
+    /// The same pencil in an inner product that balances its states, if they need it.
+    fn balanced(&self) -> Option<Box<dyn Pencil<T> + '_>> {
+        None
+    }
+}
+
+/// What follows from the trait, for every pencil. M is the matrix of the inner product.
+impl<T: Scalar> dyn Pencil<T> + '_ {
+    pub fn dense(&self) -> &Dense<T> {
+        &self.workspace().dense
+    }
+
+    pub fn rows(&self) -> &Rows<'_> {
+        self.workspace().rows
+    }
+
+    /// The rows of a block on this rank.
+    pub fn size(&self) -> usize {
+        self.workspace().size
+    }
+
+    /// F x
+    pub fn apply(&self, x: MatRef<'_, T>) -> Result<Matrix<T>> {
+        let mut y = self.workspace().scratch(x.columns());
+        self.apply_explicit(x, y.view_mut())?;
+        Ok(y)
+    }
+
+    /// y = M F x
+    pub fn apply_weighted(&self, x: MatRef<'_, T>, mut y: MatMut<'_, T>) -> Result<()> {
+        if self.inner_product().is_mass() {
+            return self.apply_a(x, y);
+        }
+        self.apply_explicit(x, y.view_mut())?;
+        if let InnerProduct::Balanced(balance) = self.inner_product() {
+            balance.scale(y, 2);
+        }
+        Ok(())
+    }
+
+    /// M x, or `None` where M is the identity.
+    pub fn weigh(&self, x: MatRef<'_, T>) -> Result<Option<Matrix<T>>> {
+        if !self.inner_product().is_mass() {
+            return Ok(self.inner_product().rescaled(self.workspace(), x, 2));
+        }
+        let mut y = self.workspace().scratch(x.columns());
+        self.apply_mass(x, y.view_mut())?;
+        Ok(Some(y))
+    }
+
+    /// x ← M⁻¹ x
+    pub fn unweigh(&self, x: MatMut<'_, T>) -> Result<()> {
+        match self.inner_product() {
+            InnerProduct::Euclidean => {}
+            InnerProduct::Mass => self.solve_mass(x)?,
+            InnerProduct::Balanced(balance) => balance.scale(x, -2),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,71 @@
+//! The projected problem over a finite interval of time.
+
+use super::{Arithmetic, Projection, TimeInterval, Trajectory};
+use crate::galerkin::{Convergence, ProjectedProblem, Small};
+use crate::linalg::Scalar;
+use crate::linalg::dense::overflow;
+use crate::monitor::{Monitor, Phase};
+use crate::subspace::{Basis, Guidance, SearchSpace};
+use crate::{ErrorKind, Result};
+
+/// The basis follows the parts of the residual that would each leave this share of the tolerance,
+/// and that are at least the second share of the largest. Saves columns.
+const FOLLOWED: (f64, f64) = (0.1, 1e-3);
+
+/// The differential Riccati equation on one basis, over `interval`.
+pub(crate) struct DifferentialRiccati<'a, T: Scalar> {
+    pub projection: Projection<'a, T>,
+    pub interval: TimeInterval,
+    pub arithmetic: Arithmetic,
+    pub monitor: &'a Monitor<'a>,
+}
+
+impl<T: Scalar> DifferentialRiccati<'_, T> {
+    /// Solves on the first `k` columns of `basis`.
+    pub fn solve_on(&mut self, basis: &Basis<'_, T>, k: usize) -> Result<Small<Trajectory<T>>> {
+        let Self { projection, interval, arithmetic, monitor } = self;
+        let solve = || Trajectory::new(projection, basis, k, interval, *arithmetic);
+        let error = match monitor.time(Phase::SmallEquation, solve) {
+            Ok(trajectory) => return Ok(Small::Solved(trajectory)),
+            Err(error) if error.is_users() => return Err(error),
+            Err(error) => error,
+        };
+        let exact = k == basis.columns() && basis.is_complete();
+        match error.kind() {
+            ErrorKind::Overflow | ErrorKind::Singular | ErrorKind::Numerical if !exact => {
+                Ok(Small::Breakdown)
+            }
+            ErrorKind::Singular => Err(overflow::<T>()),
+            _ => Err(error),
+        }
+    }
+}
+
+impl<'s, 'a, T: Scalar> ProjectedProblem<SearchSpace<'s, 'a, T>> for DifferentialRiccati<'_, T> {
+    type Solution = Trajectory<T>;
+
+    fn solve(&mut self, space: &SearchSpace<'s, 'a, T>) -> Result<Small<Trajectory<T>>> {
+        let small = self.solve_on(&space.basis, space.basis.columns())?;
+        if let Small::Solved(it) = &small {
+            let gain = it.scale.max(self.interval.target.prior).gain;
+            space.basis.pencil.sharpen_solves(it.governing(it.in_shares([1.0; 2])).gain / gain);
+        }
+        Ok(small)
+    }
+
+    fn guide(
+        &self,
+        space: &mut SearchSpace<'s, 'a, T>,
+        solution: &Trajectory<T>,
+        state: Convergence,
+    ) -> Result<bool> {
+        let input = solution.reduced.equation.b.clone();
+        let gain = solution.reduced.dense.mul(&solution.last().y, &input);
+        let share = (FOLLOWED.0 * self.interval.target.tolerance / state.error).max(FOLLOWED.1);
+        let Guidance { source, initial, .. } = self.projection.guidance();
+        let initial = initial.scaled(T::of(solution.counted_decay().sqrt().recip()));
+        space.observe(Guidance { source, initial, gain, input }, state.stalled, || {
+            solution.residual_directions(share)
+        })
+    }
+}

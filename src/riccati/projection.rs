@@ -1,0 +1,184 @@
+//! The equation's data in the coordinates of a basis.
+
+use super::{Equation, Reduced};
+use crate::flow::SmallEquation;
+use crate::linalg::{Matrix, Orientation, Scalar};
+use crate::pencil::{Coefficient, Pencil};
+use crate::subspace::{Basis, Guidance};
+use crate::{Error, Result};
+
+/// An operator S is applied to so many columns at a time. Saves memory.
+const QUADRATIC_COLUMNS: usize = 16;
+
+/// The equation with E divided out: Ẋ = (F − N Bᵀ) X + X (F − N Bᵀ)ᵀ + G Gᵀ − X S X.
+pub(crate) struct ExplicitEquation<'a, T: Scalar> {
+    pub pencil: &'a dyn Pencil<T>,
+    given: &'a Equation<'a, T>,
+    /// [G, N]
+    forcing: Matrix<T>,
+    quadratic: Option<Coefficient<'a, T>>,
+    /// The factor of X(0).
+    pub initial: Matrix<T>,
+    /// The norm of each column of B, in the balanced states where there are such.
+    input_norms: Vec<f64>,
+}
+
+impl<'a, T: Scalar> ExplicitEquation<'a, T> {
+    pub fn new(pencil: &'a dyn Pencil<T>, given: &'a Equation<'a, T>) -> Result<Self> {
+        let rows = pencil.rows();
+        let as_coefficient = |s| Coefficient::new("S", s, pencil.size(), Orientation::Plain, rows);
+        let quadratic = given.quadratic.map(as_coefficient).transpose()?;
+        if let Some(s) = &quadratic
+            && !s.symmetric
+            && !s.is_adjoint_of(s)?
+        {
+            return Err(Error::invalid(
+                "S is not symmetric; it must be symmetric and positive semidefinite",
+            ));
+        }
+        let mut forcing = Matrix::beside(&[given.source.view(), given.cross.view()]);
+        pencil.solve_mass(forcing.view_mut())?;
+        let initial = pencil.restrict(given.initial.clone())?;
+        let balanced = pencil.inner_product().rescaled(pencil.workspace(), given.input.view(), -1);
+        let input = balanced.as_ref().unwrap_or(&given.input);
+        let input_norms = (0..input.columns()).map(|j| rows.norm(input.column(j)));
+        let input_norms = input_norms.collect::<Result<_>>()?;
+        Ok(Self { pencil, given, forcing, quadratic, initial, input_norms })
+    }
+
+    /// The columns of [G, N].
+    pub fn forcing_width(&self) -> usize {
+        self.forcing.columns()
+    }
+
+    /// Whether S is given as B Bᵀ, and not as an operator.
+    pub fn has_inputs(&self) -> bool {
+        self.quadratic.is_none() && self.given.input.columns() > 0
+    }
+
+    /// [Z, G, N], which a basis must contain if X = Z Zᵀ at its start.
+    pub fn first_block(&self, z: &Matrix<T>) -> Matrix<T> {
+        Matrix::beside(&[z.view(), self.forcing.view()])
+    }
+}
+
+/// The data on one basis, kept up to date as that grows.
+pub(crate) struct Projection<'a, T: Scalar> {
+    pub equation: &'a ExplicitEquation<'a, T>,
+    /// Vᵀ M [G, N] and Vᵀ M Z for the first block; their later rows are zero.
+    forcing: Matrix<T>,
+    initial: Matrix<T>,
+    /// Bᵀ V, or Vᵀ S V, for the columns that have been asked about.
+    input: Matrix<T>,
+    quadratic: Matrix<T>,
+    /// About the length of each column of B in the coordinates of a complete basis.
+    pub input_lengths: Vec<f64>,
+}
+
+impl<'a, T: Scalar> Projection<'a, T> {
+    /// The data on a `basis` that has just taken the [`first_block`](ExplicitEquation::first_block) for `z`.
+    pub fn new(
+        equation: &'a ExplicitEquation<'a, T>,
+        basis: &Basis<'_, T>,
+        z: &Matrix<T>,
+    ) -> Result<Self> {
+        let first = basis.columns();
+        let weight = match equation.pencil.inner_product().is_mass() {
+            // ‖E v‖² is the size of E where vᵀ E v = 1.
+            true => basis.sketches(first)[1].norm() / (first.max(1) as f64).sqrt(),
+            false => 1.0,
+        };
+        let lengths = equation.input_norms.iter().map(|norm| norm / weight.max(f64::MIN_POSITIVE));
+        Ok(Self {
+            equation,
+            forcing: basis.coordinates(equation.forcing.view())?,
+            initial: basis.coordinates(z.view())?,
+            input: Matrix::zeros(equation.given.input.columns(), 0),
+            quadratic: Matrix::default(),
+            input_lengths: lengths.collect(),
+        })
+    }
+
+    /// What a space may know before the first solution.
+    pub fn guidance(&self) -> Guidance<T> {
+        Guidance {
+            source: self.forcing.clone(),
+            initial: self.initial.clone(),
+            ..Default::default()
+        }
+    }
+
+    /// The relative error of a product with S, beyond the rounding of the scalar.
+    pub fn quadratic_noise(&self) -> f64 {
+        self.equation.quadratic.as_ref().map_or(0.0, |s| s.noise)
+    }
+
+    /// Projects B or S on the columns of `v` that are new.
+    fn catch_up(&mut self, v: &Matrix<T>) -> Result<()> {
+        let ExplicitEquation { pencil, given, quadratic, .. } = self.equation;
+        let (rows, dense, known, k) =
+            (pencil.rows(), pencil.dense(), self.input.columns(), v.columns());
+        if known == k {
+            return Ok(());
+        }
+        let fresh = rows.inner(dense, &[v.column_range(known..k)], given.input.view())?;
+        self.input.append_columns(fresh.cast().transpose().view());
+        let Some(s) = quadratic else { return Ok(()) };
+        self.quadratic = self.quadratic.resized(k, k);
+        for first in (known..k).step_by(QUADRATIC_COLUMNS) {
+            let image = s.apply(v.column_range(first..(first + QUADRATIC_COLUMNS).min(k)))?;
+            let columns = rows.inner(dense, &[v.view()], image.view())?.cast();
+            self.quadratic.set_block(first, 0, columns.transpose().view());
+            self.quadratic.set_block(0, first, columns.view());
+        }
+        Ok(())
+    }
+
+    /// The problem on the first `k` columns of `basis`.
+    pub fn reduced(&mut self, basis: &Basis<'_, T>, k: usize) -> Result<Reduced<T>> {
+        self.catch_up(basis.vectors())?;
+        let (ExplicitEquation { pencil, given, .. }, dense) =
+            (self.equation, *basis.pencil.dense());
+        let (sources, inputs) = (given.source.columns(), given.input.columns());
+        let forcing = self.forcing.resized(k, sources + inputs);
+        let (c, cross) =
+            (forcing.column_range(0..sources), forcing.column_range(sources..sources + inputs));
+        let mut b = self.input.column_range(0..k).to_matrix().transpose();
+        let mut a = basis.projected().resized(k, k);
+        dense.add_mul(&mut a, -1.0, cross, b.t());
+        let (input, offset) = match &given.gain_map {
+            Some(map) => (dense.mul(&b, map.t()), dense.mul(cross, map.t())),
+            None => (b.clone(), cross.to_matrix()),
+        };
+        if let Some(s) = &self.equation.quadratic {
+            let factor = dense.semidefinite_factor(
+                &self.quadratic.resized(k, k),
+                T::EPSILON.sqrt().max(s.slack()),
+            );
+            let indefinite =
+                || Error::invalid("S has a negative eigenvalue; it must be positive semidefinite");
+            b = pencil.rows().settle(factor.and_then(|factor| factor.ok_or_else(indefinite)))?;
+        }
+        let gain_map = given.gain_map.clone().unwrap_or_else(|| Matrix::identity(inputs));
+        let gain_map = gain_map.resized(gain_map.rows(), b.columns());
+        let gram = basis.gram(k).filter(|_| k > 0);
+        let gram_scale = gram.as_ref().map_or(1.0, Matrix::max_abs);
+        let gram = gram.map(|gram| gram.scaled(T::of(gram_scale.recip())));
+        let z = self.initial.resized(k, self.initial.columns());
+        let equation = SmallEquation { a, c: c.to_matrix(), b, z };
+        Ok(Reduced { dense, equation, input, offset, gain_map, extended: false, gram, gram_scale })
+    }
+
+    /// About the most that an error of norm 1 in W Y Wᵀ can change the gain.
+    pub fn gain_sensitivity(&self, reduced: &Reduced<T>) -> f64 {
+        let lengths = &self.input_lengths;
+        let longest = match &self.equation.given.gain_map {
+            Some(map) => {
+                Matrix::from_fn(map.rows(), map.columns(), |i, j| map[(i, j)].wide() * lengths[j])
+                    .max_abs()
+            }
+            None => lengths.iter().copied().fold(0.0, f64::max),
+        };
+        longest / reduced.gram_scale.sqrt()
+    }
+}

@@ -1,0 +1,184 @@
+//! The solution over the whole horizon.
+
+use super::segment::{Dynamics, Segment};
+use super::{Report, Snapshot};
+use crate::flow::TIME_ROUNDING;
+use crate::linalg::{Dense, Matrix, Scalar, parallel};
+use crate::{Error, ErrorKind, Result};
+
+/// The share of the solution's error that its factor may drop. Saves columns.
+const FACTOR_SHARE: f64 = 0.05;
+
+/// X(t) for 0 ≤ t ≤ T, in low-rank form.
+///
+/// The tolerance is checked at the output times. At any other time the projected equation is
+/// solved up to that time, not interpolated.
+///
+/// A time outside the horizon is an error of kind [`InvalidInput`](ErrorKind::InvalidInput). One in a
+/// time step whose [history](crate::Solver::keep_history) was dropped is
+/// [`Unavailable`](ErrorKind::Unavailable), except for the gain at an output time.
+#[derive(Clone, Debug)]
+pub struct Solution<T: Scalar = f64> {
+    pub(crate) dense: Dense<T>,
+    pub(crate) threads: usize,
+    pub(crate) times: Vec<f64>,
+    pub(crate) segments: Vec<Segment<T>>,
+    pub(crate) report: Report,
+}
+
+/// A gain (W g)ᵀ, as the basis W (n × k) and the coefficients g (k × inputs).
+#[derive(Clone, Debug)]
+pub(crate) struct FactoredGain<'a, T: Scalar> {
+    pub basis: &'a Matrix<T>,
+    pub coefficients: Matrix<T>,
+}
+
+impl<T: Scalar> Solution<T> {
+    /// The output times, rising from 0 to the horizon.
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// The end of the time interval.
+    pub fn horizon(&self) -> f64 {
+        self.times[self.times.len() - 1]
+    }
+
+    /// The error estimate, the size of the basis, and where the time went.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
+    /// X(`time`).
+    pub fn at(&self, time: f64) -> Result<Snapshot<'_, T>> {
+        let (segment, dynamics) = self.segment_at(time)?;
+        let mut y = Matrix::default();
+        parallel::with_threads(self.threads, || {
+            dynamics.each(&[time - segment.start], self.resolution(segment), &mut |found| {
+                y = found.y;
+            })
+        })?;
+        let negligible = (FACTOR_SHARE * self.report.error_estimate.min(self.report.tolerance))
+            .min(self.slack());
+        Ok(Snapshot {
+            basis: &segment.basis,
+            reduced: &dynamics.reduced,
+            y,
+            negligible,
+            threads: self.threads,
+        })
+    }
+
+    /// The gain Bᵀ X(`time`), which is m × n for S = B Bᵀ, and has no rows otherwise.
+    pub fn gain(&self, time: f64) -> Result<Matrix<T>> {
+        Ok(self.transposed_gain(time)?.transpose())
+    }
+
+    /// The spectral norm of the gain at `time`. Over ranks, it is that of this rank's part.
+    pub fn gain_norm(&self, time: f64) -> Result<f64> {
+        let tall = self.transposed_gain(time)?;
+        self.dense.spectral_norm(&self.dense.qr(&tall).1)
+    }
+
+    /// The gain's transpose, n × m.
+    pub(crate) fn transposed_gain(&self, time: f64) -> Result<Matrix<T>> {
+        let gain = &self.factored_gains(&[time])?[0];
+        Ok(parallel::with_threads(self.threads, || {
+            self.dense.tall_mul(gain.basis.view(), &gain.coefficients)
+        }))
+    }
+
+    /// The start and the end of each time step that has a length. A time that two share belongs to the earlier.
+    pub(crate) fn spans(&self) -> impl Iterator<Item = (f64, f64)> {
+        self.segments
+            .iter()
+            .map(|segment| (segment.start, segment.end))
+            .filter(|span| span.0 < span.1)
+    }
+
+    /// The gain at each output time. Those of one time step share their basis.
+    pub(crate) fn output_gains(&self) -> impl DoubleEndedIterator<Item = FactoredGain<'_, T>> {
+        self.segments.iter().flat_map(|segment| {
+            segment
+                .gains
+                .iter()
+                .map(|gain| FactoredGain { basis: &segment.basis, coefficients: gain.clone() })
+        })
+    }
+
+    /// The gain at each of the rising `times`. Gaps that are equal, or double from one to the next,
+    /// are by far the cheapest.
+    pub(crate) fn factored_gains(&self, times: &[f64]) -> Result<Vec<FactoredGain<'_, T>>> {
+        if let [time] = times
+            && let Some(stored) = self.stored_gain(*time)
+        {
+            return Ok(vec![stored]);
+        }
+        let (mut gains, mut rest) = (Vec::new(), times);
+        while let Some(&first) = rest.first() {
+            let (segment, dynamics) = self.segment_at(first)?;
+            let (inside, later) =
+                rest.split_at(rest.partition_point(|&time| time <= segment.end).max(1));
+            let since: Vec<f64> = inside.iter().map(|time| time - segment.start).collect();
+            parallel::with_threads(self.threads, || {
+                dynamics.each(&since, self.resolution(segment), &mut |found| {
+                    gains.push(FactoredGain { basis: &segment.basis, coefficients: found.gain });
+                })
+            })?;
+            rest = later;
+        }
+        Ok(gains)
+    }
+
+    fn stored_gain(&self, time: f64) -> Option<FactoredGain<'_, T>> {
+        let slack = TIME_ROUNDING * time;
+        let index = self.times.partition_point(|&output| output < time - slack);
+        self.times.get(index).filter(|&&output| output <= time + slack)?;
+        let segment = self
+            .segments
+            .iter()
+            .find(|segment| index < segment.first_output + segment.gains.len())?;
+        Some(FactoredGain {
+            basis: &segment.basis,
+            coefficients: segment.gains[index - segment.first_output].clone(),
+        })
+    }
+
+    /// What is left of the tolerance for a factor to use up.
+    fn slack(&self) -> f64 {
+        let left = self.report.tolerance - self.report.value_error;
+        if left >= 0.0 { left } else { f64::INFINITY }
+    }
+
+    /// Times in `segment` that are closer than this are the same.
+    fn resolution(&self, segment: &Segment<T>) -> f64 {
+        TIME_ROUNDING * segment.end
+    }
+
+    pub(crate) fn check_time(&self, time: f64) -> Result<()> {
+        if (0.0..=self.horizon()).contains(&time) {
+            return Ok(());
+        }
+        Err(Error::invalid(format!(
+            "the time {time} lies outside the horizon, 0 to {}",
+            self.horizon()
+        )))
+    }
+
+    fn segment_at(&self, time: f64) -> Result<(&Segment<T>, &Dynamics<T>)> {
+        self.check_time(time)?;
+        let covering =
+            self.segments.iter().filter(|segment| (segment.start..=segment.end).contains(&time));
+        covering.filter_map(|segment| Some((segment, segment.dynamics.as_ref()?))).next().ok_or_else(|| {
+            let message = "to save memory, this time step kept only its gains at the output times; solve with \
+                           `keep_history(true)` to evaluate at any time";
+            Error::new(ErrorKind::Unavailable, message)
+        })
+    }
+}
+
+impl<T: Scalar> AsRef<Report> for Solution<T> {
+    fn as_ref(&self) -> &Report {
+        &self.report
+    }
+}

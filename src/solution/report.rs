@@ -1,0 +1,43 @@
+//! What a solve achieved, and what it cost.
+
+use crate::monitor::{Progress, Shortfall, Timings};
+use crate::subspace::Space;
+
+/// The account of a solve.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// The tolerance that was asked for.
+    pub tolerance: f64,
+    /// Why the tolerance was missed, if it was.
+    pub shortfall: Option<Shortfall>,
+    /// The larger of `value_error` and `gain_error`.
+    pub error_estimate: f64,
+    /// The estimated error of X or P over the output times, in the spectral norm. At each time it is
+    /// relative to the largest norm from then on, in the direction in which the equation runs. If that
+    /// misses the tolerance, it is relative to the largest norm of all.
+    pub value_error: f64,
+    /// The same for the gain.
+    pub gain_error: f64,
+    /// A warning on a converged result: the solution decays so far that it meets the tolerance only
+    /// relative to its largest norms. This is the estimated relative error of the last times solved
+    /// for, which for a regulator are those near t = 0.
+    pub late_error: Option<f64>,
+    /// The sum of the rank cuts, relative to the largest norm. It is an estimate of their effect,
+    /// not a bound.
+    pub cut_error: f64,
+    /// The columns of the largest basis.
+    pub columns: usize,
+    /// The number of time steps; 1 if one basis covers the horizon.
+    pub steps: usize,
+    /// The space that gave the result, or `None` for a user's generator.
+    pub space: Option<Space>,
+    /// The number of shifted matrices that were prepared.
+    pub factorizations: usize,
+    /// The backend's name.
+    pub backend: &'static str,
+    /// The state at each error estimate, in order.
+    pub history: Vec<Progress>,
+    /// Where the time went.
+    pub timings: Timings,
+}

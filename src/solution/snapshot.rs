@@ -1,0 +1,90 @@
+//! The solution at one time.
+
+use crate::linalg::{Matrix, Rows, Scalar, parallel};
+use crate::riccati::{Reduced, Spectrum};
+use crate::{Error, Result};
+
+/// A symmetric positive semidefinite n × n matrix of low rank: X(t), P(t) or a covariance. It is
+/// held as W Y Wᵀ and never formed.
+///
+/// Where rows are spread over ranks, results with a side of length n hold this rank's part.
+#[derive(Clone, Debug)]
+pub struct Snapshot<'a, T: Scalar = f64> {
+    pub(super) basis: &'a Matrix<T>,
+    pub(super) reduced: &'a Reduced<T>,
+    pub(super) y: Matrix<T>,
+    /// The share of the norm that the factor may drop.
+    pub(super) negligible: f64,
+    pub(super) threads: usize,
+}
+
+impl<T: Scalar> Snapshot<'_, T> {
+    /// L (n × r) such that the matrix is L Lᵀ. Its columns fall in importance, and those that lie
+    /// far below the solution's error are left out.
+    pub fn factor(&self) -> Result<Matrix<T>> {
+        Ok(self.lifted(&self.small_factor()?))
+    }
+
+    /// The number of columns of the [`factor`](Self::factor).
+    pub fn rank(&self) -> Result<usize> {
+        Ok(self.small_factor()?.columns())
+    }
+
+    /// The spectral norm.
+    pub fn norm(&self) -> Result<f64> {
+        Ok(self.reduced.tall_norm(&self.small_factor()?)?.powi(2))
+    }
+
+    /// The product with a block of n rows. Where rows are spread over ranks, it covers only this
+    /// rank's rows and columns; use the [`factor`](Self::factor) there.
+    pub fn apply(&self, block: &Matrix<T>) -> Result<Matrix<T>> {
+        Ok(self.lifted(&self.reduced.dense.mul(&self.y, &self.coordinates(block)?.cast())))
+    }
+
+    /// xᵀ X x, with the same limit over ranks as [`apply`](Self::apply).
+    pub fn quadratic_form(&self, x: &[T]) -> Result<f64> {
+        self.quadratic_form_over(&Rows::new(None), &x.to_vec().into())
+    }
+
+    /// xᵀ X x over all `rows`. The sum has the length of the basis, on which ranks agree; on the
+    /// columns of the factor they need not.
+    pub(crate) fn quadratic_form_over(&self, rows: &Rows<'_>, x: &Matrix<T>) -> Result<f64> {
+        let (dense, mut w) = (self.reduced.dense, rows.settle(self.coordinates(x))?);
+        rows.sum(w.as_mut_slice())?;
+        let w = w.cast();
+        Ok(dense.mul(w.t(), &dense.mul(&self.y, &w))[(0, 0)].wide())
+    }
+
+    /// F such that the factor is W F.
+    pub(crate) fn small_factor(&self) -> Result<Matrix<T>> {
+        let spectrum = Spectrum::lifted(self.reduced, &self.y)?;
+        Ok(spectrum
+            .factor(spectrum.rank_within(self.negligible * self.reduced.value_norm(&self.y))))
+    }
+
+    /// W
+    #[cfg(feature = "io")]
+    pub(crate) fn basis(&self) -> &Matrix<T> {
+        self.basis
+    }
+
+    /// Wᵀ `block`
+    fn coordinates(&self, block: &Matrix<T>) -> Result<Matrix<f64>> {
+        let (given, n) = (block.rows(), self.basis.rows());
+        if given != n {
+            return Err(Error::invalid(format!(
+                "the block has {given} rows, but there are {n} states"
+            )));
+        }
+        Ok(parallel::with_threads(self.threads, || {
+            self.reduced.dense.tall_inner(&[self.basis.view()], block.view())
+        }))
+    }
+
+    /// W `small`
+    fn lifted(&self, small: &Matrix<T>) -> Matrix<T> {
+        parallel::with_threads(self.threads, || {
+            self.reduced.dense.tall_mul(self.basis.view(), small)
+        })
+    }
+}
