@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::difference::{Difference, History, Regularity};
-use super::residual::fine_residual;
+use super::residual::{fine_residual, outlasting_share};
 use super::zeros::unstable_zeros;
 use super::{ModeSearch, residual_bound};
 use crate::Result;
@@ -66,9 +66,16 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
         space: &SearchSpace<'_, '_, T>,
         at_rounding_level: bool,
     ) -> Result<Errors> {
-        // If the basis spans an invariant subspace of F, the projection has no error.
-        if space.basis.is_complete() || (space.stagnated && at_rounding_level) {
+        if space.basis.is_complete() {
             return Ok(Errors::default());
+        }
+        // If the basis has not reached the inputs, nothing is known of the gain but that it is tiny.
+        let unreached = now.scale.max(self.target.prior).gain == 0.0 && now.gain_sensitivity > 0.0;
+        let least = if unreached { now.in_shares([T::EPSILON; 2]) } else { Errors::default() };
+        // Projection on an invariant subspace of F has no error, but for couplings below rounding.
+        if space.stagnated && at_rounding_level {
+            let exact = unreached && space.basis.is_decoupled()?;
+            return Ok(if exact { Errors::default() } else { least });
         }
         let (rows, resolved) = (space.basis.pencil.rows(), space.resolves_time_scales());
         let difference = rows.settle(self.history.difference(now, Regularity::of(space)))?;
@@ -78,15 +85,11 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
             Difference::Extrapolated(_) if resolved && space.scope.residual_driven => {
                 residual_bound(now, now.damped_residuals())
             }
-            Difference::Extrapolated(_) if resolved => Errors::default(),
+            Difference::Extrapolated(_) if resolved => outlasting_share(now),
             _ => residual_bound(now, residuals),
         };
         let (Difference::Extrapolated(change) | Difference::Unconfirmed(change)) = difference;
-        let mut errors = change.max(guard(now.residuals())).agreed(rows)?;
-        if now.scale.max(self.target.prior).gain == 0.0 {
-            // The basis has not reached the inputs, so nothing is known of the gain but that it is tiny.
-            errors = errors.max(now.in_shares([T::EPSILON; 2]));
-        }
+        let mut errors = change.max(guard(now.residuals())).agreed(rows)?.max(least);
         // The tests for transport and for unstable modes are dear, so only a likely result gets them.
         if now.measure(errors.whole, self.target) <= self.target.tolerance {
             let transported = !space.basis.pencil.properties().diffusive

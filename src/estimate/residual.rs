@@ -15,6 +15,13 @@ pub(crate) fn residual_bound<T: Scalar>(solution: &Trajectory<T>, residuals: [f6
     solution.in_shares(residuals).times(2.0)
 }
 
+/// The late error from a slow mode that the basis lacks. The residual bounds its share of the initial
+/// factor, and the square of that share stays while the rest of the solution decays.
+pub(super) fn outlasting_share<T: Scalar>(solution: &Trajectory<T>) -> Errors {
+    let square = solution.residuals()[0].min(1.0).powi(2);
+    solution.in_shares([0.0, square * (solution.counted_decay() - 1.0)])
+}
+
 /// The residuals from a fine grid of times. An initial value that is carried along, not
 /// smoothed, passes the edge of the basis in a pulse which the samples miss.
 pub(super) fn fine_residual<T: Scalar>(solution: &Trajectory<T>) -> [f64; 2] {

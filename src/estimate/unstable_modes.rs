@@ -107,21 +107,23 @@ impl<'s, 'a, T: Scalar> ModeSearch<'s, 'a, T> {
         {
             return Ok(UnstableModes::default());
         }
-        self.explore(space, Matrix::zeros(pencil.size(), 0), |basis, k| basis.ritz_values(k))
+        let seeds = Matrix::zeros(pencil.size(), 0);
+        self.explore(space.covers_time_scales, seeds, |basis, k| basis.ritz_values(k))
     }
 
     /// The growing modes in a Krylov space of noise and the `seeds`. `ritz_values` gives the eigenvalues of
-    /// the operator in question on so many of its columns.
+    /// the operator in question on so many of its columns. It is rational if `with_solves`, or if solves are
+    /// in use anyway.
     pub(super) fn explore(
         &self,
-        space: SpaceProperties,
+        with_solves: bool,
         seeds: Matrix<T>,
         ritz_values: impl Fn(&Basis<'_, T>, usize) -> Result<Vec<Complex<f64>>>,
     ) -> Result<UnstableModes> {
         let (resolvents, pencil, horizon) = (self.resolvents, self.resolvents.pencil, self.horizon);
         let stiffness = (pencil.properties().fastest_rate * horizon).max(1.0);
         let (least, by_decade, by_root) = SEARCH_COLUMNS;
-        let (kind, blocks) = match space.covers_time_scales || resolvents.prepared.get() > 0 {
+        let (kind, blocks) = match with_solves || resolvents.prepared.get() > 0 {
             true => (Space::Rational, least + by_decade * stiffness.log10()),
             false => (Space::Polynomial, least + by_root * stiffness.sqrt()),
         };

@@ -32,7 +32,9 @@ pub(super) fn unstable_zeros<T: Scalar>(
     // The feedback's range, with the cross term's part of it, starts every mode that the feedback moves.
     let range = in_states(dense.mul(&feedback.clone().scaled(T::of(feedback.norm().recip())), b))?;
     let gain = in_states(dense.mul(&now.last().y, b))?;
-    let modes = search.explore(space.properties(), range, |basis, columns| {
+    // Products alone cannot find a slow mode beside such feedback.
+    let with_solves = space.properties().covers_time_scales || pencil.properties().exact_solves;
+    let modes = search.explore(with_solves, range, |basis, columns| {
         let mut wider = Projection::new(equation, basis, &gain)?.reduced(basis, columns)?.equation;
         dense.add_mul(&mut wider.a, -1.0, &wider.z, wider.b.t());
         rows.agree_on_values(dense.eigenvalues(&wider.a))

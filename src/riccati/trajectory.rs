@@ -39,7 +39,7 @@ pub(crate) struct Trajectory<T: Scalar> {
     /// ∫ ‖residual‖ dt relative to the largest solution, as it is and as it counts in the late
     /// errors. It bounds half the relative error if the closed loop is dissipative.
     residuals: [Integral; 2],
-    /// The same with the damping that the closed loop gives each part of the residual.
+    /// The same with the damping that the closed loop of a diffusive model gives each part of it.
     damped: [f64; 2],
     /// See [`Projection::gain_sensitivity`].
     pub gain_sensitivity: f64,
@@ -74,12 +74,13 @@ impl<T: Scalar> Trajectory<T> {
         if basis.pencil.inner_product().is_balanced() {
             it.relative *= (it.extent() / it.scale.value).max(1.0);
         }
-        let transitions = it.flow.transitions(&interval.times);
         let mut residuals = it.integral.integrals().map(|integral| integral.times(it.relative));
-        let mut damped = it
-            .integral
-            .damped(&it.reduced.dense, &transitions, interval.times.len())
-            .map(|damped| damped * it.relative);
+        let mut damped = residuals.map(|it| it.residual);
+        if basis.pencil.properties().diffusive {
+            let (transitions, count) = (it.flow.transitions(&interval.times), interval.times.len());
+            damped = it.integral.damped(&it.reduced.dense, &transitions, count);
+            damped = damped.map(|damped| damped * it.relative);
+        }
         let integrals = residuals.iter_mut().flat_map(|it| [&mut it.residual, &mut it.floor]);
         let norms = envelope.iter_mut().flat_map(|it| [&mut it.value, &mut it.gain]);
         let figures = integrals.chain(norms).chain(&mut damped).chain([&mut it.relative]);

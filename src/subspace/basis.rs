@@ -9,6 +9,7 @@ use super::orthogonalise::orthonormalise;
 use super::sketch::{HEIGHT, sketch};
 use crate::Result;
 use crate::linalg::dense::overflow;
+use crate::linalg::rows::noise;
 use crate::linalg::{MatRef, Matrix, Scalar};
 use crate::pencil::{InnerProduct, Pencil};
 
@@ -69,6 +70,15 @@ impl<'a, T: Scalar> Basis<'a, T> {
     /// Whether the basis spans every state, or the data are zero. Projection then has no error.
     pub fn is_complete(&self) -> bool {
         [0, self.pencil.properties().states].contains(&self.columns())
+    }
+
+    /// Whether F leads out of the basis to no state at which all its columns are zero.
+    pub fn is_decoupled(&self) -> Result<bool> {
+        let mixed =
+            self.pencil.dense().tall_mul(self.vectors.view(), &noise(self.columns(), 1, 19));
+        let image = self.pencil.apply(mixed.view())?;
+        let is_used = |i: usize| (0..self.columns()).any(|j| !self.vectors[(i, j)].is_zero());
+        self.pencil.rows().all((0..image.rows()).all(|i| image[(i, 0)].is_zero() || is_used(i)))
     }
 
     /// The columns of each block.

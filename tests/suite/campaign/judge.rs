@@ -146,7 +146,10 @@ fn verdict<T: Scalar>(
     let (report, samples) = (result.report(), samples(&result));
     let warned = report.late_error.is_some();
     let measure = if warned { Measure::WholeHorizon } else { Measure::Onwards };
-    let distance = |to: &Reference| measure.error(&samples, &to.samples, spectral_norm);
+    // A norm below the scalar's range has no digit in any result.
+    let norm =
+        |it: &Matrix| Some(spectral_norm(it)).filter(|&it| !T::of(it).is_zero()).unwrap_or(0.0);
+    let distance = |to: &Reference| measure.error(&samples, &to.samples, norm);
     let resolves =
         |it: &Reference, error: f64| it.error <= RESOLVED_SHARE * error.max(LEAST_COMPARED);
     let mut known = None;

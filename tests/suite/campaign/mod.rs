@@ -105,6 +105,13 @@ fn no_false_claim_where_the_mass_matrix_is_ill_conditioned() {
     assert_no_fault(&judge_all(&[2_100_246, 2_101_002, 2_102_217, 2_102_460, 2_103_972]));
 }
 
+/// A gain of zero on a basis that is invariant only to rounding; a slow mode that outlasts a heavy
+/// terminal cost; and an unstable zero that products alone do not find.
+#[test]
+fn no_false_claim_where_what_the_basis_lacks_is_faint() {
+    assert_no_fault(&judge_all(&[2_010_016, 2_012_597, 2_011_430, 2_011_484, 2_018_984]));
+}
+
 /// Asserts that the problem of `seed` is solved on the rational space.
 fn assert_solved(seed: u64, steps: usize, tolerance: f64) {
     let (space, max_columns) = (Space::Rational, None);
