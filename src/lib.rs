@@ -57,7 +57,9 @@ pub use linalg::{
 };
 pub use monitor::{Observer, Progress, Shortfall, Timings};
 pub use num_complex::Complex;
-pub use pencil::System;
+#[doc(hidden)]
+pub use pencil::Structure;
+pub use pencil::{SecondOrder, System};
 pub use riccati::{Equation, RankCut};
 pub use solution::{Outcome, Report, Snapshot, Solution};
 pub use solver::Solver;

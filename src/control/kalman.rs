@@ -3,7 +3,7 @@
 use super::weights;
 use crate::linalg::validate::{Shape, check_thin};
 use crate::linalg::{Dense, DenseKernels, Matrix, Rows, Scalar};
-use crate::pencil::System;
+use crate::pencil::{Pencil, System};
 use crate::riccati::Equation;
 use crate::solution::{Outcome, Report, Snapshot, Solution};
 use crate::solver::Solver;
@@ -14,6 +14,9 @@ use crate::{Error, Result};
 ///
 /// G is n × noises, and C is outputs × n. Unless they are set, W = I, V = I, and x(0) is known
 /// exactly. The error's covariance solves E Ṗ Eᵀ = A P Eᵀ + E P Aᵀ + G W Gᵀ − E P Cᵀ V⁻¹ C P Eᵀ.
+///
+/// If E is singular, P and K are those of the state's part in the finite eigenspace of (A, E). Noise that
+/// reaches y through the algebraic states counts as measurement noise, correlated with w.
 #[derive(Clone, Debug)]
 pub struct Kalman<'a, T: Scalar = f64> {
     system: System<'a, T>,
@@ -71,7 +74,12 @@ impl<'a, T: Scalar> Kalman<'a, T> {
         self
     }
 
-    fn equation(&self, dense: &Dense<T>) -> Result<weights::Draft<'a, T>> {
+    /// The equation if y has the `feedthrough` D w too. That is the transpose of a regulator's.
+    fn equation(
+        &self,
+        dense: &Dense<T>,
+        feedthrough: Option<&Matrix<T>>,
+    ) -> Result<weights::Draft<'a, T>> {
         let (n, outputs) = (self.system.size(), self.output.rows());
         self.system.check_square()?;
         check_thin("G", &self.noise_input, Shape::Tall, n)?;
@@ -79,14 +87,25 @@ impl<'a, T: Scalar> Kalman<'a, T> {
         weights::check_order("V", outputs)?;
         let noises = self.noise_input.columns();
         let factor = |w| weights::full_factor(dense, "W", w, noises, "column of G");
-        let noise_factor = self.process_noise.as_ref().map(factor).transpose()?;
+        let mut noise_factor = self.process_noise.as_ref().map(factor).transpose()?;
         let given = self
             .measurement_noise
             .as_ref()
             .map(|v| weights::symmetric("V", v, outputs, "output"))
             .transpose()?;
         let v = given.unwrap_or_else(|| Matrix::identity(outputs));
-        let root = weights::inverse_factor(dense, "V", v, "every measurement must have noise")?;
+        let intensity =
+            |factor: &Option<Matrix<T>>| factor.clone().unwrap_or_else(|| Matrix::identity(noises));
+        let fed = feedthrough.map(|d| dense.mul(d, &intensity(&noise_factor)).transpose());
+        let (mut total, mut cross) = (v.clone(), Matrix::zeros(n, 0));
+        fed.iter().for_each(|d| dense.add_mul(&mut total, 1.0, d.t(), d));
+        let root = weights::inverse_factor(dense, "V", total, "every measurement must have noise")?;
+        if let Some(d) = &fed {
+            let factor = intensity(&noise_factor);
+            cross = dense.mul(&self.noise_input, &dense.mul(&factor, &dense.mul(d, &root)));
+            noise_factor =
+                Some(dense.mul(&factor, &weights::unreached_outputs(dense, d, &v, &root)?));
+        }
         let mut initial = self.initial_factor.clone().unwrap_or_else(|| Matrix::zeros(n, 0));
         check_thin("Z", &initial, Shape::Tall, n)?;
         if let Some(covariance) = &self.initial_covariance {
@@ -99,7 +118,7 @@ impl<'a, T: Scalar> Kalman<'a, T> {
         let equation = Equation::new(self.system, &self.noise_input)
             .initial_factor(initial)
             .quadratic_factor(dense.mul(self.output.t(), &root));
-        Ok((Equation { gain_map: Some(root), ..equation }, noise_factor))
+        Ok((Equation { cross, gain_map: Some(root), ..equation }, noise_factor))
     }
 }
 
@@ -111,8 +130,20 @@ impl<B: DenseKernels> Solver<'_, B> {
         horizon: f64,
     ) -> Result<Outcome<Filter<B::Scalar>>> {
         let (dense, rows) = (&self.settings.dense, Rows::new(problem.system.communicator));
-        let equation = weights::finish(dense, &rows, problem.equation(dense))?;
-        Ok(self.solve(&equation, horizon)?.map(|solution| Filter { solution }))
+        let state = |feedthrough: Option<&Matrix<_>>| {
+            weights::finish(dense, &rows, problem.equation(dense, feedthrough))
+        };
+        let revise = |pencil: &dyn Pencil<B::Scalar>| {
+            let outputs = problem.output.transpose();
+            let Some(response) = pencil.instant_response(&problem.noise_input, &outputs)? else {
+                return Ok(None);
+            };
+            let feedthrough = rows.inner(dense, &[outputs.view()], response.view())?.cast();
+            (feedthrough.max_abs() != 0.0).then(|| state(Some(&feedthrough))).transpose()
+        };
+        let outcome =
+            self.solve_at(&state(None)?, &revise, self.settings.schedule.times(horizon))?;
+        Ok(outcome.map(|solution| Filter { solution }))
     }
 }
 

@@ -4,7 +4,7 @@ use super::{Controller, weights};
 use crate::Result;
 use crate::linalg::validate::{Shape, check_thin};
 use crate::linalg::{Dense, DenseKernels, Matrix, Orientation, Rows, Scalar};
-use crate::pencil::{Lift, System};
+use crate::pencil::{Lift, Pencil, System};
 use crate::riccati::Equation;
 use crate::solution::Outcome;
 use crate::solver::Solver;
@@ -16,6 +16,9 @@ use crate::solver::Solver;
 ///
 /// Small models may add the usual weights in full: xᵀ Q x + 2 xᵀ N u under the integral, and
 /// x(T)ᵀ Q_f x(T). All the terms that are set add up.
+///
+/// If E is singular, the running cost has the true x, with the part that follows u at once. K, P and
+/// the terminal cost see x through the projector on the finite eigenspace of (A, E).
 #[derive(Clone, Debug)]
 pub struct Lqr<'a, T: Scalar = f64> {
     pub(super) system: System<'a, T>,
@@ -138,6 +141,48 @@ impl<'a, T: Scalar> Lqr<'a, T> {
         Ok(())
     }
 
+    /// The problem for the part of the state that has dynamics, if the rest, J u, adds to the cost.
+    /// `through` gives Vᵀ J for a V, or `None` where there are no algebraic states.
+    pub(super) fn finite_part(
+        &self,
+        mut through: impl FnMut(&Matrix<T>) -> Result<Option<Matrix<T>>>,
+    ) -> Result<Option<Self>> {
+        let Some(feedthrough) = through(&self.output.transpose())? else { return Ok(None) };
+        let (mut problem, inputs) = (self.clone(), self.input.columns());
+        let add = |term: &mut Option<Matrix<T>>, more: Matrix<T>| match term {
+            Some(term) => term.add_scaled(T::one(), &more),
+            None => *term = Some(more).filter(|it| it.max_abs() != 0.0),
+        };
+        add(&mut problem.feedthrough, feedthrough);
+        if let Some(q) = &self.state_weight {
+            add(&mut problem.cross_weight, through(q)?.unwrap_or_default());
+        }
+        if let Some(mut mean) = problem.cross_weight.clone() {
+            // Jᵀ Q J + Jᵀ N + Nᵀ J is the symmetric part of (2 N + Q J)ᵀ J.
+            self.cross_weight.iter().for_each(|given| mean.add_scaled(T::one(), given));
+            let mut more = through(&mean)?.unwrap_or_default();
+            more.symmetrize();
+            problem
+                .input_weight
+                .get_or_insert_with(|| Matrix::identity(inputs))
+                .add_scaled(T::one(), &more);
+        }
+        Ok(Some(problem))
+    }
+
+    /// Refuses square weights that do not fit.
+    pub(super) fn check_weights(&self) -> Result<()> {
+        let (n, inputs) = (self.system.size(), self.input.columns());
+        for (name, weight, order, thing) in [
+            ("R", &self.input_weight, inputs, "input"),
+            ("Q", &self.state_weight, n, "state"),
+            ("Qf", &self.terminal_weight, n, "state"),
+        ] {
+            weight.as_ref().map(|it| weights::symmetric(name, it, order, thing)).transpose()?;
+        }
+        Ok(())
+    }
+
     /// The equation that P(T − τ) solves.
     ///
     /// With U Uᵀ = (R + Dᵀ D)⁻¹ and N̂ = (N + Cᵀ D) U, completing the square leaves the input B U, the
@@ -176,7 +221,7 @@ impl<'a, T: Scalar> Lqr<'a, T> {
             dense.add_mul(&mut q, -1.0, &cross, cross.t());
             source = weights::factor(dense, name, &q, scale)?;
         } else if let Some(d) = &self.feedthrough {
-            unreached = Some(unreached_outputs(dense, d, &r, &root)?);
+            unreached = Some(weights::unreached_outputs(dense, d, &r, &root)?);
         }
         let mut terminal = self.terminal_factor.clone().unwrap_or_else(|| Matrix::zeros(n, 0));
         if let Some(weight) = &self.terminal_weight {
@@ -195,34 +240,39 @@ impl<'a, T: Scalar> Lqr<'a, T> {
     }
 }
 
-/// F with F Fᵀ = I − D (R + Dᵀ D)⁻¹ Dᵀ, where `root` is U.
-///
-/// That matrix is Jᵀ J + Gᵀ R G with G = U Uᵀ Dᵀ and J = I − D G: a sum, which keeps its digits where
-/// the difference would cancel because R is small beside Dᵀ D.
-fn unreached_outputs<T: Scalar>(
-    dense: &Dense<T>,
-    d: &Matrix<T>,
-    r: &Matrix<T>,
-    root: &Matrix<T>,
-) -> Result<Matrix<T>> {
-    let g = dense.mul(root, dense.mul(d, root).t());
-    let mut factor = Matrix::identity(d.rows());
-    dense.add_mul(&mut factor, -1.0, d, &g);
-    factor.append_columns(dense.mul(g.t(), &weights::factor(dense, "R", r, r.max_abs())?).view());
-    Ok(dense.qr(&factor.transpose()).1.transpose())
-}
-
 impl<B: DenseKernels> Solver<'_, B> {
     /// Designs the regulator for the times from 0 to `horizon`.
-    pub fn lqr(
+    pub fn lqr<'a>(
         &self,
-        problem: &Lqr<'_, B::Scalar>,
+        problem: &Lqr<'a, B::Scalar>,
         horizon: f64,
     ) -> Result<Outcome<Controller<B::Scalar>>> {
-        let settings = &self.settings;
-        let rows = Rows::new(problem.system.communicator);
-        let equation = weights::finish(&settings.dense, &rows, problem.equation(&settings.dense))?;
-        let outcome = self.solve_at(&equation, settings.schedule.times_to_go(horizon))?;
+        let (settings, rows) = (&self.settings, Rows::new(problem.system.communicator));
+        let state =
+            |it: &Lqr<'a, _>| weights::finish(&settings.dense, &rows, it.equation(&settings.dense));
+        // Algebraic states can give a cost to an input that has none of its own.
+        let stated = state(problem);
+        let provisional = stated.is_err() && problem.system.mass.is_some();
+        let equation = match provisional {
+            true => {
+                let checked = rows.settle(problem.check().and_then(|()| problem.check_weights()));
+                let neutral = Lqr { input_weight: None, cross_weight: None, ..problem.clone() };
+                checked.and_then(|()| state(&neutral)).or(stated)?
+            }
+            false => stated?,
+        };
+        let revise = |pencil: &dyn Pencil<B::Scalar>| {
+            let finite = problem.finite_part(|v| {
+                let response = pencil.instant_response(v, &problem.input)?;
+                response
+                    .map(|it| {
+                        Ok(rows.inner(&settings.dense, &[it.view()], problem.input.view())?.cast())
+                    })
+                    .transpose()
+            })?;
+            finite.as_ref().or(provisional.then_some(problem)).map(state).transpose()
+        };
+        let outcome = self.solve_at(&equation, &revise, settings.schedule.times_to_go(horizon))?;
         let times = settings.schedule.times(horizon)?;
         Ok(outcome.map(|backwards| Controller { backwards, times }))
     }

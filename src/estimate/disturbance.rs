@@ -42,7 +42,7 @@ impl DataErrors {
         let lengthening = if model.dense { (states / SHORT_ROW).max(1.0) } else { 1.0 };
         let rate = model.typical_rate * (lengthening / states).sqrt();
         // In the inner product of E, H takes no solve, but a basis is orthonormal only so far.
-        let (in_operator, in_data) = match pencil.inner_product().is_mass() {
+        let (in_operator, in_data) = match pencil.inner_product().is_mass() || model.energy {
             true => (model.mass_norm_error, model.mass_norm_error + model.mass_error),
             false => (model.mass_error, model.mass_error),
         };

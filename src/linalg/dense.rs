@@ -33,7 +33,7 @@ type SparseSolver<T> =
 /// kernels are spared.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Dense<T: Scalar> {
-    product: Product<T>,
+    pub product: Product<T>,
     qr: Qr<T>,
     lu_solve: LuSolve<T>,
     cholesky: fn(MatMut<'_, T>) -> Result<()>,

@@ -173,6 +173,52 @@ impl<T: Scalar> SparseMatrix<T> {
         indices.binary_search(&(j as u32)).map_or(T::zero(), |at| values[at])
     }
 
+    /// The square matrix of this `size` with the entries that `place` keeps, apart from zeros.
+    pub(crate) fn rearranged(
+        &self,
+        size: usize,
+        place: impl Fn(usize, usize, T) -> Option<(usize, usize, T)>,
+    ) -> Self {
+        Self::assemble(size, size, || {
+            let placed = self.triplets().filter_map(|(i, j, value)| place(i, j, value));
+            placed.filter(|it| !it.2.is_zero()).map(|(i, j, value)| (i as u32, j as u32, value))
+        })
+    }
+
+    /// The product with a block that fits.
+    pub(crate) fn times(&self, x: MatRef<'_, T>) -> Matrix<T> {
+        let mut y = Matrix::zeros(self.rows(), x.columns());
+        self.multiply(x, y.view_mut());
+        y
+    }
+
+    /// For each column, the sum of its magnitudes, where those of row i count `weight(i)` times.
+    pub(crate) fn column_sums(&self, weight: impl Fn(usize) -> f64) -> Vec<f64> {
+        let mut sums = vec![0.0; self.columns()];
+        for i in 0..self.rows() {
+            let ((indices, values), weight) = (self.row(i), weight(i));
+            indices
+                .iter()
+                .zip(values)
+                .for_each(|(&j, x)| sums[j as usize] += weight * x.abs().wide());
+        }
+        sums
+    }
+
+    /// The same for each row.
+    pub(crate) fn row_sums(&self, weight: impl Fn(usize) -> f64) -> Vec<f64> {
+        let of_row = |i: usize| {
+            let (indices, values) = self.row(i);
+            indices.iter().zip(values).map(|(&j, x)| weight(j as usize) * x.abs().wide()).sum()
+        };
+        (0..self.rows()).map(of_row).collect()
+    }
+
+    /// Whether every entry off the diagonal is zero.
+    pub(crate) fn is_diagonal(&self) -> bool {
+        self.triplets().all(|(i, j, value)| i == j || value.is_zero())
+    }
+
     /// The row and column of the first NaN or infinity.
     pub(crate) fn first_non_finite(&self) -> Option<(usize, usize)> {
         let at = self.0.values.iter().position(|x| !x.is_finite())?;

@@ -1,56 +1,19 @@
 //! Generated control problems of any size, for examples, tests and benchmarks.
 //!
-//! Each is a partial differential equation on the unit square with zero boundary values, on a grid
-//! of `side` × `side` inner nodes. Node (x, y) is state `x + side * y`. Inputs and outputs act on
-//! fixed rectangles, so the models converge as the grid is refined. A horizon of 1 suits both.
+//! Each is a partial differential equation on the unit square with zero boundary values. But for the
+//! [`flow`], it has a grid of `side` × `side` inner nodes, and node (x, y) is state `x + side * y`. Inputs
+//! and outputs act on fixed rectangles, so the models converge as the grid is refined. A horizon of 1
+//! suits all.
 
+mod flow;
 mod grid;
+mod model;
 
+pub use flow::flow;
 use grid::{Grid, Patch};
+pub use model::Model;
 
-use crate::{Matrix, Result, Scalar, SparseMatrix, System};
-
-/// The system E ẋ = A x + B u, y = C x.
-#[derive(Clone, Debug)]
-pub struct Model<T = f64> {
-    a: SparseMatrix<T>,
-    mass: Option<SparseMatrix<T>>,
-    b: Matrix<T>,
-    c: Matrix<T>,
-}
-
-impl<T: Scalar> Model<T> {
-    /// The number of states, n.
-    pub fn states(&self) -> usize {
-        self.a.rows()
-    }
-
-    /// A together with E, as a problem takes them.
-    pub fn system(&self) -> System<'_, T> {
-        let system = System::new(&self.a);
-        self.mass.as_ref().map_or(system, |mass| system.mass(mass))
-    }
-
-    /// A, n × n.
-    pub fn a(&self) -> &SparseMatrix<T> {
-        &self.a
-    }
-
-    /// E, n × n, unless it is the identity.
-    pub fn mass(&self) -> Option<&SparseMatrix<T>> {
-        self.mass.as_ref()
-    }
-
-    /// B, n × inputs.
-    pub fn b(&self) -> &Matrix<T> {
-        &self.b
-    }
-
-    /// C, outputs × n.
-    pub fn c(&self) -> &Matrix<T> {
-        &self.c
-    }
-}
+use crate::{Result, Scalar, SecondOrder};
 
 /// Heat conduction θ̇ = 0.05 Δθ + heating, by linear finite elements on right triangles.
 ///
@@ -105,5 +68,33 @@ pub fn convection_diffusion<T: Scalar>(side: usize) -> Result<Model<T>> {
         mass: None,
         b: grid.integrals(&SOURCES, |_| RATE / (h * h)),
         c: grid.integrals(&SENSORS, |area| 1.0 / area).transpose(),
+    })
+}
+
+/// A membrane q̈ = 4 Δq − 0.2 q̇ + 0.02 Δq̇ + forces, by linear finite elements, in [first order](SecondOrder).
+///
+/// The displacements of the nodes come first among the 2 side² states, and their velocities follow. Each
+/// of two inputs pushes on a rectangle with the force 400 u, and each of two outputs is the mean
+/// displacement of another. The lowest mode has about 1.4 periods in unit time, and 3% of critical damping.
+pub fn membrane<T: Scalar>(side: usize) -> Result<Model<T>> {
+    const TENSION: f64 = 4.0;
+    const RAYLEIGH: [f64; 2] = [0.2, 0.005];
+    const FORCE: f64 = 400.0;
+    const PUSHERS: [Patch; 2] = [[0.10..0.35, 0.15..0.35], [0.60..0.85, 0.50..0.80]];
+    const SENSORS: [Patch; 2] = [[0.30..0.50, 0.55..0.75], [0.55..0.75, 0.20..0.45]];
+
+    Grid::new(side.saturating_mul(2))?;
+    let grid = Grid::new(side)?;
+    let sum = |[of_mass, of_stiffness]: [f64; 2]| {
+        let (m, k) = (of_mass * grid.spacing().powi(2) / 12.0, of_stiffness * TENSION);
+        grid.stencil::<T>([[m, m - k, 0.0], [m - k, 6.0 * m + 4.0 * k, m - k], [0.0, m - k, m]])
+    };
+    let structure = SecondOrder::new(&sum([1.0, 0.0]), Some(&sum(RAYLEIGH)), &sum([0.0, 1.0]))?;
+    Ok(Model {
+        a: structure.a().clone(),
+        mass: Some(structure.mass().clone()),
+        b: structure.input(&grid.integrals(&PUSHERS, |_| FORCE))?,
+        c: structure
+            .output(Some(&grid.integrals(&SENSORS, |area| 1.0 / area).transpose()), None)?,
     })
 }

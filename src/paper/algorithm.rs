@@ -248,6 +248,7 @@ pub(super) fn with_equation<T: Scalar, R>(
         dense,
         &Rows::new(None),
         [T::EPSILON.powf(INNER_TOLERANCE), 0.0],
+        None,
         |pencil| {
             let explicit = ExplicitEquation::new(pencil, equation)?;
             work(&explicit, &Resolvents::new(pencil, FACTORISATION_SHARE * memory::total() as f64))

@@ -25,7 +25,7 @@ const RANGE: f64 = -0.45;
 
 /// The inner product M = D⁻².
 pub(crate) struct Balance<T> {
-    /// The diagonal of D⁻¹: powers of two.
+    /// The diagonal of D⁻¹: powers of two, or zero for a state that others determine.
     roots: Vec<T>,
     /// The largest sum of magnitudes in a row of D⁻¹ F D.
     pub rate: f64,
@@ -34,7 +34,8 @@ pub(crate) struct Balance<T> {
 impl<T: Scalar> Balance<T> {
     /// The balance whose D⁻¹ has about these `roots` on its diagonal.
     pub fn new(roots: impl Iterator<Item = f64>, rate: f64) -> Self {
-        Self { roots: roots.map(|root| T::of(power_of_two::<T>(root))).collect(), rate }
+        let rounded = |root: f64| if root == 0.0 { 0.0 } else { power_of_two::<T>(root) };
+        Self { roots: roots.map(rounded).map(T::of).collect(), rate }
     }
 
     /// The balance of F = E⁻¹A, if that is much better than the inner product in use, which is E's if
@@ -86,7 +87,7 @@ impl<T: Scalar> Balance<T> {
                 .column_mut(j)
                 .iter_mut()
                 .zip(&self.roots)
-                .for_each(|(x, root)| *x *= root.powi(power));
+                .for_each(|(x, root)| *x *= if root.is_zero() { *root } else { root.powi(power) });
         }
     }
 }

@@ -37,6 +37,12 @@ impl<'a, T: Scalar> Dirichlet<'a, T> {
         };
         Self { whole, free, held, lift, properties }
     }
+
+    fn hold(&self, mut block: MatMut<'_, T>) {
+        for j in 0..block.columns() {
+            self.held.iter().for_each(|&i| block.column_mut(j)[i] = T::zero());
+        }
+    }
 }
 
 impl<T: Scalar> Pencil<T> for Dirichlet<'_, T> {
@@ -61,7 +67,7 @@ impl<T: Scalar> Pencil<T> for Dirichlet<'_, T> {
     }
 
     fn solve_mass(&self, mut x: MatMut<'_, T>) -> Result<()> {
-        self.constrain(x.view_mut())?;
+        self.hold(x.view_mut());
         self.free.solve_mass(x)
     }
 
@@ -87,15 +93,28 @@ impl<T: Scalar> Pencil<T> for Dirichlet<'_, T> {
     }
 
     fn lift_gram(&self, x: MatRef<'_, T>, _: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
-        let weighted = self.whole.weigh(x)?;
-        self.whole.lift_gram(x, weighted.as_ref().map_or(x, Matrix::view), y)
+        self.whole.lift_gram_anew(x, y)
     }
 
     fn constrain(&self, mut block: MatMut<'_, T>) -> Result<()> {
-        for j in 0..block.columns() {
-            self.held.iter().for_each(|&i| block.column_mut(j)[i] = T::zero());
-        }
-        Ok(())
+        self.hold(block.view_mut());
+        self.free.constrain(block)
+    }
+
+    fn spanning_block(&self) -> Matrix<T> {
+        self.free.spanning_block()
+    }
+
+    fn input_norms(&self, input: &Matrix<T>) -> Result<Vec<f64>> {
+        self.free.input_norms(input)
+    }
+
+    fn instant_response(
+        &self,
+        sources: &Matrix<T>,
+        seen_by: &Matrix<T>,
+    ) -> Result<Option<Matrix<T>>> {
+        self.free.instant_response(sources, seen_by)
     }
 
     fn bounds_growth_by(&self, rate: f64) -> Result<bool> {

@@ -59,7 +59,8 @@ impl HeavyRows {
         sizes.iter_mut().for_each(|size| *size /= light);
 
         // D A D x for D = diag(E)^(−1/2) and noise x on the light rows, split into heavy and light rows.
-        let (noise, scale) = (rows.noise::<f64>(n, 1, 17), |i: usize| sizes[i].sqrt().recip());
+        let noise = rows.noise::<f64>(n, 1, 17);
+        let scale = |i: usize| if sizes[i] > 0.0 { sizes[i].sqrt().recip() } else { 0.0 };
         let x = Matrix::from_fn(n, 1, |i, _| {
             T::of(if sizes[i] < 1.0 { noise[(i, 0)] * scale(i) } else { 0.0 })
         });

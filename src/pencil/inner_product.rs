@@ -7,10 +7,12 @@ use crate::linalg::{MatRef, Matrix, Scalar, Workspace};
 pub(crate) enum InnerProduct<T> {
     /// M = I
     Euclidean,
-    /// M = E, which is positive definite. Then M F = A, so projecting F takes no solve.
+    /// M = E, which is positive definite on the admissible states. Then M F = A, so projecting F takes no solve.
     Mass,
     /// M is a diagonal that balances states in different units.
     Balanced(Balance<T>),
+    /// M is the energy of a structure, which its pencil applies. Projecting F takes no solve with E.
+    Energy,
 }
 
 impl<T: Scalar> InnerProduct<T> {

@@ -8,6 +8,9 @@ use crate::linalg::{
     Dense, MatMut, MatRef, Matrix, Orientation, Prepared, Rows, Scalar, Workspace,
 };
 
+/// A basis is lifted in place, so many columns at a time. Saves memory.
+const LIFTED_COLUMNS: usize = 6;
+
 /// The map L from a pencil's vectors to the states of the user's result, which is L X Lᵀ.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Lift {
@@ -26,7 +29,10 @@ pub(crate) struct PencilOptions<'a, T> {
     pub inner_tolerance: f64,
     /// The relative error by which the pencil may differ from the model, to be rid of a penalty.
     pub negligible: f64,
-    /// The thin matrices of the equation, each with a row for each state.
+    /// The horizon, if a structure is to be projected in the inner product of its energy.
+    pub horizon: Option<f64>,
+    /// The thin matrices of the equation, each with a row for each state. Unless there are none, the
+    /// first is its source and the second its input.
     pub data: &'a [&'a Matrix<T>],
 }
 
@@ -39,11 +45,35 @@ pub(crate) struct Neglected {
     pub time: f64,
 }
 
+/// The kind of a model, as it was found from the matrices. The numerics never ask for it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Structure {
+    /// The finite eigenvalues of the pencil.
+    pub dynamic_states: usize,
+    /// The index of the pencil, which is 0 where E is invertible.
+    pub index: usize,
+    /// The forces of constraint that are fixed only up to a constant.
+    pub free_constants: usize,
+    /// Whether A = [[0, I], [−K, −D]] and E = diag(I, M).
+    pub second_order: bool,
+}
+
+impl Structure {
+    pub(super) fn ordinary(dynamic_states: usize) -> Self {
+        Self { dynamic_states, index: 0, free_constants: 0, second_order: false }
+    }
+}
+
 /// The facts about a pencil that choices rest on. They are the same on all ranks.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Properties {
-    /// The dimension of the space of admissible states, over all ranks.
+    /// The dimension of the space of admissible states, and the rows of a block, over all ranks.
     pub states: usize,
+    pub rows: usize,
+    /// Whether the inner product is an energy, in which no projection is unstable. Its basis mixes the
+    /// states even at full size.
+    pub energy: bool,
     /// Whether F is self-adjoint in the inner product.
     pub self_adjoint: bool,
     /// Whether it is so but for heavy rows, so that no mode oscillates.
@@ -56,8 +86,9 @@ pub(crate) struct Properties {
     pub isometric: bool,
     /// Whether F is a given matrix, whose entries a basis of unit vectors reproduces exactly.
     pub given_matrix: bool,
-    /// Rough sizes of most of the eigenvalues of F, and of the largest.
+    /// The rough size of most of the eigenvalues of F. A product with F rounds at this rate.
     pub typical_rate: f64,
+    /// The rough size of the largest.
     pub fastest_rate: f64,
     /// The relative error of a product with A or E, beyond the rounding of the scalar.
     pub product_noise: f64,
@@ -77,7 +108,8 @@ pub(crate) struct Properties {
 }
 
 /// The pair (A, E) of the equation being solved, on states where E is invertible. It stands for
-/// F = E⁻¹A, which is never formed. Each kind of model is one implementation.
+/// F = E⁻¹A, which is never formed. M is the matrix of the inner product. Each kind of model is one
+/// implementation.
 pub(crate) trait Pencil<T: Scalar> {
     fn workspace(&self) -> &Workspace<'_, T>;
 
@@ -95,7 +127,66 @@ pub(crate) trait Pencil<T: Scalar> {
     fn solve_mass(&self, x: MatMut<'_, T>) -> Result<()>;
 
     /// y = F x, with all the digits that a product and a solve in turn might lose.
-    fn apply_explicit(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()>;
+    fn apply_explicit(&self, x: MatRef<'_, T>, mut y: MatMut<'_, T>) -> Result<()> {
+        self.apply_a(x, y.view_mut())?;
+        self.solve_mass(y)
+    }
+
+    /// y = M F x
+    fn apply_weighted(&self, x: MatRef<'_, T>, mut y: MatMut<'_, T>) -> Result<()> {
+        if self.inner_product().is_mass() {
+            return self.apply_a(x, y);
+        }
+        self.apply_explicit(x, y.view_mut())?;
+        if let InnerProduct::Balanced(balance) = self.inner_product() {
+            balance.scale(y, 2);
+        }
+        Ok(())
+    }
+
+    /// M x, or `None` where M is the identity.
+    fn weigh(&self, x: MatRef<'_, T>) -> Result<Option<Matrix<T>>> {
+        if !self.inner_product().is_mass() {
+            return Ok(self.inner_product().rescaled(self.workspace(), x, 2));
+        }
+        let mut y = self.workspace().scratch(x.columns());
+        self.apply_mass(x, y.view_mut())?;
+        Ok(Some(y))
+    }
+
+    /// x ← M⁻¹ x. A state that M does not weigh may be left for [`constrain`](Self::constrain) to set.
+    fn unweigh(&self, x: MatMut<'_, T>) -> Result<()> {
+        match self.inner_product() {
+            InnerProduct::Mass => self.solve_mass(x)?,
+            InnerProduct::Balanced(balance) => balance.scale(x, -2),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// F x and x in the norm in which residuals are measured, unless that is the one of the `weighted`
+    /// M F x and M x. A balancing M enters by its root, so that this is the norm in which the basis is
+    /// orthonormal. In the place of M = I stands L, since that can magnify a residual in the user's states.
+    fn residual_terms(
+        &self,
+        _x: MatRef<'_, T>,
+        weighted: [MatRef<'_, T>; 2],
+    ) -> Result<Option<[Matrix<T>; 2]>> {
+        let [image, x] = weighted.map(|it| match self.inner_product() {
+            InnerProduct::Euclidean if !self.properties().isometric => {
+                self.lift(it.to_matrix()).map(Some)
+            }
+            other => Ok(other.rescaled(self.workspace(), it, -1)),
+        });
+        Ok(image?.zip(x?).map(Into::into))
+    }
+
+    /// The norm of each column of B as a functional on the states. For M = E it is the Euclidean one.
+    fn input_norms(&self, input: &Matrix<T>) -> Result<Vec<f64>> {
+        let balanced = self.inner_product().rescaled(self.workspace(), input.view(), -1);
+        let input = balanced.as_ref().unwrap_or(input);
+        (0..input.columns()).map(|j| self.workspace().rows.norm(input.column(j))).collect()
+    }
 
     /// Prepares s E − A for each shift. A failure on one rank is one on all.
     fn prepare(&self, shifts: &[Complex<f64>]) -> Vec<Result<Prepared<'_, T>>>;
@@ -112,6 +203,30 @@ pub(crate) trait Pencil<T: Scalar> {
     /// Projects a block on the admissible states. A basis does this to every block that it takes.
     fn constrain(&self, _block: MatMut<'_, T>) -> Result<()> {
         Ok(())
+    }
+
+    /// Columns that span the admissible states once they are constrained.
+    fn spanning_block(&self) -> Matrix<T> {
+        Matrix::identity(self.workspace().size)
+    }
+
+    /// The part of the state that follows each of the `sources` of E ẋ = A x + b at once, if there are
+    /// algebraic states. Refuses functionals `seen_by` that see a derivative of b.
+    fn instant_response(
+        &self,
+        _sources: &Matrix<T>,
+        _seen_by: &Matrix<T>,
+    ) -> Result<Option<Matrix<T>>> {
+        Ok(None)
+    }
+
+    /// The relative distance of a state from the admissible ones.
+    fn inconsistency(&self, _x: &Matrix<T>) -> Result<f64> {
+        Ok(0.0)
+    }
+
+    fn structure(&self) -> Result<Structure> {
+        Ok(Structure::ordinary(self.properties().states))
     }
 
     /// Whether a cheap test proves that no mode of F grows faster than `rate`.
@@ -136,9 +251,14 @@ pub(crate) trait Pencil<T: Scalar> {
     fn balanced(&self) -> Option<Box<dyn Pencil<T> + '_>> {
         None
     }
+
+    /// The same pencil in a plain inner product, if its own is an [energy](Properties::energy).
+    fn without_energy(&self) -> Option<&dyn Pencil<T>> {
+        None
+    }
 }
 
-/// What follows from the trait, for every pencil. M is the matrix of the inner product.
+/// What follows from the trait, for every pencil.
 impl<T: Scalar> dyn Pencil<T> + '_ {
     pub fn dense(&self) -> &Dense<T> {
         &self.workspace().dense
@@ -160,35 +280,22 @@ impl<T: Scalar> dyn Pencil<T> + '_ {
         Ok(y)
     }
 
-    /// y = M F x
-    pub fn apply_weighted(&self, x: MatRef<'_, T>, mut y: MatMut<'_, T>) -> Result<()> {
-        if self.inner_product().is_mass() {
-            return self.apply_a(x, y);
+    /// L `vectors` for this kind of `lift`, in their own memory.
+    pub(super) fn lifted(&self, lift: Lift, mut vectors: Matrix<T>) -> Result<Matrix<T>> {
+        let moved = if lift == Lift::Mass { vectors.columns() } else { 0 };
+        for first in (0..moved).step_by(LIFTED_COLUMNS) {
+            let group = first..(first + LIFTED_COLUMNS).min(moved);
+            let mut lifted = self.workspace().scratch(group.len());
+            self.apply_mass(vectors.column_range(group), lifted.view_mut())?;
+            vectors.set_block(0, first, lifted.view());
+            self.workspace().recycle(lifted);
         }
-        self.apply_explicit(x, y.view_mut())?;
-        if let InnerProduct::Balanced(balance) = self.inner_product() {
-            balance.scale(y, 2);
-        }
-        Ok(())
+        Ok(vectors)
     }
 
-    /// M x, or `None` where M is the identity.
-    pub fn weigh(&self, x: MatRef<'_, T>) -> Result<Option<Matrix<T>>> {
-        if !self.inner_product().is_mass() {
-            return Ok(self.inner_product().rescaled(self.workspace(), x, 2));
-        }
-        let mut y = self.workspace().scratch(x.columns());
-        self.apply_mass(x, y.view_mut())?;
-        Ok(Some(y))
-    }
-
-    /// x ← M⁻¹ x
-    pub fn unweigh(&self, x: MatMut<'_, T>) -> Result<()> {
-        match self.inner_product() {
-            InnerProduct::Euclidean => {}
-            InnerProduct::Mass => self.solve_mass(x)?,
-            InnerProduct::Balanced(balance) => balance.scale(x, -2),
-        }
-        Ok(())
+    /// [`lift_gram`](Pencil::lift_gram) for a caller that does not have M x.
+    pub(super) fn lift_gram_anew(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
+        let weighted = self.weigh(x)?;
+        self.lift_gram(x, weighted.as_ref().map_or(x, Matrix::view), y)
     }
 }

@@ -4,23 +4,13 @@ use num_complex::Complex;
 
 use super::balance::Balance;
 use super::heavy_rows::HeavyRows;
-use super::interface::{Neglected, Properties};
+use super::interface::Properties;
 use super::mass_solve::MassSolve;
 use super::refinement::exact_product;
 use super::shifted_solves::ShiftedSolves;
 use super::{Coefficient, InnerProduct, Lift, Pencil, PencilOptions, rates};
 use crate::Result;
 use crate::linalg::{MatMut, MatRef, Matrix, Prepared, Scalar, Workspace};
-
-/// A basis is lifted in place, so many columns at a time. Saves memory.
-const LIFTED_COLUMNS: usize = 6;
-
-/// Most modes grow if the cosine between A x and E x passes this for a random x. Diffusion has about
-/// −0.9, and oscillation about 0. Saves time.
-const MOSTLY_UNSTABLE: f64 = 0.3;
-
-/// A matrix with this share of its entries fills in completely. Saves time.
-const DENSE_SHARE: f64 = 0.1;
 
 /// A and E as the user gave them, in one orientation. Every state is admissible.
 pub(super) struct InvertibleMass<'p, 'a, T: Scalar> {
@@ -42,7 +32,7 @@ impl<'p, 'a, T: Scalar> InvertibleMass<'p, 'a, T> {
         PencilOptions { lift, data, .. }: PencilOptions<'_, T>,
         states: usize,
     ) -> Result<Self> {
-        let ShiftedSolves { a, mass, rows, exact, .. } = solves;
+        let ShiftedSolves { a, mass, rows, .. } = solves;
         let definite = mass_solve.is_some_and(|mass| mass.definite);
         let lift = if mass.is_some() { lift } else { Lift::Identity };
         let heavy = mass.map(|mass| HeavyRows::find(a, mass, data)).transpose()?.flatten();
@@ -51,7 +41,6 @@ impl<'p, 'a, T: Scalar> InvertibleMass<'p, 'a, T> {
         let weighted_is_a = definite || mass.is_none();
         let stored = a.entries.as_ref().filter(|_| weighted_is_a && !rows.is_distributed());
         let properties = Properties {
-            states,
             self_adjoint: a.symmetric && weighted_is_a && heavy.is_none(),
             diffusive: (a.symmetric && weighted_is_a)
                 || heavy
@@ -59,23 +48,14 @@ impl<'p, 'a, T: Scalar> InvertibleMass<'p, 'a, T> {
                     .zip(mass)
                     .is_some_and(|(heavy, mass)| heavy.leave_symmetry(a, mass)),
             dissipative: stored.is_some_and(rates::is_dissipative),
-            mostly_unstable: cosine > MOSTLY_UNSTABLE,
+            mostly_unstable: cosine > rates::MOSTLY_UNSTABLE,
             isometric: !definite && lift == Lift::Identity && heavy.is_none(),
             given_matrix: mass.is_none(),
             typical_rate,
             fastest_rate: rates::fastest(stored, mass, typical_rate),
-            product_noise: a.noise + mass.map_or(0.0, |mass| mass.noise),
             mass_error: mass_solve.map_or(0.0, |mass| mass.error),
             mass_norm_error: mass_solve.map_or(0.0, |mass| mass.norm_error),
-            neglected: Neglected::default(),
-            exact_solves: exact.is_some(),
-            dense: !rows.is_distributed()
-                && [Some(a), mass]
-                    .into_iter()
-                    .filter_map(|it| it?.entries.as_ref())
-                    .any(|it| it.nonzeros() as f64 > DENSE_SHARE * (states as f64).powi(2)),
-            preconditioned: solves.preconditioner.is_some(),
-            complex_shifts: exact.is_some_and(|exact| exact.takes_complex_shifts()),
+            ..solves.properties(states, states)
         };
         let inner_product = match heavy {
             Some(heavy) => InnerProduct::Balanced(heavy.balance(lift, properties.fastest_rate)),
@@ -149,16 +129,8 @@ impl<T: Scalar> Pencil<T> for InvertibleMass<'_, '_, T> {
         Ok(states)
     }
 
-    fn lift(&self, mut vectors: Matrix<T>) -> Result<Matrix<T>> {
-        let moved = if self.lift == Lift::Mass { vectors.columns() } else { 0 };
-        for first in (0..moved).step_by(LIFTED_COLUMNS) {
-            let group = first..(first + LIFTED_COLUMNS).min(moved);
-            let mut lifted = self.workspace.scratch(group.len());
-            self.apply_mass(vectors.column_range(group), lifted.view_mut())?;
-            vectors.set_block(0, first, lifted.view());
-            self.workspace.recycle(lifted);
-        }
-        Ok(vectors)
+    fn lift(&self, vectors: Matrix<T>) -> Result<Matrix<T>> {
+        (self as &dyn Pencil<T>).lifted(self.lift, vectors)
     }
 
     fn lift_gram(

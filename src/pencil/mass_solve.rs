@@ -42,8 +42,9 @@ pub(super) struct MassSolve<'a, T: Scalar> {
 }
 
 fn singular_mass() -> Error {
-    let message = "E is singular to working precision; descriptor systems are not supported, so \
-                   eliminate the algebraic constraints first";
+    let message = "E is singular to working precision, and its constraints cannot be found; that takes \
+                   stored matrices on one rank, with exact zeros or sums that cancel. Otherwise give the \
+                   projected inverse of E";
     Error::new(ErrorKind::Singular, message)
 }
 

@@ -6,6 +6,7 @@ mod balance;
 mod cache;
 mod check;
 mod coefficient;
+mod descriptor;
 mod dirichlet;
 mod heavy_rows;
 mod inner_product;
@@ -13,13 +14,17 @@ mod interface;
 mod invertible_mass;
 mod mass_solve;
 mod penalty;
+mod probes;
 mod rates;
 mod refinement;
 mod resolvents;
+mod second_order;
 mod setup;
 mod shifted_solves;
 mod system;
 
+pub use interface::Structure;
+pub use second_order::SecondOrder;
 pub use system::System;
 
 pub(crate) use cache::ShiftCache;

@@ -53,7 +53,8 @@ impl<T: Scalar> Penalty<T> {
             .map(|i| coupling[i] > 0.0 && is_dominant(i, coupling[i]) && time(i) > 0.0)
             .collect();
         let free = (0..n).filter(|&i| !held[i] && coupling[i] > 0.0);
-        let rate = free.map(|i| coupling[i] / max_abs(mass.row(i).1)).reduce(f64::max)?;
+        let rates = free.map(|i| coupling[i] / max_abs(mass.row(i).1));
+        let rate = rates.filter(|rate| rate.is_finite()).reduce(f64::max)?;
         // With a penalty on E too, the state is slow, and no constraint.
         (0..n).for_each(|i| held[i] &= time(i) * rate < negligible);
 

@@ -4,7 +4,15 @@ use super::Coefficient;
 use super::heavy_rows::HeavyRows;
 use super::shifted_solves::ShiftedSolves;
 use crate::Result;
-use crate::linalg::{LinearOperator, Matrix, Orientation, Scalar, SparseMatrix};
+use crate::linalg::{Dense, LinearOperator, Matrix, Orientation, Scalar, SparseMatrix};
+use crate::solves::direct::Factoriser;
+
+/// Most modes grow if the cosine between F x and x passes this for a random x. Diffusion has about
+/// −0.9, and oscillation about 0. Saves time.
+pub(super) const MOSTLY_UNSTABLE: f64 = 0.3;
+
+/// A matrix is semidefinite if so many ε of its diagonal make it definite. Saves columns.
+const SEMIDEFINITE: f64 = 1e3;
 
 /// The fastest rate is at least so many typical ones, as it is for a second difference. Saves time.
 const FASTEST_OVER_TYPICAL: f64 = 2.0;
@@ -67,4 +75,23 @@ pub(super) fn is_dissipative<T: Scalar>(a: &SparseMatrix<T>) -> bool {
         });
         excess.sum::<T>() <= T::of(ROW_SUM_ROUNDING * T::EPSILON) * a.get(i, i).abs()
     })
+}
+
+/// Whether `matrix` is symmetric and positive semidefinite, up to rounding.
+pub(super) fn is_semidefinite<T: Scalar>(
+    dense: &Dense<T>,
+    matrix: &SparseMatrix<T>,
+) -> Result<bool> {
+    let (n, sums) = (matrix.rows(), matrix.row_sums(|_| 1.0));
+    let diagonal = |i: usize| matrix.get(i, i).wide();
+    if !(matrix.is_symmetric() && (0..n).all(|i| diagonal(i) > 0.0 || sums[i] == 0.0)) {
+        return Ok(false);
+    }
+    let slack = SEMIDEFINITE * T::EPSILON;
+    if (0..n).all(|i| sums[i] <= (2.0 + slack) * diagonal(i)) {
+        return Ok(true);
+    }
+    let raise = |i: usize| T::of(if sums[i] == 0.0 { 1.0 } else { slack * diagonal(i) });
+    let raises = SparseMatrix::identity(n).rearranged(n, |i, j, _| Some((i, j, raise(i))));
+    Ok(Factoriser::new(&[matrix, &raises], dense.product).definite(&[1.0.into(); 2])?.is_some())
 }

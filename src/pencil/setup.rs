@@ -2,18 +2,29 @@
 
 use std::cell::Cell;
 
+use super::descriptor::{Descriptor, Laurent, Reformed, Supplied};
 use super::dirichlet::Dirichlet;
 use super::invertible_mass::InvertibleMass;
 use super::mass_solve::MassSolve;
 use super::penalty::Penalty;
+use super::second_order::{Blocks, QuadraticShifts, with_energy};
 use super::shifted_solves::ShiftedSolves;
-use super::{Coefficient, Pencil, PencilOptions, System};
-use crate::linalg::{Dense, Rows, Scalar, Workspace};
+use super::{Coefficient, Lift, Pencil, PencilOptions, Structure, System};
+use crate::linalg::{Dense, Orientation, Rows, Scalar, ShiftedSolve, Workspace};
 use crate::solves::LEAST_RESIDUAL;
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
 
 /// The share of a result's tolerance that iterative solves may leave as their residual. Guards accuracy.
 pub(crate) const INNER_SHARE: f64 = 1e-3;
+
+/// A checked model, with its pencil in first order.
+struct FirstOrder<'a, T: Scalar> {
+    pencil: &'a dyn Pencil<T>,
+    solves: ShiftedSolves<'a, T>,
+    /// Whether the solves are the library's own factorisations.
+    factorised: bool,
+    blocks: Option<&'a Blocks<T>>,
+}
 
 impl<T: Scalar> System<'_, T> {
     /// Checks the system, and runs `work` on its pencil.
@@ -24,43 +35,73 @@ impl<T: Scalar> System<'_, T> {
         options: PencilOptions<'_, T>,
         work: impl FnOnce(&dyn Pencil<T>) -> Result<R>,
     ) -> Result<R> {
-        self.with_invertible_mass(dense, rows, options, |whole, solves| {
-            // A user's solves are for the whole model.
-            let own_solves = self.shifted.is_none() && solves.exact.is_some();
-            let Some(penalty) =
-                own_solves.then(|| Penalty::find(solves.a, solves.mass, options)).flatten()
-            else {
-                return work(whole);
-            };
-            let [a, mass] = penalty.free_matrices()?;
-            System::new(&a).mass(&mass).with_invertible_mass(dense, rows, options, |free, _| {
-                work(&Dirichlet::new(whole, free, &penalty, options.lift))
-            })
+        self.in_first_order(
+            dense,
+            rows,
+            options,
+            |FirstOrder { pencil, solves, factorised, blocks }| {
+                // A user's solves are for the whole model.
+                let penalty =
+                    factorised.then(|| Penalty::find(solves.a, solves.mass, options)).flatten();
+                if let Some(penalty) = penalty
+                    && !has_feedthrough(pencil, options)?
+                {
+                    let [a, mass] = penalty.free_matrices()?;
+                    return System::new(&a).mass(&mass).in_first_order(
+                        dense,
+                        rows,
+                        options,
+                        |free| work(&Dirichlet::new(pencil, free.pencil, &penalty, options.lift)),
+                    );
+                }
+                match solves.a.oriented.as_ref().zip(blocks) {
+                    Some(structure) => with_energy(pencil, structure, options, work),
+                    None => work(pencil),
+                }
+            },
+        )
+    }
+
+    /// Checks the system, and tells its kind.
+    pub(crate) fn structure(&self, dense: Dense<T>) -> Result<Structure> {
+        let (rows, options) = (Rows::new(self.communicator), PencilOptions::plain(0.0));
+        rows.settle(self.check_square())?;
+        self.in_first_order(dense, &rows, options, |FirstOrder { pencil, blocks, .. }| {
+            Ok(Structure { second_order: blocks.is_some(), ..pencil.structure()? })
         })
     }
 
-    fn with_invertible_mass<R>(
+    fn in_first_order<R>(
         &self,
         dense: Dense<T>,
         rows: &Rows<'_>,
         options: PencilOptions<'_, T>,
-        work: impl FnOnce(&dyn Pencil<T>, ShiftedSolves<'_, T>) -> Result<R>,
+        work: impl FnOnce(FirstOrder<'_, T>) -> Result<R>,
     ) -> Result<R> {
         let (n, PencilOptions { orientation, inner_tolerance, .. }) = (self.size(), options);
+        let checked = |name, given: Option<_>| {
+            given.map(|it| Coefficient::new(name, it, n, orientation, rows)).transpose()
+        };
         let a = &Coefficient::new("A", self.a, n, orientation, rows)?;
-        let mass =
-            self.mass.map(|mass| Coefficient::new("E", mass, n, orientation, rows)).transpose()?;
+        let (mass, inverse) =
+            (checked("E", self.mass)?, checked("the projected inverse", self.projected_inverse)?);
         let states = rows.total(n as f64)? as usize;
         if states == 0 {
             return Err(Error::invalid("A is 0 × 0; a model needs at least one state"));
         }
-        let factorise =
-            self.shifted.is_none() && self.preconditioner.is_none() && !rows.is_distributed();
-        let direct = match (&a.entries, mass.as_ref().map(|mass| mass.entries.clone())) {
-            (Some(a), stored @ (None | Some(Some(_)))) if factorise => {
-                Some((dense.sparse_solver)(a.clone(), stored.flatten())?)
+        let stored = match (&a.entries, mass.as_ref().map(|mass| mass.entries.as_ref())) {
+            (Some(a), e @ (None | Some(Some(_)))) if !rows.is_distributed() => {
+                Some((a, e.flatten()))
             }
             _ => None,
+        };
+        let to_factorise =
+            stored.filter(|_| self.shifted.is_none() && self.preconditioner.is_none());
+        let blocks = to_factorise.and_then(|(a, e)| Blocks::find(a, e));
+        let direct: Option<Box<dyn ShiftedSolve<T>>> = match (&blocks, to_factorise) {
+            (Some(blocks), _) => Some(Box::new(QuadraticShifts::new(&dense, blocks, orientation))),
+            (None, Some((a, e))) => Some((dense.sparse_solver)(a.clone(), e.cloned())?),
+            (None, None) => None,
         };
         let solves = ShiftedSolves {
             dense,
@@ -73,11 +114,64 @@ impl<T: Scalar> System<'_, T> {
             inner_tolerance: inner_tolerance.max(LEAST_RESIDUAL * T::EPSILON),
             rigour: &Cell::new(1.0),
         };
-        let mass_solve =
-            solves.mass.map(|mass| MassSolve::new(solves, mass, states)).transpose()?;
-        let workspace = Workspace::new(dense, rows, n);
-        let pencil = InvertibleMass::new(&workspace, solves, mass_solve.as_ref(), options, states)?;
-        // An error deferred after the last sum must still reach every rank.
-        work(&pencil, solves).and_then(|value| rows.settle(Ok(value)))
+        let workspace = &Workspace::new(dense, rows, n);
+        let run = |pencil: &dyn Pencil<T>| {
+            let (factorised, blocks) = (direct.is_some() && inverse.is_none(), blocks.as_ref());
+            // An error deferred after the last sum must still reach every rank.
+            work(FirstOrder { pencil, solves, factorised, blocks })
+                .and_then(|it| rows.settle(Ok(it)))
+        };
+        if let Some(inverse) = &inverse {
+            return run(&Descriptor::new(
+                workspace,
+                solves,
+                &Supplied::new(inverse, solves)?,
+                options,
+                states,
+            )?);
+        }
+        let invert = || solves.mass.map(|mass| MassSolve::new(solves, mass, states)).transpose();
+        let mass_solve = match stored {
+            Some((a, Some(e))) => {
+                // With a zero on its diagonal, E may have its rows in any order, and would fill in.
+                let tried = (0..n).all(|i| !e.get(i, i).is_zero()).then(invert);
+                if tried
+                    .as_ref()
+                    .is_none_or(|it| it.as_ref().is_err_and(|it| it.kind() == ErrorKind::Singular))
+                {
+                    let reformed = Reformed::new(&dense, a, e, orientation)?;
+                    if reformed.states() < n {
+                        let (shifts, inverse) =
+                            (reformed.shifted_solves(&dense), Laurent::new(dense, &reformed)?);
+                        let own = (direct.is_some() && blocks.is_none())
+                            .then_some(&shifts as &dyn ShiftedSolve<T>);
+                        let solves = ShiftedSolves { exact: own.or(solves.exact), ..solves };
+                        return run(&Descriptor::new(workspace, solves, &inverse, options, n)?);
+                    }
+                }
+                tried.unwrap_or_else(invert)?
+            }
+            _ => invert()?,
+        };
+        run(&InvertibleMass::new(workspace, solves, mass_solve.as_ref(), options, states)?)
     }
+}
+
+impl<T> PencilOptions<'_, T> {
+    /// The options for the model itself, without an equation.
+    pub fn plain(inner_tolerance: f64) -> Self {
+        let (orientation, lift) = (Orientation::Plain, Lift::Identity);
+        Self { orientation, lift, inner_tolerance, negligible: 0.0, horizon: None, data: &[] }
+    }
+}
+
+/// Whether the input sees a part of the source at once. That puts every state into the gain, so none may
+/// be neglected.
+fn has_feedthrough<T: Scalar>(
+    pencil: &dyn Pencil<T>,
+    options: PencilOptions<'_, T>,
+) -> Result<bool> {
+    let &[source, input, ..] = options.data else { return Ok(false) };
+    let response = pencil.instant_response(source, input)?;
+    Ok(response.is_some_and(|it| pencil.dense().mul(input.t(), &it).max_abs() > 0.0))
 }

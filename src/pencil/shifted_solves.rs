@@ -5,6 +5,7 @@ use std::cell::Cell;
 use num_complex::Complex;
 
 use super::Coefficient;
+use super::interface::Properties;
 use crate::linalg::{
     Dense, Matrix, Orientation, Prepared, PreparedSolve, Rows, Scalar, ShiftedSolve,
 };
@@ -22,6 +23,9 @@ const DEFINITE_RESIDUAL: (f64, f64) = (1e-7, 100.0);
 /// Solves with E go to this residual, in units of ε, since they are part of F. Guards accuracy.
 const MASS_RESIDUAL: f64 = 4.0;
 
+/// A matrix with this share of its entries fills in completely. Saves time.
+const DENSE_SHARE: f64 = 0.1;
+
 /// Prepares solves: exactly where that is possible, and otherwise by iteration.
 #[derive(Clone, Copy)]
 pub(super) struct ShiftedSolves<'a, T: Scalar> {
@@ -38,6 +42,23 @@ pub(super) struct ShiftedSolves<'a, T: Scalar> {
 }
 
 impl<'a, T: Scalar> ShiftedSolves<'a, T> {
+    /// What products and solves tell of a pencil with so many `states` and `rows`. It promises nothing else.
+    pub fn properties(&self, states: usize, rows: usize) -> Properties {
+        let Self { a, mass, exact, .. } = *self;
+        let mut stored = [Some(a), mass].into_iter().filter_map(|it| it?.entries.as_ref());
+        Properties {
+            states,
+            rows,
+            product_noise: a.noise + mass.map_or(0.0, |mass| mass.noise),
+            exact_solves: exact.is_some(),
+            dense: !self.rows.is_distributed()
+                && stored.any(|it| it.nonzeros() as f64 > DENSE_SHARE * (rows as f64).powi(2)),
+            preconditioned: self.preconditioner.is_some(),
+            complex_shifts: exact.is_some_and(|exact| exact.takes_complex_shifts()),
+            ..Properties::default()
+        }
+    }
+
     /// See [`Pencil::sharpen_solves`](super::Pencil::sharpen_solves).
     pub fn sharpen(&self, sensitivity: f64) {
         self.rigour.set((sensitivity / COVERED_SENSITIVITY).max(1.0));

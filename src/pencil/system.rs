@@ -19,6 +19,7 @@ use crate::linalg::{Communicator, LinearOperator, Scalar, ShiftedSolve};
 pub struct System<'a, T: Scalar = f64> {
     pub(crate) a: &'a dyn LinearOperator<T>,
     pub(crate) mass: Option<&'a dyn LinearOperator<T>>,
+    pub(crate) projected_inverse: Option<&'a dyn LinearOperator<T>>,
     pub(crate) shifted: Option<&'a dyn ShiftedSolve<T>>,
     pub(crate) preconditioner: Option<&'a dyn ShiftedSolve<T>>,
     pub(crate) communicator: Option<&'a dyn Communicator>,
@@ -27,13 +28,33 @@ pub struct System<'a, T: Scalar = f64> {
 impl<'a, T: Scalar> System<'a, T> {
     /// The system ẋ = A x.
     pub fn new(a: &'a dyn LinearOperator<T>) -> Self {
-        Self { a, mass: None, shifted: None, preconditioner: None, communicator: None }
+        Self {
+            a,
+            mass: None,
+            projected_inverse: None,
+            shifted: None,
+            preconditioner: None,
+            communicator: None,
+        }
     }
 
-    /// Sets the mass matrix E, which must be invertible.
+    /// Sets the mass matrix E. If it is singular, the solver finds the constraints from the stored A and
+    /// E, and solves the problem on the states that meet them.
     #[must_use]
     pub fn mass(mut self, mass: &'a dyn LinearOperator<T>) -> Self {
         self.mass = Some(mass);
+        self
+    }
+
+    /// Gives the constraints of a singular E, for matrix-free operators or rows spread over ranks.
+    ///
+    /// The operator E⁻ maps b to the ẋ with which E ẋ = b starts from rest while the constraints hold. So
+    /// E⁻ E projects on the finite eigenspace of (A, E). It may leave out states that E does not see, such
+    /// as pressures, if neither the inputs nor the outputs touch them. An [`Lqr`](crate::Lqr) needs its
+    /// transpose.
+    #[must_use]
+    pub fn projected_inverse(mut self, inverse: &'a dyn LinearOperator<T>) -> Self {
+        self.projected_inverse = Some(inverse);
         self
     }
 
@@ -68,7 +89,12 @@ impl<'a, T: Scalar> System<'a, T> {
 
     /// Which of the optional operators and solves are given, as one number for ranks to compare.
     pub(crate) fn parts(&self) -> f64 {
-        let given = [self.mass.is_some(), self.shifted.is_some(), self.preconditioner.is_some()];
+        let given = [
+            self.mass.is_some(),
+            self.projected_inverse.is_some(),
+            self.shifted.is_some(),
+            self.preconditioner.is_some(),
+        ];
         given.into_iter().fold(0.0, |code, given| 2.0 * code + f64::from(given))
     }
 
@@ -98,6 +124,7 @@ impl<T: Scalar> fmt::Debug for System<'_, T> {
         f.debug_struct("System")
             .field("a", &self.a)
             .field("mass", &self.mass)
+            .field("projected_inverse", &self.projected_inverse)
             .field("shifted_solve", &self.shifted.is_some())
             .field("preconditioner", &self.preconditioner.is_some())
             .field("distributed", &self.communicator.is_some())

@@ -11,6 +11,9 @@ use crate::{Error, Result};
 /// C, Z and the factor B of S = B Bᵀ have n rows and few columns. Z and S are zero unless they are
 /// set; with S = 0 this is the differential Lyapunov equation.
 ///
+/// If E is singular, this is the equation on the finite eigenspace of (A, E): with the spectral projector
+/// Π, X = Π X Πᵀ, and C and Z act through their projections.
+///
 /// Control problems are easier to state as an [`Lqr`](crate::Lqr) or a [`Kalman`](crate::Kalman).
 #[derive(Clone, Debug)]
 pub struct Equation<'a, T: Scalar = f64> {
@@ -68,12 +71,14 @@ impl<'a, T: Scalar> Equation<'a, T> {
         self
     }
 
-    /// Checks the equation, and runs `work` on its pencil. See [`PencilOptions`] for the tolerances.
+    /// Checks the equation, and runs `work` on its pencil. See [`PencilOptions`] for the tolerances
+    /// and the `horizon`.
     pub(crate) fn with_pencil<R>(
         &self,
         dense: Dense<T>,
         rows: &Rows<'_>,
         [inner_tolerance, negligible]: [f64; 2],
+        horizon: Option<f64>,
         work: impl FnOnce(&dyn Pencil<T>) -> Result<R>,
     ) -> Result<R> {
         rows.settle(self.system.check_square())?;
@@ -85,7 +90,8 @@ impl<'a, T: Scalar> Equation<'a, T> {
             lift: self.lift,
             inner_tolerance,
             negligible: if plain { negligible } else { 0.0 },
-            data: &[&self.source, &self.initial, &self.input, &self.cross],
+            horizon,
+            data: &[&self.source, &self.input, &self.initial, &self.cross],
         };
         self.system.with_pencil(dense, rows, options, work)
     }

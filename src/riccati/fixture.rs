@@ -28,7 +28,7 @@ impl Fixture<'_, '_> {
         work: impl FnOnce(Fixture<'_, '_>),
     ) {
         let (dense, rows) = (Dense::of::<DefaultBackend>(), Rows::new(None));
-        let run = equation.with_pencil(dense, &rows, [1e-12, 0.0], |pencil| {
+        let run = equation.with_pencil(dense, &rows, [1e-12, 0.0], None, |pencil| {
             let (explicit, monitor) =
                 (ExplicitEquation::new(pencil, equation)?, &Monitor::new(None, &rows));
             let (mut generator, resolvents) =

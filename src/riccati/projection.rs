@@ -19,7 +19,7 @@ pub(crate) struct ExplicitEquation<'a, T: Scalar> {
     quadratic: Option<Coefficient<'a, T>>,
     /// The factor of X(0).
     pub initial: Matrix<T>,
-    /// The norm of each column of B, in the balanced states where there are such.
+    /// See [`Pencil::input_norms`].
     input_norms: Vec<f64>,
 }
 
@@ -39,10 +39,7 @@ impl<'a, T: Scalar> ExplicitEquation<'a, T> {
         let mut forcing = Matrix::beside(&[given.source.view(), given.cross.view()]);
         pencil.solve_mass(forcing.view_mut())?;
         let initial = pencil.restrict(given.initial.clone())?;
-        let balanced = pencil.inner_product().rescaled(pencil.workspace(), given.input.view(), -1);
-        let input = balanced.as_ref().unwrap_or(&given.input);
-        let input_norms = (0..input.columns()).map(|j| rows.norm(input.column(j)));
-        let input_norms = input_norms.collect::<Result<_>>()?;
+        let input_norms = pencil.input_norms(&given.input)?;
         Ok(Self { pencil, given, forcing, quadratic, initial, input_norms })
     }
 

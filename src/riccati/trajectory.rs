@@ -67,12 +67,16 @@ impl<T: Scalar> Trajectory<T> {
     ) -> Result<Self> {
         let (reduced, rows) =
             (Reduced { extended, ..projection.reduced(basis, k)? }, basis.pencil.rows());
-        let sensitivity = projection.gain_sensitivity(&reduced);
+        let mut sensitivity = projection.gain_sensitivity(&reduced);
         let (mut it, mut envelope) =
             rows.settle(Self::integrate(reduced, basis, &interval.times, integrator))?;
         // The residual is small in a balanced norm, and the model's own may magnify it.
         if basis.pencil.inner_product().is_balanced() {
             it.relative *= (it.extent() / it.scale.value).max(1.0);
+        }
+        // In an energy, the longest columns of W are the fastest, and the solution lies along the shortest.
+        if basis.pencil.properties().energy {
+            sensitivity *= (it.extent() / it.scale.value).max(1.0).sqrt();
         }
         let mut residuals = it.integral.integrals().map(|integral| integral.times(it.relative));
         let mut damped = residuals.map(|it| it.residual);

@@ -5,11 +5,13 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::rc::Rc;
 
+use super::driver::Revision;
 use super::settings::Settings;
 use super::{Schedule, driver};
 use crate::flow::Integrator;
-use crate::linalg::DenseKernels;
+use crate::linalg::{DenseKernels, parallel};
 use crate::monitor::Observer;
+use crate::pencil::{Structure, System};
 use crate::riccati::{Equation, RankCut};
 use crate::solution::{Outcome, Solution};
 use crate::subspace::{Space, SubspaceGenerator};
@@ -180,13 +182,20 @@ impl<'a, B: DenseKernels> Solver<'a, B> {
         equation: &Equation<'_, B::Scalar>,
         horizon: f64,
     ) -> Result<Outcome<Solution<B::Scalar>>> {
-        self.solve_at(equation, self.settings.schedule.times(horizon))
+        self.solve_at(equation, &|_| Ok(None), self.settings.schedule.times(horizon))
+    }
+
+    /// The kind of model that `system` is.
+    #[doc(hidden)]
+    pub fn structure(&self, system: System<'_, B::Scalar>) -> Result<Structure> {
+        parallel::with_threads(self.settings.threads, || system.structure(self.settings.dense))
     }
 
     /// Solves `equation` with outputs at `times`, whose refusal all ranks must hear of.
     pub(crate) fn solve_at(
         &self,
         equation: &Equation<'_, B::Scalar>,
+        revise: Revision<'_, '_, B::Scalar>,
         times: Result<Vec<f64>>,
     ) -> Result<Outcome<Solution<B::Scalar>>> {
         let busy = |_| Error::invalid("a generator cannot call the solver that it belongs to");
@@ -195,7 +204,7 @@ impl<'a, B: DenseKernels> Solver<'a, B> {
         driver::solve(
             &self.settings,
             generator.as_mut().map(|generator| &mut **generator as _),
-            equation,
+            (equation, revise),
             times,
         )
     }

@@ -21,11 +21,14 @@ const NEGLIGIBLE_SHARE: f64 = 0.1;
 /// times that of the last. Saves time.
 const MODES_PER_INPUT: usize = 30;
 
+/// Gives the equation that takes the place of a stated one, if its pencil calls for that.
+pub(crate) type Revision<'r, 'a, T> = &'r dyn Fn(&dyn Pencil<T>) -> Result<Option<Equation<'a, T>>>;
+
 /// Solves `equation` with outputs at `times`, on the spaces of the user's `generator` if there is one.
 pub(super) fn solve<T: Scalar>(
     settings: &Settings<'_, T>,
     generator: Option<&mut dyn SubspaceGenerator<T>>,
-    equation: &Equation<'_, T>,
+    (equation, revise): (&Equation<'_, T>, Revision<'_, '_, T>),
     times: Result<Vec<f64>>,
 ) -> Result<Outcome<Solution<T>>> {
     let (started, rows) = (Instant::now(), &Rows::new(equation.system.communicator));
@@ -36,8 +39,13 @@ pub(super) fn solve<T: Scalar>(
         Driver { settings, generator, times: &times, monitor: &monitor, factorizations: (0, 0.0) };
     let (space, stepped) = parallel::with_threads(settings.threads, || {
         let tolerances = [INNER_SHARE, NEGLIGIBLE_SHARE].map(|share| share * settings.tolerance);
-        let run = |pencil: &dyn Pencil<T>| driver.run(pencil, equation);
-        monitor.time(Phase::Setup, || equation.with_pencil(settings.dense, rows, tolerances, run))
+        let run = |pencil: &dyn Pencil<T>| {
+            driver.run(pencil, revise(pencil)?.as_ref().unwrap_or(equation))
+        };
+        let horizon = times.last().copied();
+        monitor.time(Phase::Setup, || {
+            equation.with_pencil(settings.dense, rows, tolerances, horizon, run)
+        })
     })?;
 
     let shortfall = stepped.shortfall.map(|own| monitor.stop().unwrap_or(own));
@@ -120,8 +128,8 @@ impl<T: Scalar> Driver<'_, '_, T> {
         let (settings, model) = (self.settings, pencil.properties());
         let balanced = self.is_one_basis().then(|| pencil.balanced()).flatten();
         let own = ExplicitEquation::new(pencil, equation)?;
-        let balanced =
-            balanced.as_deref().map(|it| ExplicitEquation::new(it, equation)).transpose()?;
+        let balanced = balanced.as_deref().or(pencil.without_energy());
+        let balanced = balanced.map(|it| ExplicitEquation::new(it, equation)).transpose()?;
         let horizon = self.times[self.times.len() - 1];
         let situation = Situation {
             space: self.generator.is_none().then_some(settings.space),
@@ -140,6 +148,7 @@ impl<T: Scalar> Driver<'_, '_, T> {
             hopeless: model.mostly_unstable
                 && is_beyond_control(equation, model.typical_rate * horizon, model.states),
             can_balance: balanced.is_some(),
+            energy: model.energy,
         };
         situation.check()?;
 
@@ -221,7 +230,7 @@ impl<T: Scalar> Driver<'_, '_, T> {
             history_bytes: settings.history_bytes(),
         };
         let resolvents =
-            Resolvents::new(pencil, settings.factorisation_bytes(pencil.properties().states));
+            Resolvents::new(pencil, settings.factorisation_bytes(pencil.properties().rows));
         let stepper = TimeStepper::new(equation, &resolvents, self.monitor, options);
         let result = match self.generator.as_deref_mut().filter(|_| attempt.space.is_none()) {
             Some(generator) => stepper.run(&mut Vetted::new(generator), self.times),

@@ -62,6 +62,9 @@ pub(super) struct Situation {
     pub hopeless: bool,
     /// Whether there is an inner product that balances the states.
     pub can_balance: bool,
+    /// Whether the model's own is an energy. It is then the one for projections, and the other serves the
+    /// full size alone, whose unit vectors it keeps.
+    pub energy: bool,
 }
 
 /// One way of solving a problem.
@@ -119,6 +122,12 @@ impl Situation {
 
     /// The attempts that suit the problem in so many `steps` and one inner product, the cheapest first.
     fn candidates(&self, steps: usize, balanced: bool) -> Vec<Attempt> {
+        let mut list = self.spaces(steps, balanced);
+        list.retain(|it| !(self.energy && balanced) || it.space == Some(Space::Full));
+        list
+    }
+
+    fn spaces(&self, steps: usize, balanced: bool) -> Vec<Attempt> {
         let (n, max_columns, aim) = (self.states, self.max_columns, self.tolerance);
         // Time steps reckon their errors in the model's own norm, so they keep its inner product.
         if balanced && !(self.can_balance && steps == 1) {
@@ -201,7 +210,8 @@ impl Situation {
         match best {
             // The unit vectors add no rounding of their own, so they are best whatever space was asked for.
             _ if self.states <= max_columns && !self.distributed => {
-                let balances = [false, true].into_iter().filter(|&it| self.can_balance || !it);
+                let balances =
+                    [self.energy, !self.energy].into_iter().filter(|&it| self.can_balance || !it);
                 balances.map(|it| extended(Some(Space::Full), it, self.max_columns)).collect()
             }
             Some((attempt, Ok(it))) if rounds(it) && it.columns < max_columns && it.steps == 1 => {
@@ -244,8 +254,11 @@ impl Situation {
             })
         };
         // Balancing can do harm, as on a chain of integrators, so the model's own inner product follows.
-        let in_steps =
-            |steps| [true, false].map(|balanced| self.candidates(steps, balanced)).concat();
+        let in_steps = |steps| {
+            let mut list = [true, false].map(|balanced| self.candidates(steps, balanced)).concat();
+            list.sort_by_key(|it| !(self.energy && it.patience.is_some()));
+            list
+        };
         let mut list = in_steps(self.steps);
         let ordinary = &tried[..tried.partition_point(|it| !it.0.extended)];
         let best = self.best(ordinary).map(|index| &ordinary[index]);

@@ -85,16 +85,16 @@ impl<T: Scalar> Settings<'_, T> {
         let per_row = entry * if model.self_adjoint { 1.0 } else { 2.0 };
         let machine = MEMORY_SHARE * memory::total() as f64;
         let fitting = match self.max_memory {
-            Some(bytes) => bytes as f64 / (per_row * model.states as f64),
-            None => machine / (per_row * model.states.div_ceil(rows.ranks()) as f64),
+            Some(bytes) => bytes as f64 / (per_row * model.rows as f64),
+            None => machine / (per_row * model.rows.div_ceil(rows.ranks()) as f64),
         };
         let [fitting] = rows.agree([fitting.min((machine / (SMALL_MATRICES * entry)).sqrt())])?;
         Ok((fitting as usize).min(self.max_columns.unwrap_or(MAX_COLUMNS)).min(MAX_COLUMNS))
     }
 
-    /// The bytes of prepared solves that may be kept for a model with so many `states`.
-    pub(super) fn factorisation_bytes(&self, states: usize) -> f64 {
-        let bytes = ((states * size_of::<T>()) as f64 * TYPICAL_COLUMNS).max(FACTORISATION_BYTES);
+    /// The bytes of prepared solves that may be kept for a model with so many `rows`.
+    pub(super) fn factorisation_bytes(&self, rows: usize) -> f64 {
+        let bytes = ((rows * size_of::<T>()) as f64 * TYPICAL_COLUMNS).max(FACTORISATION_BYTES);
         self.max_memory.map_or(bytes, |limit| bytes.min(limit as f64))
     }
 

@@ -128,7 +128,7 @@ impl<'s, 'a, T: Scalar> TimeStepper<'s, 'a, T> {
                 gains,
                 dynamics: Some(Dynamics { reduced, samples }),
             };
-            store.push(segment, equation.pencil.properties().states, carried.is_none());
+            store.push(segment, equation.pencil.properties().rows, carried.is_none());
             control.advance(end);
         }
         let late_errors = self.budget.late_errors();

@@ -11,7 +11,7 @@ use crate::Result;
 use crate::linalg::dense::overflow;
 use crate::linalg::rows::noise;
 use crate::linalg::{MatRef, Matrix, Scalar};
-use crate::pencil::{InnerProduct, Pencil};
+use crate::pencil::Pencil;
 
 /// The number of bases made so far.
 static BASES: AtomicU64 = AtomicU64::new(0);
@@ -31,9 +31,7 @@ pub(crate) struct Basis<'a, T: Scalar> {
     projected: Matrix<T>,
     /// Wᵀ W, unless that is the identity.
     gram: Option<Matrix<T>>,
-    /// Sketches of M F V and M V, from which that of the residual follows. A balancing M enters
-    /// by its root, so that they have the norm in which the basis is orthonormal. In the place of
-    /// M = I stands L, since that can magnify a residual in the user's states.
+    /// Sketches of the [terms of the residual](Pencil::residual_terms), from which its own follows.
     sketches: [Matrix<T>; 2],
 }
 
@@ -163,19 +161,15 @@ impl<'a, T: Scalar> Basis<'a, T> {
             pencil.lift_gram(block, weighted, metric)?;
         }
         let image = products.column_range(0..width);
-        let sketched = |x: MatRef<'_, T>| -> Result<Matrix<f64>> {
-            let moved = match pencil.inner_product() {
-                InnerProduct::Euclidean if self.gram.is_some() => Some(pencil.lift(x.to_matrix())?),
-                other => other.rescaled(workspace, x, -1),
-            };
-            Ok(sketch(moved.as_ref().map_or(x, Matrix::view), pencil.rows().rank()))
-        };
+        let terms = pencil.residual_terms(block, [image, weighted])?;
+        let terms =
+            terms.as_ref().map_or([image, weighted], |terms| terms.each_ref().map(Matrix::view));
         let earlier = self.images.column_range(0..if symmetric { 0 } else { fresh.start });
         let mut sums = [
             pencil.dense().tall_inner(&[self.vectors.view()], products.view()),
             pencil.dense().tall_inner(&[earlier], block),
-            sketched(image)?,
-            sketched(weighted)?,
+            sketch(terms[0], pencil.rows().rank()),
+            sketch(terms[1], pencil.rows().rank()),
         ];
         let mut packed: Vec<f64> = sums.iter().flat_map(Matrix::as_slice).copied().collect();
         pencil.rows().sum(&mut packed)?;

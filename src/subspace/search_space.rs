@@ -95,7 +95,7 @@ impl<'s, 'a, T: Scalar> SearchSpace<'s, 'a, T> {
     ) -> Result<Self> {
         let (mut basis, limit) = (Basis::new(resolvents.pencil), scope.max_columns);
         let complete = generator.space_properties().complete;
-        let start = if complete { Matrix::identity(start.rows()) } else { start };
+        let start = if complete { resolvents.pencil.spanning_block() } else { start };
         let first = monitor
             .time(Phase::Orthogonalization, || basis.extend(start, limit.saturating_add(1)))?;
         if first > limit {

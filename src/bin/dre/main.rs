@@ -15,6 +15,7 @@ mod matrices;
 mod model;
 mod run;
 mod solved;
+mod structure;
 mod summary;
 mod table;
 mod values;

@@ -8,10 +8,29 @@ use clap::Args;
 #[derive(Args)]
 pub struct Source<F: MatrixFiles> {
     /// A folder of matrices, a .mat or .npz file, or the common start of the files' names
-    #[arg(required_unless_present = "a")]
+    #[arg(required_unless_present_any = ["a", "m"])]
     pub model: Option<PathBuf>,
     #[command(flatten)]
     pub files: F,
+    #[command(flatten)]
+    pub structure: StructureFiles,
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "Second order, M q'' + D q' + K q = B u, in place of A and E")]
+pub struct StructureFiles {
+    /// Mass
+    #[arg(long = "M", value_name = "FILE")]
+    pub m: Option<PathBuf>,
+    /// Stiffness
+    #[arg(long = "K", value_name = "FILE")]
+    pub k: Option<PathBuf>,
+    /// Damping [default: the model's square D or E, or 0]
+    #[arg(long, value_name = "FILE")]
+    pub damping: Option<PathBuf>,
+    /// Outputs of the velocities, in y = C q + Cv q' [default: 0]
+    #[arg(long = "Cv", value_name = "FILE")]
+    pub cv: Option<PathBuf>,
 }
 
 /// The matrices that a command reads, each with the file that its flag names.
@@ -43,7 +62,7 @@ matrix_files!(RegulatorFiles {
     b "B" "Inputs, n × m",
     c "C" "Outputs, p × n; may be left out where Q is given",
     d "D" "Feedthrough, p × m [default: 0]",
-    e "E" "Mass, n × n and invertible [default: I]",
+    e "E" "Mass, n × n; may be singular [default: I]",
     r "R" "Weight of the inputs, m × m [default: I]",
     z "Z" "Factor of the terminal weight, with n rows [default: 0]",
     q "Q" "Weight of the states in full, n × n [default: 0]",
@@ -54,7 +73,7 @@ matrix_files!(RegulatorFiles {
 matrix_files!(EquationFiles {
     a "A" "Coefficient, n × n",
     c "C" "Factor of the constant term, n × p; may be left out where Z is given",
-    e "E" "Mass, n × n and invertible [default: I]",
+    e "E" "Mass, n × n; may be singular [default: I]",
     z "Z" "Factor of the initial value, with n rows [default: 0]",
     b "B" "Factor of S = B Bᵀ, n × m",
     s "S" "Symmetric positive semidefinite, n × n [default: B Bᵀ, or 0]",
@@ -64,7 +83,7 @@ matrix_files!(FilterFiles {
     a "A" "Dynamics, n × n",
     c "C" "Measurements, p × n",
     g "G" "Input of the process noise, n × q [default: the model's B]",
-    e "E" "Mass, n × n and invertible [default: I]",
+    e "E" "Mass, n × n; may be singular [default: I]",
     w "W" "Intensity of the process noise, q × q [default: I]",
     v "V" "Intensity of the measurement noise, p × p [default: I]",
     z "Z" "Factor of the initial covariance, with n rows [default: 0]",

@@ -9,6 +9,7 @@ use serde_json::Map;
 use crate::failure::Failure;
 use crate::matrices::{MatrixFiles, Source};
 use crate::run::Run;
+use crate::structure::Structure;
 
 /// A matrix that a command has no use for though its user may think so, and what to tell them.
 pub type Unused = (&'static str, &'static str);
@@ -17,6 +18,7 @@ pub type Unused = (&'static str, &'static str);
 pub struct Model {
     matrices: Matrices,
     names: Vec<&'static str>,
+    structure: Option<Structure>,
 }
 
 impl Model {
@@ -33,14 +35,28 @@ impl Model {
             None => ModelFiles::default(),
         };
         files = run.threads.into_iter().fold(files, ModelFiles::threads);
-        let mut names = Vec::new();
-        for (name, file) in source.files.each().into_iter().chain(extra.iter().copied()) {
-            names.push(name);
-            if let Some(file) = file {
-                files = files.with_file(name, file);
-            }
+        let each: Vec<_> = source.files.each().into_iter().chain(extra.iter().copied()).collect();
+        let flag = |name: &str| each.iter().find(|it| it.0 == name).and_then(|it| it.1);
+        for &(name, file) in each.iter().filter(|it| it.0 != "D") {
+            files = file.into_iter().fold(files, |files, file| files.with_file(name, file));
         }
-        let matrices = files.read(&names).map_err(Failure::refused)?;
+        let flagged =
+            flag("D").into_iter().fold(files.clone(), |files, file| files.with_file("D", file));
+        let mut names: Vec<_> = each.iter().map(|it| it.0).collect();
+        let (mut matrices, mut structure) = (flagged.read(&names).map_err(Failure::refused)?, None);
+        if matrices.get("A").is_some() {
+            source.structure.refuse()?;
+        } else {
+            structure = Structure::read(files.clone(), &source.structure)?;
+        }
+        if let Some(structure) = &structure {
+            names.retain(|&name| {
+                !["A", "E", "D"].contains(&name) || (name == "D" && flag(name).is_some())
+            });
+            matrices = flagged.read(&[&names[..], &["M"]].concat()).map_err(Failure::refused)?;
+            structure.warnings.iter().for_each(|warning| run.bar.warn(warning));
+            structure.parts.iter().try_for_each(|(_, origin)| run.protect(origin))?;
+        }
         for origin in names.iter().filter_map(|name| matrices.origin(name)) {
             run.protect(origin)?;
         }
@@ -50,22 +66,28 @@ impl Model {
                  give it to its flag as FILE:{variable}"
             ));
         }
-        for (name, advice) in unused {
+        for (name, advice) in unused.iter().filter(|it| it.0 != "D" || structure.is_none()) {
             // What cannot be read as a matrix is not one that the user counts on.
             if let Some(origin) = files.read(&[name]).ok().as_ref().and_then(|m| m.origin(name)) {
                 run.bar.warn(format_args!("{name} ({origin}) is not used; {advice}"));
             }
         }
-        Ok(Self { matrices, names })
+        Ok(Self { matrices, names, structure })
     }
 
     /// Puts the `sizes` in the summary, with the names of all that was read but `left_out`.
     pub fn describe(&self, sizes: &[(&str, usize)], left_out: Option<&str>, run: &mut Run) {
-        let used = |name: &&str| self.has(name) && Some(*name) != left_out;
-        let names: Vec<_> = self.names.iter().copied().filter(used).collect();
+        let parts = self.structure.iter().flat_map(|it| &it.parts).map(|it| (it.0, it.1.as_str()));
+        let own = self.names.iter().filter(|&&name| Some(name) != left_out);
+        let used: Vec<_> = parts
+            .chain(own.filter_map(|&name| Some((name, self.matrices.origin(name)?))))
+            .collect();
+        let names: Vec<_> = used.iter().map(|it| it.0).collect();
         run.summary.model(sizes, format_args!("from {}", names.join(", ")));
-        let origin = |name: &&str| (name.to_string(), self.matrices.origin(name).into());
-        run.summary.fact("matrices", names.iter().map(origin).collect::<Map<_, _>>());
+        run.summary.fact(
+            "matrices",
+            used.iter().map(|it| (it.0.into(), it.1.into())).collect::<Map<_, _>>(),
+        );
     }
 
     pub fn sparse(&self, name: &str) -> Option<SparseMatrix> {
@@ -73,7 +95,30 @@ impl Model {
     }
 
     pub fn dynamics(&self) -> Result<Dynamics, Failure> {
-        Ok(Dynamics { a: self.matrices.require("A")?.clone(), mass: self.sparse("E") })
+        Dynamics::of(&self.matrices, self.structure.as_ref())
+    }
+
+    /// The matrix `name` with a row for each state. That of a structure may have one for each force.
+    pub fn inputs(&self, name: &str) -> Result<Matrix, Failure> {
+        let given = self.required(name)?;
+        match &self.structure {
+            Some(it) if given.rows() != 2 * it.degrees_of_freedom() => {
+                Ok(it.model.input(&given)?)
+            }
+            _ => Ok(given),
+        }
+    }
+
+    pub fn has_outputs(&self) -> bool {
+        self.has("C") || self.structure.as_ref().is_some_and(Structure::has_outputs)
+    }
+
+    /// C, with a column for each state.
+    pub fn outputs(&self) -> Result<Matrix, Failure> {
+        match self.structure.as_ref().filter(|_| self.has_outputs()) {
+            Some(structure) => structure.outputs(self.optional("C")?),
+            None => self.required("C"),
+        }
     }
 
     pub fn has(&self, name: &str) -> bool {
@@ -109,6 +154,16 @@ pub struct Dynamics {
 }
 
 impl Dynamics {
+    /// Those of the `structure` if there is one, and otherwise those among the `matrices`.
+    pub fn of(matrices: &Matrices, structure: Option<&Structure>) -> Result<Self, Failure> {
+        Ok(match structure {
+            Some(Structure { model, .. }) => {
+                Self { a: model.a().clone(), mass: Some(model.mass().clone()) }
+            }
+            None => Self { a: matrices.require("A")?.clone(), mass: matrices.get("E").cloned() },
+        })
+    }
+
     pub fn system(&self) -> System<'_> {
         self.mass.iter().fold(System::new(&self.a), |system, mass| system.mass(mass))
     }

@@ -1,14 +1,14 @@
 //! The cost of a regulator problem along a trajectory, from the weights as the user gave them.
 
 use crate::Result;
-use crate::control::{Lqr, weights};
+use crate::control::Lqr;
 use crate::linalg::matrix::dot;
 use crate::linalg::{Dense, Matrix, Rows, Scalar};
 
 /// The rounding of an output, in units of ε ‖C‖ ‖x‖. Saves time.
 const OUTPUT_ROUNDING: f64 = 10.0;
 
-/// The weights of one problem, checked.
+/// The weights of one problem.
 pub(super) struct Cost<'a, T: Scalar> {
     dense: Dense<T>,
     problem: &'a Lqr<'a, T>,
@@ -17,17 +17,7 @@ pub(super) struct Cost<'a, T: Scalar> {
 }
 
 impl<'a, T: Scalar> Cost<'a, T> {
-    /// Refuses square weights that do not fit.
     pub fn new(dense: Dense<T>, rows: &Rows<'_>, problem: &'a Lqr<'a, T>) -> Result<Self> {
-        let (n, inputs) = (problem.system.size(), problem.input.columns());
-        for (name, weight, order, thing) in [
-            ("R", &problem.input_weight, inputs, "input"),
-            ("Q", &problem.state_weight, n, "state"),
-            ("Qf", &problem.terminal_weight, n, "state"),
-        ] {
-            let checked = weight.as_ref().map(|it| weights::symmetric(name, it, order, thing));
-            rows.settle(checked.transpose())?;
-        }
         let output_norm = rows.norm(problem.output.as_slice())?;
         let state_weight_norm = problem.state_weight.as_ref().map_or(0.0, Matrix::norm);
         Ok(Self { dense, problem, output_norm, state_weight_norm })

@@ -59,6 +59,8 @@ pub(super) struct Esdirk<'a, T: Scalar> {
     pub pencil: &'a dyn Pencil<T>,
     pub monitor: &'a Monitor<'a>,
     pub input: &'a Matrix<T>,
+    /// J, where the whole state is x + J u.
+    pub instant: Option<&'a Matrix<T>>,
     pub gains: Option<&'a Gains<'a, T>>,
     pub cost: &'a Cost<'a, T>,
     pub horizon: f64,
@@ -89,7 +91,8 @@ impl<'a, T: Scalar> Esdirk<'a, T> {
     pub fn run(&self, x: Matrix<T>) -> Result<(Simulation<T>, f64)> {
         let (rows, limit) = (self.pencil.rows(), T::max_value().wide().powf(STATE_RANGE));
         let mut now = self.start(x)?;
-        let (mut run, mut regret) = (Simulation::starting(&now.u, &now.y, now.norm), 0.0);
+        let (mut run, mut regret) =
+            (Simulation::starting(&now.u, &now.y, self.whole_norm(&now)?), 0.0);
         let mut solves = Solves { cache: ShiftCache::new(KEPT, f64::INFINITY), barred: 0 };
         let mut level = TOP_LEVEL;
         for _ in 0..MAX_STEPS {
@@ -97,7 +100,7 @@ impl<'a, T: Scalar> Esdirk<'a, T> {
                 let terminal = self.cost.terminal(rows, &now.x)?;
                 run.overflowed = now.tick < END;
                 run.cost = if run.overflowed { f64::INFINITY } else { now.cost + terminal };
-                run.final_state = now.x.into_vec();
+                run.final_state = self.whole_state(&now).unwrap_or(now.x).into_vec();
                 return Ok((run, regret));
             }
             announce(self.monitor, self.tolerance, now.tick as f64 / END as f64)?;
@@ -108,7 +111,7 @@ impl<'a, T: Scalar> Esdirk<'a, T> {
                 Ok((next, error)) if error <= 1.0 => {
                     now = next;
                     regret += self.regret(&now, self.span(1 << level))?;
-                    run.record(self.span(now.tick), &now.u, &now.y, now.norm);
+                    run.record(self.span(now.tick), &now.u, &now.y, self.whole_norm(&now)?);
                     let rise = ((AIM / error).log2() / ORDER).clamp(0.0, LEVEL_CHANGE.0) as u32;
                     let longest = (level + rise).min(now.tick.trailing_zeros()).min(TOP_LEVEL);
                     level = solves.allowed(longest).unwrap_or(level);
@@ -124,6 +127,17 @@ impl<'a, T: Scalar> Esdirk<'a, T> {
             level = shorter.ok_or_else(|| self.stuck(&now, "no step is short enough"))?;
         }
         Err(self.stuck(&now, &format!("it has taken {MAX_STEPS} steps")))
+    }
+
+    /// x + J u, if there is a J.
+    fn whole_state(&self, now: &Point<T>) -> Option<Matrix<T>> {
+        let mut x = self.pencil.dense().mul(self.instant?, &now.u);
+        x.add_scaled(T::one(), &now.x);
+        Some(x)
+    }
+
+    fn whole_norm(&self, now: &Point<T>) -> Result<f64> {
+        self.whole_state(now).map_or(Ok(now.norm), |x| self.pencil.rows().norm(x.as_slice()))
     }
 
     /// The errors of the steps add up in a model that does not damp them, so a long run takes more

@@ -15,6 +15,7 @@ pub struct Simulation<T: Scalar = f64> {
     pub(super) cost: f64,
     pub(super) predicted_cost: Option<f64>,
     pub(super) overflowed: bool,
+    pub(super) initial_correction: Option<f64>,
 }
 
 impl<T: Scalar> Simulation<T> {
@@ -61,6 +62,12 @@ impl<T: Scalar> Simulation<T> {
         self.overflowed
     }
 
+    /// A warning: x₀ broke the constraints of a singular E by this share of its norm, and the run starts
+    /// from its projection. Forces of constraint, such as pressures, do not count.
+    pub fn initial_correction(&self) -> Option<f64> {
+        self.initial_correction
+    }
+
     /// The record of a run that starts with this input, output and norm of the state.
     pub(super) fn starting(u: &Matrix<T>, y: &Matrix<T>, norm: f64) -> Self {
         Self {
@@ -72,6 +79,7 @@ impl<T: Scalar> Simulation<T> {
             cost: 0.0,
             predicted_cost: None,
             overflowed: false,
+            initial_correction: None,
         }
     }
 

@@ -7,9 +7,9 @@ use super::gains::Gains;
 use super::progress::announce;
 use crate::control::{Controller, Lqr};
 use crate::linalg::validate::{Shape, check_thin};
-use crate::linalg::{DenseKernels, Matrix, Orientation, Rows, Scalar, parallel};
+use crate::linalg::{DenseKernels, Matrix, Rows, Scalar, parallel};
 use crate::monitor::Monitor;
-use crate::pencil::{INNER_SHARE, Lift, Pencil, PencilOptions};
+use crate::pencil::{INNER_SHARE, Pencil, PencilOptions};
 use crate::solver::{Schedule, Solver};
 use crate::{Error, Result};
 
@@ -36,6 +36,8 @@ impl<B: DenseKernels> Solver<'_, B> {
     /// that the controller was designed for, if it has as many states and inputs. If time steps of
     /// the controller have dropped their [history](Self::keep_history), the error is of kind
     /// [`Unavailable`](crate::ErrorKind::Unavailable).
+    ///
+    /// If E is singular, `x0` is projected on the constraints: see [`Simulation::initial_correction`].
     ///
     /// The observer sees the share of the horizon that is covered. If it cancels, the error is of
     /// kind [`Cancelled`](crate::ErrorKind::Cancelled).
@@ -83,13 +85,13 @@ impl<B: DenseKernels> Solver<'_, B> {
         let (settings, system, mut x) = (&self.settings, problem.system, Matrix::from(x0.to_vec()));
         let checked = settings.check().and(Schedule::Even(1).times(horizon)).and_then(|_| {
             problem.check()?;
+            problem.check_weights()?;
             check_thin("x0", &x, Shape::Tall, system.size())?;
             controller.map_or(Ok(()), |controller| check_fit(problem, controller))
         });
         let rows = Rows::new(system.communicator);
         rows.settle(checked)?;
         check_ranks(&rows, problem, controller, [horizon, settings.tolerance])?;
-        let cost = Cost::new(settings.dense, &rows, problem)?;
         let tolerance = (STEP_TOLERANCE * settings.tolerance)
             .clamp(STEP_TOLERANCE_RANGE.0, STEP_TOLERANCE_RANGE.1)
             .max(LEAST_TOLERANCE * B::Scalar::EPSILON);
@@ -101,29 +103,68 @@ impl<B: DenseKernels> Solver<'_, B> {
             if size > 0.0 {
                 x.as_mut_slice().iter_mut().for_each(|x| *x = Scalar::of(x.wide() / size));
             }
+            let (finite, instant) = finite_part(pencil, problem)?;
+            let (problem, given) = (finite.as_ref().unwrap_or(problem), x.clone());
+            pencil.constrain(x.view_mut())?;
             let promise = controller.map(|it| promise(pencil, it, &x)).transpose()?;
             let cost_scale = promise.map_or(0.0, |(cost, rounding)| cost.max(rounding));
-            let (input, gains, cost) = (&problem.input, None, &cost);
-            let esdirk =
-                Esdirk { pencil, monitor, input, gains, cost, horizon, tolerance, cost_scale };
+            let (input, gains, cost) =
+                (&problem.input, None, &Cost::new(settings.dense, &rows, problem)?);
+            let instant = instant.as_ref();
+            let esdirk = Esdirk {
+                pencil,
+                monitor,
+                input,
+                instant,
+                gains,
+                cost,
+                horizon,
+                tolerance,
+                cost_scale,
+            };
             let mut run = match controller {
                 Some(controller) => under_control(esdirk, controller, &x)?,
                 None => esdirk.run(x)?.0,
             };
             run.predicted_cost = promise.map(|(cost, _)| cost);
+            if let Some(instant) = instant {
+                // The algebraic states of x₀ may be those without an input, or those with the first one.
+                let driven =
+                    given.minus(&settings.dense.mul(instant, run.inputs().column_range(0..1)));
+                let gap = pencil.inconsistency(&given)?.min(pencil.inconsistency(&driven)?);
+                run.initial_correction = Some(gap).filter(|&gap| gap > B::Scalar::EPSILON.sqrt());
+            }
             Ok(run.scaled(size))
         };
-        let options = PencilOptions {
-            orientation: Orientation::Plain,
-            lift: Lift::Identity,
-            inner_tolerance: INNER_SHARE * tolerance,
-            negligible: 0.0,
-            data: &[],
-        };
+        let options = PencilOptions::plain(INNER_SHARE * tolerance);
         parallel::with_threads(settings.threads, || {
             system.with_pencil(settings.dense, &rows, options, run)
         })
     }
+}
+
+/// A problem for the part x of the state that has dynamics, and J in the whole state x + J u.
+type FinitePart<'a, T> = (Option<Lqr<'a, T>>, Option<Matrix<T>>);
+
+/// Both are `None` unless there are algebraic states.
+fn finite_part<'a, T: Scalar>(
+    pencil: &dyn Pencil<T>,
+    problem: &Lqr<'a, T>,
+) -> Result<FinitePart<'a, T>> {
+    let mut instant = None;
+    let mut finite = problem.finite_part(|v| {
+        instant = pencil.instant_response(&problem.input, v)?;
+        let through = |it: &Matrix<T>| {
+            Ok(pencil.rows().inner(pencil.dense(), &[v.view()], it.view())?.cast())
+        };
+        instant.as_ref().map(through).transpose()
+    })?;
+    if let Some(finite) = &mut finite {
+        let mut rates = problem.input.clone();
+        pencil.solve_mass(rates.view_mut())?;
+        pencil.apply_mass(rates.view(), finite.input.view_mut())?;
+    }
+    Ok((finite, instant))
 }
 
 /// The run with gains that are accurate enough for it.

@@ -68,6 +68,8 @@ impl<'a, T: Scalar> StageSolve<'a, T> {
     fn open_loop(&self, mut block: Matrix<T>) -> Result<Matrix<T>> {
         let outcome = self.prepared.solve(block.view_mut(), None);
         vet(self.pencil.rows(), "the solve with s E − A", outcome, block.view_mut())?;
+        // A short step magnifies the rounding of a constraint by a power of its shift.
+        self.pencil.constrain(block.view_mut())?;
         Ok(block)
     }
 }

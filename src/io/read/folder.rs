@@ -119,7 +119,7 @@ impl Folder {
     /// Tells `rail.C` from `main.c`, and `rail.R` from `plot.R`.
     fn is_data(&self, file: &Named) -> bool {
         let has = |name| self.0.iter().any(|other| other.holds(name) && other.stem == file.stem);
-        let of_a_model = || has("A") && (has("B") || has("C"));
+        let of_a_model = || (has("A") || (has("M") && has("K"))) && (has("B") || has("C"));
         file.has_extension || file.stem.is_empty() || of_a_model() || file.starts_with_banner()
     }
 }

@@ -96,7 +96,7 @@ fn read_variable(
             }
             all.len().checked_sub(1)
         }
-        (None, Some(name)) => variables::choose(&all, name, &mut Vec::new())?,
+        (None, Some(name)) => variables::choose(&all, (name, false), &mut Vec::new())?,
         _ => all.iter().position(|found| found.value.is_some()),
     };
     let Some((chosen, value)) = chosen.and_then(|at| Some((at, all[at].value.take()?))) else {

@@ -97,7 +97,11 @@ impl ModelFiles {
                 files.extend(folder.find(&sought)?);
                 matrices.model = Some((path.clone(), listing(folder.file_names())));
             }
-            Some((path, Source::File(read))) => matrices.add_variables(path, *read, &sought)?,
+            Some((path, Source::File(read))) => {
+                let asks =
+                    |matrix: &str| names.iter().any(|name| name.eq_ignore_ascii_case(matrix));
+                matrices.add_variables(path, *read, &sought, asks("M") && !asks("A"))?;
+            }
             None => {}
         }
         let read = |(name, path): (&str, PathBuf)| -> Result<Found> {
@@ -171,11 +175,18 @@ impl Matrices {
         &self.ignored
     }
 
-    fn add_variables(&mut self, path: &Path, read: ReadVariables, sought: &[&str]) -> Result<()> {
+    fn add_variables(
+        &mut self,
+        path: &Path,
+        read: ReadVariables,
+        sought: &[&str],
+        second_order: bool,
+    ) -> Result<()> {
         let within = |error: Error| error.within(path.display());
         let wanted = |found: &str| sought.iter().any(|name| names(found, name));
         let mut all = read(path, &wanted).map_err(within)?;
-        let chosen = sought.iter().map(|name| choose(&all, name, &mut self.ignored));
+        let chosen =
+            sought.iter().map(|name| choose(&all, (name, second_order), &mut self.ignored));
         let chosen = chosen.collect::<Result<Vec<_>>>().map_err(within)?;
         for (&name, at) in sought.iter().zip(chosen) {
             let Some((at, value)) = at.and_then(|at| Some((at, all[at].value.take()?))) else {

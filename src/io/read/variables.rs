@@ -118,10 +118,11 @@ pub(super) fn listing(names: impl Iterator<Item = impl AsRef<str>>) -> String {
 }
 
 /// The position of the variable that holds the matrix `name`. Variables that have the name but
-/// are passed over go into `ignored`.
+/// are passed over go into `ignored`. The parts of a `second_order` model are among them unless
+/// that model is sought.
 pub(super) fn choose(
     variables: &[Variable],
-    name: &str,
+    (name, second_order): (&str, bool),
     ignored: &mut Vec<String>,
 ) -> Result<Option<usize>> {
     let models: Vec<_> = variables.iter().filter(|found| names(&found.path, "A")).collect();
@@ -143,7 +144,10 @@ pub(super) fn choose(
 
     let mut chosen: Option<usize> = None;
     for (position, found) in variables.iter().enumerate().filter(|(_, found)| named(found)) {
-        if !in_model(found) || is_stray(found) || found.is_second_order_part(variables) {
+        if !in_model(found)
+            || is_stray(found)
+            || (!second_order && found.is_second_order_part(variables))
+        {
             ignored.push(found.path.clone());
         } else if let Some(first) = chosen.replace(position) {
             let (first, second) = (&variables[first].path, &found.path);

@@ -23,6 +23,7 @@ const STORED: Situation = Situation {
     distributed: false,
     hopeless: false,
     can_balance: false,
+    energy: false,
 };
 const LARGE: Situation = Situation { states: 100_000, ..STORED };
 const TINY: Situation = Situation { states: 8, ..STORED };

@@ -24,12 +24,21 @@ const DIAGONAL_THRESHOLD: f64 = 0.5;
 /// Memory only: the front at work and the waiting updates take about this many largest fronts.
 const LIVE_FRONTS: f64 = 3.0;
 
+/// What becomes of a column that elimination leaves zero.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum ZeroPivot {
+    Refuse,
+    /// Its pivot is ε, so that a solve magnifies the null vectors.
+    Replace,
+}
+
 /// The factors of a sum, which is given by its `rows` and, transposed, by its `columns`.
 pub(super) fn factorise<'a, T: Scalar, const N: usize>(
     analysis: &'a Analysis,
     rows: &Sum<'_, T>,
     columns: &Sum<'_, T>,
     product: Product<T>,
+    zero_pivot: ZeroPivot,
 ) -> Result<Factor<'a, T, N>> {
     let n = analysis.order.len();
     let entries = 2.0 * analysis.parts.iter().map(stored_entries).sum::<usize>() as f64;
@@ -48,6 +57,7 @@ pub(super) fn factorise<'a, T: Scalar, const N: usize>(
             sums: [rows, columns],
             scales: [&row_scales, &column_scales],
             product,
+            zero_pivot,
             local: vec![0; n],
             buffer: Vec::new(),
             packed: Default::default(),
@@ -86,6 +96,7 @@ struct Lu<'a, 's, T: Scalar, const N: usize> {
     sums: [&'s Sum<'s, T>; 2],
     scales: [&'s [T]; 2],
     product: Product<T>,
+    zero_pivot: ZeroPivot,
     /// The place in the current front of each of its rows that was not delayed.
     local: Vec<u32>,
     buffer: Vec<T>,
@@ -123,8 +134,9 @@ impl<'a, T: Scalar, const N: usize> Worker<'a> for Lu<'a, '_, T, N> {
         let values = aligned_zeros(&mut buffer, N * stride * height).as_chunks_mut().0;
         self.assemble(values, stride, own, children);
 
-        let (product, packed) = (self.product, &mut self.packed);
-        let mut front = Front { values, height, stride, candidates, names, product, packed };
+        let (product, zero_pivot, packed) = (self.product, self.zero_pivot, &mut self.packed);
+        let mut front =
+            Front { values, height, stride, candidates, names, product, zero_pivot, packed };
         let pivots = front.factorise()?;
         let Front { values, names, .. } = front;
         if pivots < candidates && border.is_empty() {
@@ -205,6 +217,7 @@ struct Front<'a, T, const N: usize> {
     /// The row and the column of the matrix at each place.
     names: [Vec<u32>; 2],
     product: Product<T>,
+    zero_pivot: ZeroPivot,
     packed: &'a mut [Vec<T>; 2],
 }
 
@@ -262,8 +275,11 @@ impl<T: Scalar, const N: usize> Front<'_, T, N> {
     /// preferred, since the ordering was made for it.
     fn pivot(&mut self, j: usize, end: usize) -> Result<bool> {
         let (height, stride) = (self.height, self.stride);
-        let column = &self.values[j * stride..][..height];
-        let largest = max_abs(column[j..].as_flattened());
+        let column = &mut self.values[j * stride..][..height];
+        let mut largest = max_abs(column[j..].as_flattened());
+        if self.zero_pivot == ZeroPivot::Replace && largest < T::EPSILON {
+            (column[j], largest) = (number(T::EPSILON.into()), T::EPSILON);
+        }
         if !T::of(largest).is_normal() {
             return Err(singular());
         }

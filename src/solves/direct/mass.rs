@@ -9,7 +9,7 @@ pub(super) fn prepare<'a, T: Scalar>(
     e: &SparseMatrix<T>,
     factorise: impl FnOnce() -> Result<Factor<'a, T, 1>>,
 ) -> Result<Prepared<'a, T>> {
-    if e.triplets().all(|(i, j, value)| i == j || value.is_zero()) {
+    if e.is_diagonal() {
         let diagonal: Vec<T> = (0..e.rows()).map(|i| e.get(i, i)).collect();
         if let Some(i) = diagonal.iter().position(|value| !value.is_normal()) {
             return Err(singular(&format!(": its row {i} (from 0) is zero")));
@@ -24,10 +24,7 @@ pub(super) fn prepare<'a, T: Scalar>(
 }
 
 fn singular(detail: &str) -> Error {
-    let message = format!(
-        "the mass matrix E is singular{detail}; E must be invertible, so eliminate any algebraic \
-         constraints first"
-    );
+    let message = format!("the mass matrix E is singular{detail}");
     Error::new(ErrorKind::Singular, message)
 }
 

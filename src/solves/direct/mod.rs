@@ -2,13 +2,15 @@
 //!
 //! [`ordering`] numbers the states so that little fills in. [`analysis`] groups them into a tree of
 //! fronts, which are dense matrices. [`cholesky`] or [`lu`] eliminates the fronts from the leaves
-//! up, with the kernels of [`dense`], and leaves a [`factor`] to solve with.
+//! up, with the kernels of [`dense`], and leaves a [`factor`] to solve with. A [`Factoriser`] does all this
+//! for any weighted sum of matrices.
 
 mod analysis;
 mod cholesky;
 mod dense;
 mod dissection;
 mod factor;
+mod factoriser;
 mod graph;
 mod lu;
 mod mass;
@@ -16,17 +18,11 @@ mod ordering;
 mod separator;
 mod tree;
 
-use std::sync::OnceLock;
-
 use num_complex::Complex;
 
-use self::analysis::Analysis;
 use self::dense::Product;
-use self::factor::Factor;
-use crate::linalg::{
-    LinearOperator, Orientation, Prepared, PreparedSolve, Scalar, ShiftedSolve, SparseMatrix,
-    parallel,
-};
+pub(crate) use self::factoriser::{Factoriser, SharedSolve};
+use crate::linalg::{Orientation, Prepared, Scalar, ShiftedSolve, SparseMatrix};
 use crate::{Error, Result};
 
 /// The factorisations, with a backend's dense `product` for their large fronts.
@@ -46,91 +42,27 @@ pub(crate) fn factorisations<T: Scalar>(
             return Err(Error::invalid(format!("entry ({i}, {j}) of {name} is not finite")));
         }
     }
-    let has_mass = mass.is_some();
-    let e = Stored::new(mass.unwrap_or_else(|| SparseMatrix::identity(n)));
-    Ok(Box::new(Pencil { a: Stored::new(a), e, has_mass, analysis: OnceLock::new(), product }))
+    let e = mass.clone().unwrap_or_else(|| SparseMatrix::identity(n));
+    Ok(Box::new(Shifts { factoriser: Factoriser::new(&[&e, &a], product), mass }))
 }
 
-/// A matrix that can be read by rows and by columns.
-struct Stored<T> {
-    matrix: SparseMatrix<T>,
-    transpose: OnceLock<SparseMatrix<T>>,
+/// The factorisations of s E − A.
+struct Shifts<T> {
+    factoriser: Factoriser<T>,
+    mass: Option<SparseMatrix<T>>,
 }
 
-impl<T: Scalar> Stored<T> {
-    fn new(matrix: SparseMatrix<T>) -> Self {
-        Self { matrix, transpose: OnceLock::new() }
-    }
-
-    fn oriented(&self, orientation: Orientation) -> &SparseMatrix<T> {
-        if orientation == Orientation::Plain || self.matrix.is_symmetric() {
-            return &self.matrix;
-        }
-        self.transpose.get_or_init(|| self.matrix.transpose())
-    }
-}
-
-type SharedSolve<'a, T> = Box<dyn PreparedSolve<T> + Send + 'a>;
-
-struct Pencil<T> {
-    a: Stored<T>,
-    /// The identity where there is no mass matrix.
-    e: Stored<T>,
-    has_mass: bool,
-    analysis: OnceLock<Result<Analysis>>,
-    product: Product<T>,
-}
-
-impl<T: Scalar> Pencil<T> {
-    fn analysis(&self) -> Result<&Analysis> {
-        let analysis =
-            self.analysis.get_or_init(|| Analysis::new(&[&self.a.matrix, &self.e.matrix]));
-        analysis.as_ref().map_err(|error| Error::new(error.kind(), error.to_string()))
-    }
-
-    /// The Cholesky factor of a real sum, if that is symmetric and positive definite.
-    fn cholesky(&self, terms: &[(Complex<f64>, &Stored<T>)]) -> Result<Option<Factor<'_, T, 1>>> {
-        if !terms.iter().all(|(_, term)| term.matrix.is_symmetric()) {
-            return Ok(None);
-        }
-        let sum: Vec<_> = terms.iter().map(|&(weight, term)| (weight, &term.matrix)).collect();
-        cholesky::factorise(self.analysis()?, &sum, self.product)
-    }
-
-    fn lu<const N: usize>(
-        &self,
-        terms: &[(Complex<f64>, &Stored<T>)],
-        orientation: Orientation,
-    ) -> Result<Factor<'_, T, N>> {
-        let sum = |orientation| -> Vec<_> {
-            terms.iter().map(|&(weight, term)| (weight, term.oriented(orientation))).collect()
-        };
-        let (mut rows, mut columns) = (sum(Orientation::Plain), sum(Orientation::Transposed));
-        if orientation == Orientation::Transposed {
-            std::mem::swap(&mut rows, &mut columns);
-        }
-        lu::factorise(self.analysis()?, &rows, &columns, self.product)
-    }
-
+impl<T: Scalar> Shifts<T> {
     fn shifted(&self, shift: Complex<f64>, orientation: Orientation) -> Result<SharedSolve<'_, T>> {
         if !shift.is_finite() {
             return Err(Error::invalid(format!("a shift must be finite, but is {shift}")));
         }
-        let terms = [(shift, &self.e), (Complex::from(-1.0), &self.a)];
-        let factorise = || -> Result<SharedSolve<'_, T>> {
-            Ok(if shift.im != 0.0 {
-                Box::new(self.lu::<2>(&terms, orientation)?)
-            } else if let Some(factor) = self.cholesky(&terms)? {
-                Box::new(factor)
-            } else {
-                Box::new(self.lu::<1>(&terms, orientation)?)
-            })
-        };
-        factorise().map_err(|error| error.within(format_args!("s E − A at s = {shift:e}")))
+        let solve = self.factoriser.factorise(&[shift, Complex::from(-1.0)], orientation);
+        solve.map_err(|error| error.within(format_args!("s E − A at s = {shift:e}")))
     }
 }
 
-impl<T: Scalar> ShiftedSolve<T> for Pencil<T> {
+impl<T: Scalar> ShiftedSolve<T> for Shifts<T> {
     fn prepare(&self, shift: Complex<f64>, orientation: Orientation) -> Result<Prepared<'_, T>> {
         Ok(self.shifted(shift, orientation)?)
     }
@@ -140,15 +72,7 @@ impl<T: Scalar> ShiftedSolve<T> for Pencil<T> {
         shifts: &[Complex<f64>],
         orientation: Orientation,
     ) -> Vec<Result<Prepared<'_, T>>> {
-        // The analysis comes first, so that it has every thread. If it fails, so does each shift.
-        let work = self.analysis().map_or(0, Analysis::work);
-        let prepare = |shift| self.shifted(shift, orientation);
-        // Shifts that would leave threads idle are factorised in turn, each on all of them.
-        let (together, in_turn) =
-            shifts.split_at(shifts.len() - shifts.len() % parallel::threads());
-        let mut factors = parallel::map_if_large(work, together.to_vec(), prepare);
-        factors.extend(in_turn.iter().copied().map(prepare));
-        factors.into_iter().map(|factor| Ok(factor? as Prepared<'_, T>)).collect()
+        self.factoriser.side_by_side(shifts, |shift| self.shifted(shift, orientation))
     }
 
     fn takes_complex_shifts(&self) -> bool {
@@ -156,16 +80,16 @@ impl<T: Scalar> ShiftedSolve<T> for Pencil<T> {
     }
 
     fn prepare_mass(&self, orientation: Orientation) -> Result<Option<Prepared<'_, T>>> {
-        let terms = [(Complex::from(1.0), &self.e)];
-        let factorise = || self.cholesky(&terms)?.map_or_else(|| self.lu(&terms, orientation), Ok);
-        self.has_mass.then(|| mass::prepare(&self.e.matrix, factorise)).transpose()
+        let factorise = || self.factoriser.real(&[1.0, 0.0].map(Complex::from), orientation);
+        self.mass.as_ref().map(|mass| mass::prepare(mass, factorise)).transpose()
     }
 }
 
 #[cfg(all(test, any(feature = "faer", feature = "nalgebra")))]
 mod tests {
     use super::*;
-    use crate::Matrix;
+    use crate::linalg::parallel;
+    use crate::{LinearOperator, Matrix};
 
     #[test]
     fn factors_are_right_on_any_number_of_threads() {

@@ -18,10 +18,10 @@ const GOAL: Goal = Goal { horizon: 1.0, tol: 1e-8, outputs: 16, times: None };
 
 #[derive(Args)]
 pub struct Demo {
-    /// A heated plate by finite elements, or transport in a wind by finite differences
+    /// A heated plate, transport in a wind, an incompressible flow, or a vibrating membrane
     #[arg(value_enum, default_value = "heat")]
     model: Generated,
-    /// The nodes along each side of the square; there are N² states
+    /// The nodes along each side of the square; there are N² states, 3 N² in the flow and 2 N² in the structure
     #[arg(long, value_name = "N", default_value = "50")]
     #[arg(value_parser = values::count::<MANY>, allow_hyphen_values = true)]
     side: usize,
@@ -39,6 +39,8 @@ pub struct Demo {
 enum Generated {
     Heat,
     Convection,
+    Flow,
+    Structure,
 }
 
 pub fn demo<B: DenseKernels<Scalar = f64>>(demo: &Demo) -> Result<(), Failure> {
@@ -48,15 +50,17 @@ pub fn demo<B: DenseKernels<Scalar = f64>>(demo: &Demo) -> Result<(), Failure> {
     let (model, name) = match demo.model {
         Generated::Heat => (models::heat(demo.side)?, "a hot plate"),
         Generated::Convection => (models::convection_diffusion(demo.side)?, "a plume in a wind"),
+        Generated::Flow => (models::flow(demo.side)?, "a vortex in a box"),
+        Generated::Structure => (models::membrane(demo.side)?, "a plucked membrane"),
     };
     let (n, b, c) = (model.states(), model.b(), model.c());
     run.summary.model(&[("state", n), ("input", b.columns()), ("output", c.rows())], name);
     let dynamics = Dynamics { a: model.a().clone(), mass: model.mass().cloned() };
     let problem = Lqr::new(dynamics.system(), b, c);
 
-    // A bump that is highest in the middle, and zero at the boundary.
-    let arch = |node: usize| (PI * (node + 1) as f64 / (demo.side + 1) as f64).sin();
-    let x0: Vec<_> = (0..n).map(|i| arch(i % demo.side) * arch(i / demo.side)).collect();
+    let mut x0 =
+        if matches!(demo.model, Generated::Flow) { vortex(demo.side) } else { bump(demo.side) };
+    x0.resize(n, 0.0);
     let solver = run::solver::<B>(&GOAL, &demo.method, &bar);
     let experiment = Experiment::new(solver, &problem, GOAL.horizon, &x0, &mut run)?;
     experiment.plot(
@@ -65,4 +69,20 @@ pub fn demo<B: DenseKernels<Scalar = f64>>(demo: &Demo) -> Result<(), Failure> {
         &mut run,
     )?;
     run.finish()
+}
+
+/// Values at the nodes that are highest in the middle, and zero at the boundary.
+fn bump(side: usize) -> Vec<f64> {
+    let arch = |node: usize| (PI * (node + 1) as f64 / (side + 1) as f64).sin();
+    (0..side * side).map(|i| arch(i % side) * arch(i / side)).collect()
+}
+
+/// The velocities of a stream function on the corners of the cells, which have no divergence.
+fn vortex(side: usize) -> Vec<f64> {
+    let arch = |corner: usize| (PI * corner as f64 / side as f64).sin().powi(2);
+    let across = (0..side * (side - 1)).map(|k| {
+        let (normal, along) = (k % (side - 1) + 1, k / (side - 1));
+        arch(normal) * (arch(along + 1) - arch(along)) * side as f64
+    });
+    across.clone().chain(across.map(|it| -it)).collect()
 }

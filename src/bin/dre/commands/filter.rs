@@ -24,11 +24,11 @@ pub fn kalman<B: DenseKernels<Scalar = f64>>(design: &Design<FilterFiles>) -> Re
     let destination = run.will_store(&design.store)?;
     let filter = {
         let model = Model::read(&job.source, &[("B", None)], &UNUSED, &mut run)?;
-        let (dynamics, c) = (model.dynamics()?, model.required("C")?);
+        let (dynamics, c) = (model.dynamics()?, model.outputs()?);
         // Known inputs have no effect on the covariance, so B matters only as a stand-in for G.
         let (noise, left_out) =
             if model.has("G") || !model.has("B") { ("G", "B") } else { ("B", "G") };
-        let (n, g) = (dynamics.a.rows(), model.required(noise)?);
+        let (n, g) = (dynamics.a.rows(), model.inputs(noise)?);
         let sizes = [("state", n), ("noise", g.columns()), ("output", c.rows())];
         model.describe(&sizes, Some(left_out), &mut run);
         run::check_room(design, &destination, [n, c.rows()])?;

@@ -4,19 +4,24 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use krylov_dre::io::{self, Matrices, ModelFiles, ResultKind, SavedResult};
-use krylov_dre::{Complex, DenseKernels, LinearOperator, SparseMatrix};
+use krylov_dre::{Complex, DenseKernels, LinearOperator, Solver, SparseMatrix};
 use serde_json::{Map, json};
 
 use super::time_scales::{TimeScales, rounding};
 use crate::console;
 use crate::failure::Failure;
+use crate::matrices::StructureFiles;
 use crate::model::Dynamics;
+use crate::structure::Structure;
 use crate::summary::{Summary, counted};
 
 /// The matrices of every command. Those of the regulator come first.
 const NAMES: [&str; 16] =
     ["A", "E", "B", "C", "D", "R", "Z", "Q", "N", "QF", "S", "G", "W", "V", "P0", "x0"];
 const OF_REGULATOR: usize = 10;
+
+/// Those that take the place of A in a second-order model.
+const OF_STRUCTURE: [&str; 4] = ["M", "K", "Cp", "Cv"];
 
 #[derive(Args)]
 pub struct Info {
@@ -33,11 +38,21 @@ pub fn info<B: DenseKernels<Scalar = f64>>(info: &Info) -> Result<(), Failure> {
     if is_result(&info.path) {
         describe_result(&io::load(&info.path).map_err(Failure::refused)?, &mut summary);
     } else {
-        let matrices = read(&info.path).map_err(Failure::refused)?;
-        let dynamics =
-            Dynamics { a: matrices.require("A")?.clone(), mass: matrices.get("E").cloned() };
-        describe_matrices(&matrices, &mut summary);
-        drop(matrices);
+        let (files, mut names) =
+            (ModelFiles::open(&info.path).map_err(Failure::refused)?, NAMES.to_vec());
+        let (mut matrices, mut structure) = (read(&files, &names)?, None);
+        if matrices.get("A").is_none() {
+            structure = Structure::read(files.clone(), &StructureFiles::default())?;
+            names.splice(..1, OF_STRUCTURE);
+            matrices = read(&files, &names)?;
+        }
+        let dynamics = Dynamics::of(&matrices, structure.as_ref())?;
+        describe_matrices(&matrices, &names, &mut summary);
+        drop((matrices, structure));
+        // A model without a structure has no time scales either, and the warning below says why.
+        if let Ok(found) = Solver::<B>::default().structure(dynamics.system()) {
+            describe_structure(found, dynamics.a.rows(), &mut summary);
+        }
         match TimeScales::of::<B>(dynamics.system()) {
             Ok(scales) => describe_modes(&scales, &mut summary),
             Err(error) => console::warning(format_args!("there are no time scales: {error}")),
@@ -53,19 +68,44 @@ fn is_result(path: &Path) -> bool {
 }
 
 /// A fault in a matrix that `dre lqr` does not read must not hide those that it does.
-fn read(path: &Path) -> krylov_dre::Result<Matrices> {
-    let files = ModelFiles::open(path)?;
-    files.read(&NAMES).or_else(|error| {
-        let matrices = files.read(&NAMES[..OF_REGULATOR])?;
+fn read(files: &ModelFiles, names: &[&str]) -> Result<Matrices, Failure> {
+    let matrices = files.read(names).or_else(|error| {
+        let matrices = files.read(&names[..names.len() - (NAMES.len() - OF_REGULATOR)])?;
         console::warning(format_args!("only the regulator's matrices are shown: {error}"));
-        Ok(matrices)
-    })
+        Ok::<_, krylov_dre::Error>(matrices)
+    });
+    matrices.map_err(Failure::refused)
 }
 
-fn describe_matrices(matrices: &Matrices, summary: &mut Summary) {
+fn describe_structure(found: krylov_dre::Structure, rows: usize, summary: &mut Summary) {
+    let mut parts = vec![match found.second_order {
+        true => format!("second order, with {} of freedom", counted(rows / 2, "degree")),
+        false => "first order".into(),
+    }];
+    if found.index > 0 {
+        let dynamic = counted(found.dynamic_states, "dynamic state");
+        parts.push(format!("singular E of index {}, with {dynamic}", found.index));
+    }
+    if found.free_constants > 0 {
+        parts.push(format!(
+            "{} fixed only up to a constant",
+            counted(found.free_constants, "pressure")
+        ));
+    }
+    summary.line("structure", parts.join("; "));
+    let fact = json!({
+        "second_order": found.second_order,
+        "index": found.index,
+        "dynamic_states": found.dynamic_states,
+        "free_constants": found.free_constants,
+    });
+    summary.fact("structure", fact);
+}
+
+fn describe_matrices(matrices: &Matrices, names: &[&str], summary: &mut Summary) {
     let found = |name| Some((name, matrices.get(name)?, matrices.origin(name)?));
     let (mut facts, mut lines) = (Map::new(), Vec::new());
-    for (name, matrix, origin) in NAMES.into_iter().filter_map(found) {
+    for (name, matrix, origin) in names.iter().copied().filter_map(found) {
         let (rows, columns, entries) = (matrix.rows(), matrix.columns(), matrix.nonzeros());
         let symmetric = rows == columns && matrix.is_symmetric();
         let form = match symmetric {

@@ -35,10 +35,10 @@ pub(super) fn problem<'a>(
     dynamics: &'a Dynamics,
     run: &mut Run,
 ) -> Result<(Lqr<'a>, usize), Failure> {
-    let (n, b) = (dynamics.a.rows(), model.required("B")?);
-    let c = match model.has("Q") && !model.has("C") {
+    let (n, b) = (dynamics.a.rows(), model.inputs("B")?);
+    let c = match model.has("Q") && !model.has_outputs() {
         true => Matrix::zeros(0, n),
-        false => model.required("C")?,
+        false => model.outputs()?,
     };
     let inputs = b.columns();
     model.describe(&[("state", n), ("input", inputs), ("output", c.rows())], None, run);

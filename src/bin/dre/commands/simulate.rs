@@ -116,6 +116,12 @@ impl<'a, B: DenseKernels<Scalar = f64>> Experiment<'a, B> {
             }
             closed => closed?,
         };
+        if let Some(gap) = closed.initial_correction() {
+            run.bar.warn(format_args!(
+                "x0 breaks the model's constraints by {gap:.1e} of its norm; the run starts from its \
+                 projection on them"
+            ));
+        }
         let (achieved, predicted) = (closed.cost(), closed.predicted_cost().unwrap_or(f64::NAN));
         let gap = (achieved - predicted).abs() / achieved.max(predicted).max(f64::MIN_POSITIVE);
         let report = controller.report();
