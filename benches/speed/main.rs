@@ -9,10 +9,11 @@ use criterion::Criterion;
 
 fn main() {
     let asked = |name: &str| std::env::args().any(|argument| argument == name);
-    let reports: [(&str, fn()); 5] = [
+    let reports: [(&str, fn()); 6] = [
         ("backends", reports::backends),
         ("accuracy", reports::accuracy),
         ("scale", reports::scale),
+        ("kinds", reports::kinds),
         ("others", reports::others),
         ("phases", reports::phases),
     ];

@@ -109,6 +109,18 @@ pub fn scale() {
     }
 }
 
+/// The same for a flow and a structure, each at about 20,000 and 200,000 states.
+pub fn kinds() {
+    heading(&COSTS);
+    let flows = [82, 259].map(|side| ("flow", models::flow(side)));
+    for (name, model) in
+        flows.into_iter().chain([100, 316].map(|side| ("membrane", models::membrane(side))))
+    {
+        let model = model.unwrap();
+        costs(&format!("{name}, n = {}", model.states()), &regulator(&model), 1.0, Solver::new());
+    }
+}
+
 /// A non-symmetric model and a matrix-free one.
 pub fn others() {
     heading(&COSTS);

@@ -3,7 +3,7 @@
 from ._api import kalman, lqr, simulate, solve
 from ._core import __version__
 from ._results import Controller, Filter, NotConverged, Simulation, Solution
-from ._types import Options, Progress, Symmetric
+from ._types import Options, Progress, SecondOrder, Symmetric
 
 __all__ = [
     "Controller",
@@ -11,6 +11,7 @@ __all__ = [
     "NotConverged",
     "Options",
     "Progress",
+    "SecondOrder",
     "Simulation",
     "Solution",
     "Symmetric",

@@ -6,9 +6,9 @@ from typing import TypeVar, Unpack
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._convert import Model, Settings, optional, thin, vector
+from ._convert import Model, Settings, forces, measured, optional, thin, vector
 from ._results import Controller, Filter, NotConverged, Simulation, Solution
-from ._types import MatrixLike, Operator, Options
+from ._types import MatrixLike, Operator, Options, SecondOrder
 
 Result = TypeVar("Result", bound=Solution)
 
@@ -31,7 +31,7 @@ def converged(result: Result, tol: float) -> Result:
 
 
 def lqr(
-    A: Operator,
+    A: Operator | SecondOrder,
     B: MatrixLike,
     C: MatrixLike | None = None,
     E: Operator | None = None,
@@ -45,6 +45,7 @@ def lqr(
     Q: MatrixLike | None = None,
     N: MatrixLike | None = None,
     Qf: MatrixLike | None = None,
+    Cv: MatrixLike | None = None,
     **options: Unpack[Options],
 ) -> Controller:
     """Designs the regulator u = -K(t) x for E dx/dt = A x + B u.
@@ -52,10 +53,10 @@ def lqr(
     It minimises the integral of |C x + D u|^2 + u' R u from 0 to `horizon`, plus |Z' x(T)|^2.
 
     Args:
-        A: n x n: an array, a sparse matrix or a `LinearOperator`.
+        A: n x n: an array, a sparse matrix or a `LinearOperator`. Or a `SecondOrder` model.
         B: n x inputs.
         C: outputs x n. It may be left out if Q or a terminal cost is given.
-        E: The invertible mass matrix, of the same types as A. The default is the identity.
+        E: The mass matrix, of the same types as A. It may be singular. The default is the identity.
         R: inputs x inputs. The default is the identity.
         Z: The factor of the terminal cost, with n rows.
         horizon: T.
@@ -65,17 +66,16 @@ def lqr(
         Q: Adds x' Q x to the integrand, for small models.
         N: Adds 2 x' N u to the integrand, for small models.
         Qf: Adds x(T)' Qf x(T), for small models.
+        Cv: The outputs of the velocities of a `SecondOrder` model, in y = C q + Cv q'.
         **options: See `Options`.
 
     Raises:
         NotConverged: If the tolerance is missed. Its `best` is the best result found.
     """
     settings = Settings(tol, outputs, options)
-    if all(weight is None for weight in (C, Q, Z, Qf)):
+    if all(weight is None for weight in (C, Cv, Q, Z, Qf)):
         raise ValueError("the state has no cost; give C, Q, Z or Qf")
-    matrices = {"B": thin("B", B), **optional(R=R, Z=Z, Q=Q, N=N, Qf=Qf)}
-    if C is not None:
-        matrices["C"] = thin("C", C, row=True)
+    matrices = {"B": forces("B", B, A), **optional(R=R, Z=Z, Q=Q, N=N, Qf=Qf), **measured(C, Cv, A)}
     if D is not None:
         matrices["D"] = thin("D", D, row=matrices["B"].shape[1] > 1)
     model = Model(A, E, matrices, options)
@@ -83,9 +83,9 @@ def lqr(
 
 
 def kalman(
-    A: Operator,
+    A: Operator | SecondOrder,
     G: MatrixLike,
-    C: MatrixLike,
+    C: MatrixLike | None = None,
     E: Operator | None = None,
     W: MatrixLike | None = None,
     V: MatrixLike | None = None,
@@ -95,6 +95,7 @@ def kalman(
     outputs: int | ArrayLike = 10,
     tol: float = 1e-8,
     P0: MatrixLike | None = None,
+    Cv: MatrixLike | None = None,
     **options: Unpack[Options],
 ) -> Filter:
     """Designs the Kalman-Bucy filter for E dx/dt = A x + G w and y = C x + v.
@@ -107,13 +108,15 @@ def kalman(
         NotConverged: If the tolerance is missed. Its `best` is the best result found.
     """
     settings = Settings(tol, outputs, options)
-    matrices = {"G": thin("G", G), "C": thin("C", C, row=True), **optional(W=W, V=V, Z=Z, P0=P0)}
+    if C is None and Cv is None:
+        raise TypeError("nothing is measured; give C or Cv")
+    matrices = {"G": forces("G", G, A), **measured(C, Cv, A), **optional(W=W, V=V, Z=Z, P0=P0)}
     handle = _core.kalman(Model(A, E, matrices, options), horizon, settings)
     return converged(Filter(handle), settings.tol)
 
 
 def solve(
-    A: Operator,
+    A: Operator | SecondOrder,
     C: MatrixLike,
     B: MatrixLike | None = None,
     E: Operator | None = None,
@@ -137,7 +140,7 @@ def solve(
     settings = Settings(tol, outputs, options)
     if B is not None and S is not None:
         raise ValueError("both B and S are given, but S is B B'; give one of them")
-    model = Model(A, E, {"C": thin("C", C), **optional(B=B, Z=Z)}, options, S)
+    model = Model(A, E, {"C": forces("C", C, A), **optional(B=B, Z=Z)}, options, S)
     return converged(Solution(_core.solve(model, horizon, settings)), settings.tol)
 
 
@@ -162,4 +165,12 @@ def simulate(
         raise TypeError(f"controller must be a result of lqr, not {type(controller).__name__}")
     model, settings = controller._model, Settings(tol, 1, {"threads": threads})
     state = vector("x0", x0, len(model.thin["B"]))
-    return Simulation(**_core.simulate(model, controller._handle, state, bool(control), settings))
+    run = Simulation(**_core.simulate(model, controller._handle, state, bool(control), settings))
+    if run.initial_correction is not None:
+        warnings.warn(
+            f"x0 breaks the model's constraints by {run.initial_correction:.1e} of its norm; the "
+            "run starts from its projection on them",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return run

@@ -16,6 +16,7 @@ from ._types import (
     Operator,
     Options,
     Progress,
+    SecondOrder,
     ShiftedSolve,
     SparseLike,
     Symmetric,
@@ -128,19 +129,73 @@ def solves(name: str, prepare: ShiftedSolve | None) -> Callable[[float, bool], V
     return checked
 
 
+def first_order(structure: SecondOrder, E: Operator | None) -> tuple[_core.Sparse, _core.Sparse]:
+    """A and E of a structure."""
+
+    def stored(name: str, value: MatrixLike) -> _core.Sparse:
+        matrix = operator(name, value)
+        if isinstance(matrix, Products):
+            raise TypeError(f"{name} must be a stored matrix, not a LinearOperator")
+        return matrix
+
+    if E is not None:
+        raise ValueError("a SecondOrder model has its own mass; leave out E")
+    damping = None if structure.D is None else stored("D", structure.D)
+    return _core.first_order(stored("M", structure.M), damping, stored("K", structure.K))
+
+
+def freedoms(A: Operator | SecondOrder) -> int | None:
+    """The degrees of freedom, if `A` is a structure."""
+    return (*np.shape(A.M), 1)[0] if isinstance(A, SecondOrder) else None  # type: ignore[arg-type]
+
+
+def forces(name: str, value: MatrixLike, A: Operator | SecondOrder) -> Array:
+    """A matrix with a row for each state. A structure's may have one for each force."""
+    matrix = thin(name, value)
+    return np.vstack([np.zeros_like(matrix), matrix]) if len(matrix) == freedoms(A) else matrix
+
+
+def measured(
+    C: MatrixLike | None, Cv: MatrixLike | None, A: Operator | SecondOrder
+) -> dict[str, Array]:
+    """The outputs of all states under the name C, if there are any."""
+    n = freedoms(A)
+    if Cv is None:
+        if C is None:
+            return {}
+        matrix = thin("C", C, row=True)
+        return {"C": np.hstack([matrix, np.zeros_like(matrix)]) if matrix.shape[1] == n else matrix}
+    if n is None:
+        raise ValueError("Cv is for a SecondOrder model; otherwise C has a column for each state")
+    velocities = thin("Cv", Cv, row=True)
+    positions = np.zeros_like(velocities) if C is None else thin("C", C, row=True)
+    if positions.shape != velocities.shape or velocities.shape[1] != n:
+        raise ValueError(
+            f"C and Cv have the shapes {positions.shape} and {velocities.shape}; both need a row "
+            f"for each output and a column for each of the {n} degrees of freedom"
+        )
+    return {"C": np.hstack([positions, velocities])}
+
+
 class Model:
     """The operators and the named thin matrices of a problem."""
 
     def __init__(
         self,
-        A: Operator,
+        A: Operator | SecondOrder,
         E: Operator | None,
         matrices: dict[str, Array],
         options: Options,
         S: Operator | None = None,
     ) -> None:
-        self.a = operator("A", A)
-        self.mass = None if E is None else operator("E", E)
+        self.a: _core.Sparse | Products
+        self.mass: _core.Sparse | Products | None
+        if isinstance(A, SecondOrder):
+            self.a, self.mass = first_order(A, E)
+        else:
+            self.a, self.mass = operator("A", A), None if E is None else operator("E", E)
+        inverse = options.get("projected_inverse")
+        self.projected_inverse = None if inverse is None else operator("projected_inverse", inverse)
         self.quadratic = None if S is None else operator("S", S)
         self.shifted_solve = solves("shifted_solve", options.get("shifted_solve"))
         self.preconditioner = solves("preconditioner", options.get("preconditioner"))

@@ -98,6 +98,8 @@ class Simulation:
         cost: The cost of this run.
         predicted_cost: x0' P(0) x0, or None for a run without control.
         overflowed: Whether the run ended early, because the state grew out of range.
+        initial_correction: The share of its norm by which x0 broke the constraints of a singular E,
+            or None if it met them.
     """
 
     t: Array
@@ -108,6 +110,7 @@ class Simulation:
     cost: float
     predicted_cost: float | None
     overflowed: bool
+    initial_correction: float | None = None
 
 
 class NotConverged(RuntimeError):

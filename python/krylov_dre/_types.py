@@ -57,6 +57,19 @@ Operator: TypeAlias = MatrixLike | MatrixFree | Symmetric
 ShiftedSolve: TypeAlias = Callable[[float, bool], Callable[[Array], ArrayLike]]
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SecondOrder:
+    """The structure M q'' + D q' + K q = B u, to give in the place of A.
+
+    Its state is x = [q; q']. B, G and the C of `solve` may have a row for each entry of q, and the C
+    of an output may have a column for each. M may be singular, and D may hold gyroscopic terms.
+    """
+
+    M: MatrixLike
+    K: MatrixLike
+    D: MatrixLike | None = None
+
+
 class Options(TypedDict, total=False):
     """The further keywords of `lqr`, `kalman` and `solve`."""
 
@@ -76,5 +89,7 @@ class Options(TypedDict, total=False):
     """`f(s, transposed)` returns a function that solves with s E - A, or with its transpose."""
     preconditioner: ShiftedSolve | None
     """The same for an approximate solve, which preconditions conjugate gradients or GMRES."""
+    projected_inverse: Operator | None
+    """For a matrix-free singular E: it maps b to the dx/dt of E dx/dt = b that keeps the constraints."""
     progress: Callable[[Progress], object] | None
     """It is called with a `Progress` after each block. A true result cancels."""

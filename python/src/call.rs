@@ -83,11 +83,12 @@ pub fn run<R: Send>(
         };
         let outcome = options.solver().and_then(|solver| {
             let a = model.a.bind(&gate);
-            let [mass, quadratic] = [&model.mass, &model.quadratic]
+            let [mass, quadratic, inverse] = [&model.mass, &model.quadratic, &model.projected_inverse]
                 .map(|operator| operator.as_ref().map(|operator| operator.bind(&gate)));
             let [exact, approximate] =
                 solves.map(|function| function.map(|function| Callback { gate: &gate, function }));
             let mut system = mass.iter().fold(System::new(&*a), |system, e| system.mass(&**e));
+            system = inverse.iter().fold(system, |system, it| system.projected_inverse(&**it));
             system = exact.iter().fold(system, |system, solve| system.shifted_solve(solve));
             system = approximate.iter().fold(system, |system, solve| system.preconditioner(solve));
             work(&solver.observer(&observer), system, quadratic.as_deref())

@@ -6,7 +6,7 @@ mod exceptions;
 mod model;
 mod solved;
 
-use krylov_dre::{Equation, Kalman, Lqr, Matrix, System};
+use krylov_dre::{Equation, Kalman, Lqr, Matrix, SecondOrder, System};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
@@ -14,6 +14,7 @@ use pyo3::types::PyDict;
 
 use arrays::{Sparse, to_array};
 use call::{Options, run};
+use exceptions::exception;
 use model::Model;
 use solved::{Handle, Solved};
 
@@ -103,7 +104,15 @@ fn simulate<'py>(
     fields.set_item("cost", simulation.cost())?;
     fields.set_item("predicted_cost", simulation.predicted_cost())?;
     fields.set_item("overflowed", simulation.overflowed())?;
+    fields.set_item("initial_correction", simulation.initial_correction())?;
     Ok(fields)
+}
+
+/// A and E of the structure with this M, damping and K.
+#[pyfunction]
+fn first_order(mass: &Sparse, damping: Option<&Sparse>, stiffness: &Sparse) -> PyResult<(Sparse, Sparse)> {
+    let structure = SecondOrder::new(&mass.0, damping.map(|it| &it.0 as _), &stiffness.0).map_err(exception)?;
+    Ok((Sparse(structure.a().clone()), Sparse(structure.mass().clone())))
 }
 
 #[pymodule]
@@ -111,6 +120,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<Sparse>()?;
     module.add_class::<Handle>()?;
+    module.add_function(wrap_pyfunction!(first_order, module)?)?;
     module.add_function(wrap_pyfunction!(lqr, module)?)?;
     module.add_function(wrap_pyfunction!(kalman, module)?)?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;

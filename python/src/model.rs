@@ -19,6 +19,7 @@ pub struct Model {
     pub a: Operator,
     pub mass: Option<Operator>,
     pub quadratic: Option<Operator>,
+    pub projected_inverse: Option<Operator>,
     pub shifted_solve: Option<Py<PyAny>>,
     pub preconditioner: Option<Py<PyAny>>,
     #[pyo3(from_py_with = matrices)]

@@ -41,7 +41,7 @@ def operator(matvec: Any, rmatvec: Any = None) -> Any:
         ({"C": np.nan * M.C}, ValueError, "C has NaN in row 1, column 1"),
         ({"C": None}, ValueError, "the state has no cost"),
         ({"R": -np.eye(2)}, ValueError, "R is not positive definite"),
-        ({"E": sp.diags(np.arange(float(N)))}, np.linalg.LinAlgError, "singular"),
+        (dict.fromkeys("AE", sp.diags(np.arange(float(N)))), np.linalg.LinAlgError, "singular"),
         ({"Q": sp.eye(10**6)}, MemoryError, "give a factor"),
         ({"horizon": -1}, ValueError, "the horizon is"),
         ({"tol": 0}, ValueError, "the tolerance is 0"),

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::difference::{Difference, History, Regularity};
 use super::residual::{fine_residual, outlasting_share};
-use super::zeros::unstable_zeros;
+use super::zeros::{fast_feedback, unstable_zeros};
 use super::{ModeSearch, residual_bound};
 use crate::Result;
 use crate::galerkin::{Convergence, ErrorEstimator, Estimated};
@@ -77,7 +77,9 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
             let exact = unreached && space.basis.is_decoupled()?;
             return Ok(if exact { Errors::default() } else { least });
         }
-        let (rows, resolved) = (space.basis.pencil.rows(), space.resolves_time_scales());
+        // Under such feedback, the slow modes are the model's zeros, and need not be diffusive.
+        let resolved = space.resolves_time_scales() && fast_feedback(space, now)?.is_none();
+        let rows = space.basis.pencil.rows();
         let difference = rows.settle(self.history.difference(now, Regularity::of(space)))?;
         let guard = |residuals: [f64; 2]| match difference {
             _ if at_rounding_level => Errors::default(),
@@ -89,6 +91,26 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
             _ => residual_bound(now, residuals),
         };
         let (Difference::Extrapolated(change) | Difference::Unconfirmed(change)) = difference;
+        if std::env::var_os("DBG").is_some() {
+            let r = |e: Errors| now.governing(e).relative_to(now.scale);
+            eprintln!(
+                "DBG t {:.1} k {} diff {:.1e} {:.1e} ex {} guard {:.1e} {:.1e} res {:.1e} floor {:.1e} scale {:.2e}",
+                std::time::SystemTime::now()
+                    .duration_since(std::time::UNIX_EPOCH)
+                    .unwrap()
+                    .as_secs_f64()
+                    % 1000.0,
+                now.columns(),
+                r(change).value,
+                r(change).gain,
+                matches!(difference, Difference::Extrapolated(_)),
+                r(guard(now.residuals())).value,
+                r(guard(now.residuals())).gain,
+                now.residual(),
+                now.floor(),
+                now.scale.value
+            );
+        }
         let mut errors = change.max(guard(now.residuals())).agreed(rows)?.max(least);
         // The tests for transport and for unstable modes are dear, so only a likely result gets them.
         if now.measure(errors.whole, self.target) <= self.target.tolerance {

@@ -10,6 +10,16 @@ use crate::linalg::{Matrix, Scalar};
 use crate::riccati::{ExplicitEquation, Projection, Trajectory};
 use crate::subspace::SearchSpace;
 
+/// The projected feedback at the end of `now`, if it is faster than every mode of the model.
+pub(super) fn fast_feedback<T: Scalar>(
+    space: &SearchSpace<'_, '_, T>,
+    now: &Trajectory<T>,
+) -> Result<Option<Matrix<T>>> {
+    let (pencil, k) = (space.basis.pencil, now.columns());
+    let feedback = space.basis.projected().resized(k, k).minus(&now.closed_loop());
+    Ok(pencil.rows().all(feedback.norm() > pencil.properties().fastest_rate)?.then_some(feedback))
+}
+
 /// The growing modes of the whole closed loop at the end of `now`, which its projection on `space`
 /// does not have. There is no search unless the feedback is faster than the model.
 pub(super) fn unstable_zeros<T: Scalar>(
@@ -20,11 +30,9 @@ pub(super) fn unstable_zeros<T: Scalar>(
 ) -> Result<UnstableModes> {
     let (pencil, k, b) = (equation.pencil, now.columns(), &now.reduced.equation.b);
     let (dense, rows) = (pencil.dense(), pencil.rows());
-    let closed = now.closed_loop();
-    let feedback = space.basis.projected().resized(k, k).minus(&closed);
-    if !(equation.has_inputs() && rows.all(feedback.norm() > pencil.properties().fastest_rate)?) {
+    let Some(feedback) = fast_feedback(space, now)?.filter(|_| equation.has_inputs()) else {
         return Ok(UnstableModes::default());
-    }
+    };
     let in_states = |coefficients: Matrix<T>| -> Result<Matrix<T>> {
         let vectors = space.basis.vectors().column_range(0..k);
         Ok(dense.tall_mul(vectors, &rows.agree_on(Ok(coefficients))?))
@@ -41,7 +49,7 @@ pub(super) fn unstable_zeros<T: Scalar>(
     })?;
     let modes = modes.settled();
     Ok(match modes.rate() > 0.0 {
-        true => modes.apart_from(rows.agree_on_values(dense.eigenvalues(&closed))?),
+        true => modes.apart_from(rows.agree_on_values(dense.eigenvalues(&now.closed_loop()))?),
         false => modes,
     })
 }

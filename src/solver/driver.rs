@@ -156,6 +156,13 @@ impl<T: Scalar> Driver<'_, '_, T> {
         while let Some(attempt) = situation.next(&tried).filter(|_| !self.monitor.is_cancelled()) {
             let explicit = balanced.as_ref().filter(|_| attempt.balanced).unwrap_or(&own);
             let (index, result) = (tried.len(), self.attempt(explicit, attempt));
+            if std::env::var_os("DBG").is_some() {
+                eprintln!(
+                    "DBG {:?} {:?}",
+                    attempt,
+                    result.as_ref().map(summary).map_err(Error::kind)
+                );
+            }
             tried.push((attempt, result.as_ref().map(summary).map_err(Error::kind)));
             match result {
                 Ok(result) if situation.best(&tried) == Some(index) => {

@@ -4,6 +4,7 @@ mod commands;
 mod endings;
 mod refusals;
 mod shared;
+mod structures;
 
 use std::fs;
 use std::path::PathBuf;

@@ -16,6 +16,8 @@ mod cli;
 mod conformance;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod decay;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod descriptor;
 #[cfg(feature = "io")]
 mod destinations;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
@@ -42,6 +44,8 @@ mod properties;
 mod refusals;
 #[cfg(all(feature = "io", any(feature = "faer", feature = "nalgebra")))]
 mod results;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod second_order;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod simulation;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]

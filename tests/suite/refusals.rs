@@ -67,25 +67,6 @@ fn nan_and_infinity_are_located() {
 }
 
 #[test]
-fn a_singular_mass_matrix_is_refused() {
-    let (a, b, c) = model();
-    let dependent = Matrix::from_rows(&[[0.1, 0.2, 0.3], [0.4, 0.5, 0.6], [0.7, 0.8, 0.9]]);
-    let floating = Matrix::from_rows(&[[0.1, -0.1, 0.0], [-0.1, 0.4, -0.3], [0.0, -0.3, 0.3]]);
-    for mass in [
-        Matrix::zeros(3, 3),
-        Matrix::from_fn(3, 3, |i, j| f64::from(i == j && i < 2)),
-        dependent,
-        floating,
-    ] {
-        refused(
-            Solver::new().lqr(&Lqr::new(System::new(&a).mass(&mass), &b, &c), 1.0),
-            ErrorKind::Singular,
-            "E is singular",
-        );
-    }
-}
-
-#[test]
 fn weights_must_be_definite_and_symmetric_but_only_up_to_rounding() {
     let ((a, b, c), solve) = (model(), |problem: Lqr<'_>| Solver::new().lqr(&problem, 1.0));
     let with_r =

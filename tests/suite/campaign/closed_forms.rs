@@ -31,6 +31,7 @@ fn mixed(modes: &[Mode], horizon: f64) -> (Problem, Samples) {
     let v = Matrix::from_fn(n, n, |i, j| f64::from(j == i || j == i + 1 && i % 2 == 0));
     let problem = Problem {
         kind: 0,
+        algebraic: None,
         a: product(&u, &product(&diagonal(&|mode| mode[0]), &v)),
         mass: Some(product(&u, &v)),
         // Twice the input at four times the weight halves the gain.
@@ -112,7 +113,17 @@ fn reference_is_exact_for_a_fast_rotation() {
     let one = || Matrix::identity(2);
     let (a, z) = (Matrix::from_rows(&[[0.0, 1e9], [-1e9, 0.0]]), Matrix::zeros(2, 0));
     let horizon = INTERVALS as f64;
-    let problem = Problem { kind: 0, a, mass: None, b: one(), c: one(), r: one(), z, horizon };
+    let problem = Problem {
+        kind: 0,
+        algebraic: None,
+        a,
+        mass: None,
+        b: one(),
+        c: one(),
+        r: one(),
+        z,
+        horizon,
+    };
     let values: Vec<Matrix> = (0..=INTERVALS)
         .map(|t| Matrix::from_fn(2, 2, |i, j| f64::from(i == j) * (horizon - t as f64).tanh()))
         .collect();

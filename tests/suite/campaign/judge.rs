@@ -7,7 +7,7 @@ use krylov_dre::{
 };
 
 use super::measure::{INTERVALS, Measure, Samples};
-use super::problems::{Problem, ROUNDED_PRODUCTS, SINGLE_EXTREMES, generate, kind};
+use super::problems::{CIRCUIT, Problem, ROUNDED_PRODUCTS, SINGLE_EXTREMES, generate, kind};
 use super::reference::{Reference, reference};
 use crate::support::{formed, spectral_norm};
 
@@ -78,7 +78,8 @@ pub fn setup(seed: u64) -> Setup {
             [1e-2, 1e-4, 1e-6, 1e-8][random.usize(..4)]
         },
         steps: if variant < 2 { random.usize(2..8) } else { 1 },
-        matrix_free: variant == 2 || rounded,
+        // The constraints of a singular E are found from stored entries.
+        matrix_free: (variant == 2 && kind(seed) < CIRCUIT) || rounded,
         max_columns: (variant == 3).then_some(36),
     }
 }

@@ -10,6 +10,10 @@ pub const INTERVALS: usize = 5;
 /// A smaller norm counts as this one, since underflow leaves it no relative accuracy.
 const LEAST_NORM: f64 = 1e-250;
 
+/// So does a norm below this share of the largest, since the reference drops entries that are not much
+/// smaller.
+const LEAST_SHARE: f64 = 1e-100;
+
 /// P and K at the output times, rising from 0 to the horizon.
 #[derive(Clone)]
 pub struct Samples {
@@ -39,12 +43,13 @@ impl Measure {
             return f64::INFINITY;
         }
         let norms: Vec<f64> = expected.iter().map(norm).collect();
+        let least = norms.iter().map(|norm| LEAST_SHARE * norm).fold(LEAST_NORM, f64::max);
         let errors = result.iter().zip(expected).enumerate().map(|(i, (result, expected))| {
             let counted = match self {
                 Self::WholeHorizon => &norms[..],
                 Self::Onwards => &norms[..=i],
             };
-            norm(&sum(result, -1.0, expected)) / counted.iter().copied().fold(LEAST_NORM, f64::max)
+            norm(&sum(result, -1.0, expected)) / counted.iter().copied().fold(least, f64::max)
         });
         errors.fold(0.0, f64::max)
     }

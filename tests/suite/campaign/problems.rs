@@ -4,11 +4,12 @@ use fastrand::Rng;
 use krylov_dre::{Matrix, SparseMatrix};
 
 use super::chains::chain;
+use super::constrained::{self, Algebraic};
 use super::elements::{self, Penalised};
 use super::plant::{Plant, decades, scale, signed};
-use super::{contrasts, small};
+use super::{contrasts, small, structures};
 
-pub const KINDS: [&str; 27] = [
+pub const KINDS: [&str; 32] = [
     "diffusion with a mass matrix",
     "convection",
     "non-normal chain",
@@ -36,13 +37,21 @@ pub const KINDS: [&str; 27] = [
     "ill-conditioned mass",
     "composite of two conductors",
     "resonance mixed with fast modes",
+    "circuit, of index 1",
+    "constrained flow, of index 2",
+    "constrained mechanism, of index 3",
+    "structure",
+    "structure with massless parts",
 ];
 
 const CHAINS: usize = 15;
 /// From each of these seeds on, so many kinds take turns. A new kind gets a new range, so that a seed
 /// keeps its problem.
-const RANGES: [(u64, usize); 3] = [(0, CHAINS), (1_000_000, 24), (ALL_KINDS_FROM, KINDS.len())];
-pub const ALL_KINDS_FROM: u64 = 2_000_000;
+const RANGES: [(u64, usize); 4] =
+    [(0, CHAINS), (1_000_000, 24), (2_000_000, CIRCUIT), (ALL_KINDS_FROM, KINDS.len())];
+pub const ALL_KINDS_FROM: u64 = 3_000_000;
+/// The first of the kinds with a singular E or of second order.
+pub const CIRCUIT: usize = 27;
 /// The kind whose A is a matrix-free operator that rounds to `f32`.
 pub const ROUNDED_PRODUCTS: usize = 21;
 /// The most decades of rescaling that suit `f32`.
@@ -52,6 +61,7 @@ pub struct Problem {
     pub kind: usize,
     pub a: Matrix,
     pub mass: Option<Matrix>,
+    pub algebraic: Option<Algebraic>,
     pub b: Matrix,
     pub c: Matrix,
     pub r: Matrix,
@@ -89,14 +99,25 @@ fn plant(random: &mut Rng, kind: usize, single: bool) -> Plant {
     }
 }
 
+fn with_constraints(random: &mut Rng, kind: usize, single: bool) -> (Plant, Option<Algebraic>) {
+    let model = match kind.checked_sub(CIRCUIT) {
+        None => return (plant(random, kind, single), None),
+        Some(0) => constrained::circuit(random),
+        Some(1) => constrained::flow(random),
+        Some(2) => structures::mechanism(random),
+        Some(massless) => return structures::structure(random, massless == 4, single),
+    };
+    constrained::scrambled(random, model, single)
+}
+
 /// The problem for a seed. `extremes` is the most decades by which a matrix is rescaled; if it suits
 /// `f32`, so do the penalties.
 pub fn generate(seed: u64, extremes: f64) -> Problem {
     let random = &mut Rng::with_seed(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15));
     let kind = kind(seed);
     let extremes = if kind == ROUNDED_PRODUCTS { extremes.min(SINGLE_EXTREMES) } else { extremes };
-    let Plant { mut a, mut mass, mut b, mut c, z, mut horizon } =
-        plant(random, kind, extremes <= SINGLE_EXTREMES);
+    let (Plant { mut a, mut mass, mut b, mut c, z, mut horizon }, algebraic) =
+        with_constraints(random, kind, extremes <= SINGLE_EXTREMES);
     let (n, outputs, mut r) = (a.rows(), c.columns(), Matrix::identity(b.columns()));
     match random.usize(..20) {
         0 => scale(&mut b, 0.0),
@@ -107,6 +128,10 @@ pub fn generate(seed: u64, extremes: f64) -> Problem {
             let extra = match random.usize(..3) {
                 0 => vec![0.0; n],
                 1 => c.column(0).to_vec(),
+                // An output that sees every state might see the derivative of an input.
+                _ if algebraic.is_some() => {
+                    c.column(0).iter().map(|it| 1e-11 * it * signed(random)).collect()
+                }
                 _ => (0..n).map(|_| 1e-11 * signed(random)).collect(),
             };
             c = Matrix::from_vec(n, outputs + 1, [c.as_slice(), &extra].concat());
@@ -134,5 +159,5 @@ pub fn generate(seed: u64, extremes: f64) -> Problem {
     if kind == ROUNDED_PRODUCTS {
         a = a.cast::<f32>().cast();
     }
-    Problem { kind, a, mass, b, c: c.transpose(), r, z, horizon }
+    Problem { kind, a, mass, algebraic, b, c: c.transpose(), r, z, horizon }
 }

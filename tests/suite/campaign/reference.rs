@@ -1,12 +1,14 @@
 //! A dense solution of the regulator problem that shares no code with the solver.
 //!
 //! With M = E⁻¹ A, S = E⁻¹ B R⁻¹ Bᵀ E⁻ᵀ and Q = Cᵀ C, the cost to go obeys
-//! Ẋ = Mᵀ X + X M + Q − X S X in the time to go, from X = Z Zᵀ, and K = R⁻¹ Bᵀ E⁻ᵀ X.
+//! Ẋ = Mᵀ X + X M + Q − X S X in the time to go, from X = Z Zᵀ, and K = R⁻¹ Bᵀ E⁻ᵀ X. A singular E is
+//! first projected away, with the null spaces that the generator knows.
 
 use fastrand::Rng;
 use krylov_dre::Matrix;
 
 use super::arithmetic::Dense;
+use super::constrained::Algebraic;
 use super::measure::{INTERVALS, Measure, Samples};
 use super::problems::Problem;
 
@@ -74,13 +76,29 @@ fn run<const WIDE: bool>(problem: &Problem, varied: bool) -> Run {
         let exact = Dense::<WIDE>::exactly(matrix);
         if varied { exact.disturbed(random) } else { exact }
     };
-    let [mut m, mut b, c, r, z] =
+    let [mut m, mut b, mut c, mut r, mut z] =
         [&problem.a, &problem.b, &problem.c, &problem.r, &problem.z].map(&mut load);
-    if let Some(mass) = problem.mass.as_ref().map(load) {
-        (m, b) = (mass.solve(&m).flushed(), mass.solve(&b));
+    let mut feedthrough = None;
+    match (problem.mass.as_ref().map(load), &problem.algebraic) {
+        (Some(mass), Some(algebraic)) => {
+            let [projector, inverse, instant] = resolvent_at_infinity(&m, &mass, algebraic);
+            let d = &c * &(&instant * &b);
+            (m, b, c) = ((&inverse * &m).flushed(), &inverse * &b, &c * &projector);
+            (r, z) = (&r + &(&d.transpose() * &d), &projector.transpose() * &z);
+            feedthrough = Some(d);
+        }
+        (Some(mass), None) => (m, b) = (mass.solve(&m).flushed(), mass.solve(&b)),
+        (None, _) => {}
     }
     let to_gain = r.solve(&b.transpose());
-    let (s, q) = (&b * &to_gain, &c.transpose() * &c);
+    let (s, mut q) = (&b * &to_gain, &c.transpose() * &c);
+    let offset = feedthrough.map(|d| {
+        let cross = &d.transpose() * &c;
+        let offset = r.solve(&cross);
+        (m, q) = (&m - &(&b * &offset), &q - &(&cross.transpose() * &offset));
+        offset
+    });
+    let gain = |x: &Dense<WIDE>| offset.iter().fold(&to_gain * x, |gain, offset| &gain + offset);
 
     // The first term that the polynomial leaves out is below ε times the first that it keeps.
     let factorial: f64 = (1..=DEGREE + 1).map(f64::from).product();
@@ -109,10 +127,38 @@ fn run<const WIDE: bool>(problem: &Problem, varied: bool) -> Run {
         values.push(x);
     }
     let samples = Samples {
-        gains: values.iter().rev().map(|x| (&to_gain * x).rounded()).collect(),
+        gains: values.iter().rev().map(|x| gain(x).rounded()).collect(),
         values: values.iter().rev().map(Dense::rounded).collect(),
     };
     Run { samples, blur: Dense::<WIDE>::EPSILON * overlap }
+}
+
+/// Π, E⁻ and M₀ in (s E − A)⁻¹ = … + M₀ + E⁻ / s + …, from chains that span the infinite eigenspaces.
+fn resolvent_at_infinity<const WIDE: bool>(
+    a: &Dense<WIDE>,
+    e: &Dense<WIDE>,
+    Algebraic { kernels, index }: &Algebraic,
+) -> [Dense<WIDE>; 3] {
+    let [left, right] = kernels.each_ref().map(Dense::<WIDE>::exactly);
+    let bordered = e + &(&left * &right.transpose()).scaled(e.norm(), 1.0);
+    let chain = |first: Dense<WIDE>, a: &Dense<WIDE>, bordered: &Dense<WIDE>| {
+        let (mut all, mut last) = (first.clone(), first);
+        for _ in 1..*index {
+            last = bordered.solve(&(a * &last));
+            last = last.scaled(all.norm(), last.norm());
+            all = all.beside(&last);
+        }
+        all
+    };
+    let (u, w) = (
+        chain(left, &a.transpose(), &bordered.transpose()).transpose(),
+        chain(right, a, &bordered),
+    );
+    let instant = (&w * &(&u * &(a * &w)).solve(&u)).scaled(-1.0, 1.0);
+    let projector = (&instant * a).shifted(1.0);
+    let invertible = &(e * &projector) + &(a * &(&instant * a)).scaled(e.norm(), a.norm());
+    let inverse = invertible.transpose().solve(&projector.transpose()).transpose();
+    [projector.flushed(), inverse.flushed(), instant.flushed()]
 }
 
 /// The flow over one step, X ↦ P + Fᵀ X (I + G X)⁻¹ F.

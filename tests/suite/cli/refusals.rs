@@ -55,7 +55,7 @@ fn a_bad_matrix_is_refused_with_its_name_and_the_cause() {
         ("B", "1 0", "its transpose would fit"),
         ("B", "1;2;3", "B has 3 rows but A is 2 × 2"),
         ("C", "inf 1", "line 1"),
-        ("E", "1 1;1 1", "E is singular"),
+        ("E", "0 0;0 0", "no dynamics"),
         ("E", "1", "E is 1 × 1"),
         ("R", "-1", "R is not positive definite"),
         ("D", "1 2", "D is 1 × 2"),

@@ -25,11 +25,10 @@ fn every_form_of_the_rail_gives_the_same_gains() {
 
 #[test]
 #[ignore = "needs ../shared"]
-fn the_constrained_model_is_read_and_then_refused_for_its_singular_mass() {
+fn the_constrained_model_is_read_with_its_structure() {
     let desk = Desk::with(&[]);
-    assert!(run(&desk, "info", "files/g600.mat", 0).0.contains("1201 × 1201"));
-    assert!(run(&desk, "lqr --horizon 1", "files/g600.mat", 2).1.contains("E is singular"));
-    assert!(desk.names().is_empty());
+    let (out, _) = run(&desk, "info", "files/g600.mat", 0);
+    assert!(out.contains("1201 × 1201") && out.contains("index 3, with 1198 dynamic"), "{out}");
 }
 
 #[test]
