@@ -1,5 +1,6 @@
 //! The Kalman–Bucy filter.
 
+use super::feedthrough::{Square, of_algebraic_states};
 use super::weights;
 use crate::linalg::validate::{Shape, check_thin};
 use crate::linalg::{Dense, DenseKernels, Matrix, Rows, Scalar};
@@ -94,18 +95,18 @@ impl<'a, T: Scalar> Kalman<'a, T> {
             .map(|v| weights::symmetric("V", v, outputs, "output"))
             .transpose()?;
         let v = given.unwrap_or_else(|| Matrix::identity(outputs));
-        let intensity =
-            |factor: &Option<Matrix<T>>| factor.clone().unwrap_or_else(|| Matrix::identity(noises));
-        let fed = feedthrough.map(|d| dense.mul(d, &intensity(&noise_factor)).transpose());
-        let (mut total, mut cross) = (v.clone(), Matrix::zeros(n, 0));
-        fed.iter().for_each(|d| dense.add_mul(&mut total, 1.0, d.t(), d));
-        let root = weights::inverse_factor(dense, "V", total, "every measurement must have noise")?;
-        if let Some(d) = &fed {
-            let factor = intensity(&noise_factor);
-            cross = dense.mul(&self.noise_input, &dense.mul(&factor, &dense.mul(d, &root)));
-            noise_factor =
-                Some(dense.mul(&factor, &weights::unreached_outputs(dense, d, &v, &root)?));
-        }
+        let meaning = "every measurement must have noise";
+        let (root, cross, condition) = match feedthrough {
+            Some(d) => {
+                let factor = noise_factor.unwrap_or_else(|| Matrix::identity(noises));
+                let square =
+                    Square::new(dense, &dense.mul(d, &factor).transpose(), &v, ["V"; 2], meaning)?;
+                noise_factor = Some(dense.mul(&factor, &square.unreached));
+                let cross = dense.mul(&self.noise_input, &dense.mul(&factor, &square.reached));
+                (square.root, cross, square.condition)
+            }
+            None => (weights::inverse_factor(dense, "V", v, meaning)?, Matrix::zeros(n, 0), 0.0),
+        };
         let mut initial = self.initial_factor.clone().unwrap_or_else(|| Matrix::zeros(n, 0));
         check_thin("Z", &initial, Shape::Tall, n)?;
         if let Some(covariance) = &self.initial_covariance {
@@ -118,7 +119,15 @@ impl<'a, T: Scalar> Kalman<'a, T> {
         let equation = Equation::new(self.system, &self.noise_input)
             .initial_factor(initial)
             .quadratic_factor(dense.mul(self.output.t(), &root));
-        Ok((Equation { cross, gain_map: Some(root), ..equation }, noise_factor))
+        Ok((
+            Equation {
+                cross,
+                weight_error: T::EPSILON * condition,
+                gain_map: Some(root),
+                ..equation
+            },
+            noise_factor,
+        ))
     }
 }
 
@@ -134,12 +143,13 @@ impl<B: DenseKernels> Solver<'_, B> {
             weights::finish(dense, &rows, problem.equation(dense, feedthrough))
         };
         let revise = |pencil: &dyn Pencil<B::Scalar>| {
-            let outputs = problem.output.transpose();
-            let Some(response) = pencil.instant_response(&problem.noise_input, &outputs)? else {
+            let found =
+                of_algebraic_states(pencil, &problem.noise_input, &problem.output.transpose())?;
+            let Some((feedthrough, blur)) = found.filter(|it| it.0.max_abs() != 0.0) else {
                 return Ok(None);
             };
-            let feedthrough = rows.inner(dense, &[outputs.view()], response.view())?.cast();
-            (feedthrough.max_abs() != 0.0).then(|| state(Some(&feedthrough))).transpose()
+            let revised = state(Some(&feedthrough))?;
+            Ok(Some(Equation { weight_error: blur * revised.weight_error, ..revised }))
         };
         let outcome =
             self.solve_at(&state(None)?, &revise, self.settings.schedule.times(horizon))?;

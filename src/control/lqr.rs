@@ -1,5 +1,6 @@
 //! The finite-horizon linear-quadratic regulator.
 
+use super::feedthrough::{Square, condition, of_algebraic_states};
 use super::{Controller, weights};
 use crate::Result;
 use crate::linalg::validate::{Shape, check_thin};
@@ -196,18 +197,40 @@ impl<'a, T: Scalar> Lqr<'a, T> {
             .map(|r| weights::symmetric("R", r, inputs, "input"))
             .transpose()?;
         let r = given.unwrap_or_else(|| Matrix::identity(inputs));
-        let (mut total, mut source) = (r.clone(), self.output.transpose());
-        let mut cross = self.cross_weight.clone();
-        if let Some(d) = &self.feedthrough {
-            dense.add_mul(&mut total, 1.0, d.t(), d);
-            dense.add_mul(cross.get_or_insert_with(|| Matrix::zeros(n, inputs)), 1.0, &source, d);
-        }
+        let in_full = self.state_weight.is_some() || self.cross_weight.is_some();
+        let (mut source, meaning) = (self.output.transpose(), "every input must have a cost");
         let name = if self.feedthrough.is_some() { "R + Dᵀ D" } else { "R" };
-        let root = weights::inverse_factor(dense, name, total, "every input must have a cost")?;
-        let cross = cross.map_or_else(|| Matrix::zeros(n, 0), |cross| dense.mul(&cross, &root));
-
-        let mut unreached = None;
-        if self.state_weight.is_some() || self.cross_weight.is_some() {
+        let (root, cross, unreached, condition) = match &self.feedthrough {
+            Some(d) if !in_full => {
+                let square = Square::new(dense, d, &r, ["R", name], meaning)?;
+                (
+                    square.root,
+                    dense.mul(&source, &square.reached),
+                    Some(square.unreached),
+                    square.condition,
+                )
+            }
+            feedthrough => {
+                let (mut total, mut cross) = (r, self.cross_weight.clone());
+                if let Some(d) = feedthrough {
+                    dense.add_mul(&mut total, 1.0, d.t(), d);
+                    dense.add_mul(
+                        cross.get_or_insert_with(|| Matrix::zeros(n, inputs)),
+                        1.0,
+                        &source,
+                        d,
+                    );
+                }
+                let root = weights::inverse_factor(dense, name, total, meaning)?;
+                let cross =
+                    cross.map_or_else(|| Matrix::zeros(n, 0), |cross| dense.mul(&cross, &root));
+                // The sum has squared the condition of D.
+                let condition =
+                    feedthrough.as_ref().map_or(0.0, |d| condition(dense, d, &root).powi(2));
+                (root, cross, None, condition)
+            }
+        };
+        if in_full {
             weights::check_order("Q", n)?;
             let given = self
                 .state_weight
@@ -220,8 +243,6 @@ impl<'a, T: Scalar> Lqr<'a, T> {
                 (q.max_abs(), if cross.columns() > 0 { "Q − N R⁻¹ Nᵀ" } else { "Q" });
             dense.add_mul(&mut q, -1.0, &cross, cross.t());
             source = weights::factor(dense, name, &q, scale)?;
-        } else if let Some(d) = &self.feedthrough {
-            unreached = Some(weights::unreached_outputs(dense, d, &r, &root)?);
         }
         let mut terminal = self.terminal_factor.clone().unwrap_or_else(|| Matrix::zeros(n, 0));
         if let Some(weight) = &self.terminal_weight {
@@ -231,6 +252,7 @@ impl<'a, T: Scalar> Lqr<'a, T> {
         let equation = equation.quadratic_factor(dense.tall_mul(self.input.view(), &root));
         let equation = Equation {
             cross,
+            weight_error: T::EPSILON * condition,
             gain_map: Some(root),
             orientation: Orientation::Transposed,
             lift: Lift::Mass,
@@ -262,15 +284,15 @@ impl<B: DenseKernels> Solver<'_, B> {
             false => stated?,
         };
         let revise = |pencil: &dyn Pencil<B::Scalar>| {
+            let mut blur = 1f64;
             let finite = problem.finite_part(|v| {
-                let response = pencil.instant_response(v, &problem.input)?;
-                response
-                    .map(|it| {
-                        Ok(rows.inner(&settings.dense, &[it.view()], problem.input.view())?.cast())
-                    })
-                    .transpose()
+                let found = of_algebraic_states(pencil, v, &problem.input)?;
+                blur = found.iter().fold(blur, |blur, it| blur.max(it.1));
+                Ok(found.map(|it| it.0.transpose()))
             })?;
-            finite.as_ref().or(provisional.then_some(problem)).map(state).transpose()
+            let revised =
+                finite.as_ref().or(provisional.then_some(problem)).map(state).transpose()?;
+            Ok(revised.map(|it| Equation { weight_error: blur * it.weight_error, ..it }))
         };
         let outcome = self.solve_at(&equation, &revise, settings.schedule.times_to_go(horizon))?;
         let times = settings.schedule.times(horizon)?;

@@ -148,20 +148,3 @@ pub(super) fn inverse_factor<T: Scalar>(
     }
     Ok(dense.lower_solve(&lower, Matrix::identity(weight.rows()))?.transpose())
 }
-
-/// F with F Fᵀ = I − D (R + Dᵀ D)⁻¹ Dᵀ, where `root` is U.
-///
-/// That matrix is Jᵀ J + Gᵀ R G with G = U Uᵀ Dᵀ and J = I − D G: a sum, which keeps its digits where
-/// the difference would cancel because R is small beside Dᵀ D.
-pub(super) fn unreached_outputs<T: Scalar>(
-    dense: &Dense<T>,
-    d: &Matrix<T>,
-    r: &Matrix<T>,
-    root: &Matrix<T>,
-) -> Result<Matrix<T>> {
-    let g = dense.mul(root, dense.mul(d, root).t());
-    let mut factor = Matrix::identity(d.rows());
-    dense.add_mul(&mut factor, -1.0, d, &g);
-    factor.append_columns(dense.mul(g.t(), &self::factor(dense, "R", r, r.max_abs())?).view());
-    Ok(dense.qr(&factor.transpose()).1.transpose())
-}

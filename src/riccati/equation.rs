@@ -25,6 +25,8 @@ pub struct Equation<'a, T: Scalar = f64> {
     pub(crate) quadratic: Option<&'a dyn LinearOperator<T>>,
     /// N, with as many columns as B or none. It turns A into A − N Bᵀ, and adds Nᵀ to the gain.
     pub(crate) cross: Matrix<T>,
+    /// The relative error that a feedthrough has left in these matrices.
+    pub(crate) weight_error: f64,
     /// The gain is this matrix times Bᵀ X, where it is given.
     pub(crate) gain_map: Option<Matrix<T>>,
     pub(crate) orientation: Orientation,
@@ -44,6 +46,7 @@ impl<'a, T: Scalar> Equation<'a, T> {
             input: none.clone(),
             quadratic: None,
             cross: none,
+            weight_error: 0.0,
             gain_map: None,
             orientation: Orientation::Plain,
             lift: Lift::Identity,

@@ -48,6 +48,11 @@ impl<'a, T: Scalar> ExplicitEquation<'a, T> {
         self.forcing.columns()
     }
 
+    /// See [`Equation::weight_error`].
+    pub fn weight_error(&self) -> f64 {
+        self.given.weight_error
+    }
+
     /// Whether S is given as B Bᵀ, and not as an operator.
     pub fn has_inputs(&self) -> bool {
         self.quadratic.is_none() && self.given.input.columns() > 0

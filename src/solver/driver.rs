@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::plan::{Attempt, Situation, Summary, Tried};
+use super::plan::{Attempt, Metric, Situation, Summary, Tried};
 use super::settings::{Settings, TYPICAL_COLUMNS};
 use crate::linalg::{Rows, Scalar, memory, parallel};
 use crate::monitor::{Monitor, Phase, Shortfall};
@@ -126,10 +126,13 @@ impl<T: Scalar> Driver<'_, '_, T> {
         equation: &Equation<'_, T>,
     ) -> Result<(Option<Space>, Stepped<T>)> {
         let (settings, model) = (self.settings, pencil.properties());
+        let (pencil, energy) =
+            pencil.without_energy().map_or((pencil, None), |it| (it, Some(pencil)));
         let balanced = self.is_one_basis().then(|| pencil.balanced()).flatten();
         let own = ExplicitEquation::new(pencil, equation)?;
-        let balanced = balanced.as_deref().or(pencil.without_energy());
-        let balanced = balanced.map(|it| ExplicitEquation::new(it, equation)).transpose()?;
+        let [balanced, energy] = [balanced.as_deref(), energy]
+            .map(|it| it.map(|it| ExplicitEquation::new(it, equation)));
+        let (balanced, energy) = (balanced.transpose()?, energy.transpose()?);
         let horizon = self.times[self.times.len() - 1];
         let situation = Situation {
             space: self.generator.is_none().then_some(settings.space),
@@ -148,13 +151,15 @@ impl<T: Scalar> Driver<'_, '_, T> {
             hopeless: model.mostly_unstable
                 && is_beyond_control(equation, model.typical_rate * horizon, model.states),
             can_balance: balanced.is_some(),
-            energy: model.energy,
+            has_energy: energy.is_some(),
+            one_basis: self.is_one_basis(),
         };
         situation.check()?;
 
         let (mut tried, mut best, mut errors) = (Vec::<Tried>::new(), None, Vec::new());
         while let Some(attempt) = situation.next(&tried).filter(|_| !self.monitor.is_cancelled()) {
-            let explicit = balanced.as_ref().filter(|_| attempt.balanced).unwrap_or(&own);
+            let other = if attempt.metric == Metric::Energy { &energy } else { &balanced };
+            let explicit = other.as_ref().filter(|_| attempt.metric != Metric::Own).unwrap_or(&own);
             let (index, result) = (tried.len(), self.attempt(explicit, attempt));
             if std::env::var_os("DBG").is_some() {
                 eprintln!(

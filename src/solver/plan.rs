@@ -62,9 +62,19 @@ pub(super) struct Situation {
     pub hopeless: bool,
     /// Whether there is an inner product that balances the states.
     pub can_balance: bool,
-    /// Whether the model's own is an energy. It is then the one for projections, and the other serves the
-    /// full size alone, whose unit vectors it keeps.
-    pub energy: bool,
+    /// Whether there is one of the model's energy.
+    pub has_energy: bool,
+    /// Whether the settings leave no cause for time steps of the solver's own.
+    pub one_basis: bool,
+}
+
+/// The inner product of an attempt. Time steps reckon their errors in the model's own norm, so they have
+/// no other.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Metric {
+    Own,
+    Balanced,
+    Energy,
 }
 
 /// One way of solving a problem.
@@ -72,7 +82,7 @@ pub(super) struct Situation {
 pub(super) struct Attempt {
     /// `None` for the user's generator.
     pub space: Option<Space>,
-    pub balanced: bool,
+    pub metric: Metric,
     /// Whether the projected equation is solved in double-double arithmetic.
     pub extended: bool,
     /// The equal time steps.
@@ -121,22 +131,16 @@ impl Situation {
     }
 
     /// The attempts that suit the problem in so many `steps` and one inner product, the cheapest first.
-    fn candidates(&self, steps: usize, balanced: bool) -> Vec<Attempt> {
-        let mut list = self.spaces(steps, balanced);
-        list.retain(|it| !(self.energy && balanced) || it.space == Some(Space::Full));
-        list
-    }
-
-    fn spaces(&self, steps: usize, balanced: bool) -> Vec<Attempt> {
+    fn candidates(&self, steps: usize, metric: Metric) -> Vec<Attempt> {
         let (n, max_columns, aim) = (self.states, self.max_columns, self.tolerance);
-        // Time steps reckon their errors in the model's own norm, so they keep its inner product.
-        if balanced && !(self.can_balance && steps == 1) {
+        let may_shorten = metric == Metric::Own;
+        let exists = if metric == Metric::Energy { self.has_energy } else { self.can_balance };
+        if !(may_shorten || (exists && steps == 1)) {
             return Vec::new();
         }
-        let may_shorten = !balanced;
         let within = |space| Attempt {
             space,
-            balanced,
+            metric,
             extended: false,
             steps,
             max_columns,
@@ -165,6 +169,27 @@ impl Situation {
         list
     }
 
+    /// The attempts in so many `steps`, in every inner product.
+    fn in_steps(&self, steps: usize) -> Vec<Attempt> {
+        // Balancing can do harm, as on a chain of integrators, so the model's own inner product follows.
+        let plain = [Metric::Balanced, Metric::Own].map(|it| self.candidates(steps, it)).concat();
+        let mut list = self.candidates(steps, Metric::Energy);
+        if list.is_empty() {
+            return plain;
+        }
+        // A structure is projected in its energy. At full size, the unit vectors round less.
+        let is_full = |it: &Attempt| it.space == Some(Space::Full);
+        if let Some((at, &unmixed)) =
+            list.iter().position(is_full).zip(plain.iter().find(|it| is_full(it)))
+        {
+            list.insert(at, unmixed);
+        }
+        list.extend(
+            plain.into_iter().filter(|it| !self.one_basis && it.may_shorten && !is_full(it)),
+        );
+        list
+    }
+
     /// Whether an attempt ended for a reason that more columns in its space would not cure.
     fn is_final(&self, (attempt, ending): &Tried) -> bool {
         let brief = attempt.max_columns < self.max_columns;
@@ -186,7 +211,7 @@ impl Situation {
 
     /// The projection that shows whether a hopeless problem has any correct digit after all.
     fn brief_look(&self) -> Option<Attempt> {
-        let mut candidates = self.candidates(self.steps, false).into_iter();
+        let mut candidates = self.candidates(self.steps, Metric::Own).into_iter();
         let max_columns = self.max_columns.min(self.data_columns + HOPELESS_COLUMNS);
         let projected = candidates.find(|it| it.space != Some(Space::Full))?;
         Some(Attempt { max_columns, may_shorten: false, ..projected })
@@ -195,9 +220,9 @@ impl Situation {
     /// The attempts in double-double arithmetic, after a `best` one that missed, or none with a result.
     fn extended(&self, best: Option<&Tried>) -> Vec<Attempt> {
         let (max_columns, aim) = (self.max_columns.min(EXTENDED_COLUMNS), self.tolerance);
-        let extended = |space, balanced, max_columns| Attempt {
+        let extended = |space, metric, max_columns| Attempt {
             space,
-            balanced,
+            metric,
             extended: true,
             steps: 1,
             max_columns,
@@ -210,12 +235,12 @@ impl Situation {
         match best {
             // The unit vectors add no rounding of their own, so they are best whatever space was asked for.
             _ if self.states <= max_columns && !self.distributed => {
-                let balances =
-                    [self.energy, !self.energy].into_iter().filter(|&it| self.can_balance || !it);
-                balances.map(|it| extended(Some(Space::Full), it, self.max_columns)).collect()
+                let metrics =
+                    [Metric::Own].into_iter().chain(self.can_balance.then_some(Metric::Balanced));
+                metrics.map(|it| extended(Some(Space::Full), it, self.max_columns)).collect()
             }
             Some((attempt, Ok(it))) if rounds(it) && it.columns < max_columns && it.steps == 1 => {
-                vec![extended(attempt.space, attempt.balanced, max_columns)]
+                vec![extended(attempt.space, attempt.metric, max_columns)]
             }
             _ => Vec::new(),
         }
@@ -233,7 +258,7 @@ impl Situation {
                 _ => {}
             }
         }
-        let is_first_run = |it: &Attempt| self.candidates(it.steps, it.balanced).contains(it);
+        let is_first_run = |it: &Attempt| self.candidates(it.steps, it.metric).contains(it);
         if let Some(repeat) =
             tried.last().filter(|it| is_first_run(&it.0)).and_then(|it| self.repeat(it))
         {
@@ -243,7 +268,7 @@ impl Situation {
         let is_pointless = |attempt: &Attempt| {
             tried.iter().any(|earlier| {
                 let projections = ![attempt.space, earlier.0.space].contains(&Some(Space::Full));
-                let manner = |it: &Attempt| (it.balanced, it.extended, it.steps);
+                let manner = |it: &Attempt| (it.metric, it.extended, it.steps);
                 // Late errors alone are not worth the full size, or another inner product.
                 let will_do = earlier.1.is_ok_and(|it| it.usable)
                     && !attempt.extended
@@ -253,13 +278,7 @@ impl Situation {
                         && self.is_final(earlier))
             })
         };
-        // Balancing can do harm, as on a chain of integrators, so the model's own inner product follows.
-        let in_steps = |steps| {
-            let mut list = [true, false].map(|balanced| self.candidates(steps, balanced)).concat();
-            list.sort_by_key(|it| !(self.energy && it.patience.is_some()));
-            list
-        };
-        let mut list = in_steps(self.steps);
+        let mut list = self.in_steps(self.steps);
         let ordinary = &tried[..tried.partition_point(|it| !it.0.extended)];
         let best = self.best(ordinary).map(|index| &ordinary[index]);
         let at_limit = best
@@ -271,7 +290,7 @@ impl Situation {
                 .any(|it| matches!(it.1, Err(ErrorKind::Overflow | ErrorKind::Numerical)));
         if !(at_limit || refused || (self.fixed_cut && self.steps > 1)) {
             // Time steps can magnify each other's errors where one step has no such trouble.
-            list.extend(in_steps(1));
+            list.extend(self.in_steps(1));
             list.extend(self.extended(best));
         }
         list.into_iter().find(|it| !is_pointless(it))

@@ -68,9 +68,9 @@ impl Matching {
         }
     }
 
-    /// The irreducible diagonal block of each column of a `matrix` whose rows are all matched. The
+    /// The irreducible diagonal block of each row and of each column of a `matrix` whose rows are all matched. The
     /// matrix is singular exactly if one of these blocks is. This is Kosaraju's algorithm.
-    pub fn blocks<T: Scalar>(&self, matrix: &SparseMatrix<T>) -> Vec<usize> {
+    pub fn blocks<T: Scalar>(&self, matrix: &SparseMatrix<T>) -> [Vec<usize>; 2] {
         let n = matrix.rows();
         let (mut seen, mut finished, mut path) = (vec![false; n], Vec::new(), Vec::new());
         for start in 0..n {
@@ -97,7 +97,7 @@ impl Matching {
                 }
             }
         }
-        blocks
+        [self.column_of.iter().map(|&j| blocks[j]).collect(), blocks]
     }
 }
 
@@ -126,7 +126,7 @@ mod tests {
             [0.0, 0.0, 1.0, 2.0],
             [1.0, 0.0, 0.0, 0.0],
         ]);
-        let blocks = Matching::heavy(&matrix).unwrap().blocks(&matrix);
+        let [_, blocks] = Matching::heavy(&matrix).unwrap().blocks(&matrix);
         assert_eq!(blocks[2], blocks[3]);
         assert!(blocks[0] != blocks[1] && !blocks[..2].contains(&blocks[2]), "{blocks:?}");
     }

@@ -9,6 +9,9 @@ use crate::riccati::{Errors, Norms, Target, Trajectory, gains_at};
 /// The share of the gain's error that its values between the samples may add. Guards accuracy.
 const OUTPUT_SHARE: f64 = 0.1;
 
+/// The factor on the error that a feedthrough leaves in the data, which enter squared. Guards accuracy.
+const WEIGHT_MARGIN: f64 = 4.0;
+
 /// The same on all ranks, up to the rounding of the gains.
 pub(super) struct Outputs<T> {
     pub gains: Vec<Matrix<T>>,
@@ -46,6 +49,8 @@ pub(super) fn outputs<T: Scalar>(
     }
     let first_time = solution.samples[1].time;
     rounding = rounding.max(neglected_error(solution, pencil.properties().neglected, first_time));
+    let blurred = solution.scale.times(WEIGHT_MARGIN * problem.projection.equation.weight_error());
+    rounding = rounding.max(Errors::proportional(blurred));
     let [value, gain] = rows.agree([scale.value, scale.gain])?;
     Ok(Outputs { gains, scale: Norms { value, gain }, rounding: rounding.agreed(rows)? })
 }

@@ -5,7 +5,7 @@ use krylov_dre::{
     models,
 };
 
-use crate::support::{controller_error, formed, relative_error};
+use crate::support::{controller_error, formed, relative_error, sum};
 
 /// A matrix with these diagonals, from the main one outwards.
 fn banded(n: usize, diagonals: &[f64]) -> SparseMatrix {
@@ -51,12 +51,12 @@ fn a_membrane_gives_the_results_of_its_first_order_form() {
 }
 
 #[test]
-fn an_undamped_beam_needs_few_columns_however_fine_its_mesh() {
+fn a_beam_needs_few_columns_however_fine_its_mesh() {
     let gain = |n: usize| {
         let h = 1.0 / (n + 1) as f64;
         let mut k = banded(n, &[6.0, -4.0, 1.0].map(|it| it / h.powi(3))).to_dense();
         [0, n - 1].into_iter().for_each(|i| k[(i, i)] *= 5.0 / 6.0);
-        let beam = SecondOrder::new(&banded(n, &[h]), None, &k).unwrap();
+        let beam = SecondOrder::new(&banded(n, &[h]), Some(&sum(&k, -0.999, &k)), &k).unwrap();
         let smooth = Matrix::from_fn(n, 1, |i, _| {
             100.0 * h * ((i + 1) as f64 * h * (n - i) as f64 * h).powi(2)
         });

@@ -6,8 +6,8 @@ use super::offsets::Offsets;
 use crate::Result;
 use crate::linalg::rows::noise;
 use crate::linalg::{Dense, Matrix, Orientation, Scalar, SparseMatrix};
+use crate::solves::Scaling;
 use crate::solves::direct::Factoriser;
-use crate::solves::{Matching, Scaling};
 
 /// A scaled block is singular if its least singular value is about so many ε or less. Guards accuracy.
 const SINGULAR: f64 = 64.0;
@@ -36,6 +36,13 @@ pub(super) struct Dependency {
     pub columns: Option<Combination>,
 }
 
+impl Dependency {
+    /// Its two sides, if they are constraints and the forces of constraints.
+    pub fn of_constraints(&self) -> Option<[&Combination; 2]> {
+        Some([self.rows.as_ref()?, self.columns.as_ref()?]).filter(|it| it[0].level > it[1].level)
+    }
+}
+
 /// One dependency for each singular block, and the block of each row and of each column.
 pub(super) struct Dependencies {
     pub found: Vec<Dependency>,
@@ -43,15 +50,15 @@ pub(super) struct Dependencies {
 }
 
 impl Dependencies {
-    /// `matching` pairs all rows and columns of the `jacobian` that belongs to `offsets`.
+    /// Those of the `jacobian` that belongs to `offsets`, within the diagonal `blocks` of its rows and of
+    /// its columns.
     pub fn of<T: Scalar>(
         dense: &Dense<T>,
         jacobian: &SparseMatrix<T>,
         offsets: &Offsets,
-        matching: &Matching,
+        [of_row, of_column]: [Vec<usize>; 2],
     ) -> Result<Self> {
-        let (n, of_column) = (jacobian.rows(), matching.blocks(jacobian));
-        let of_row: Vec<usize> = matching.column_of.iter().map(|&j| of_column[j]).collect();
+        let n = jacobian.rows();
         let diagonal =
             jacobian.rearranged(n, |i, j, it| (of_row[i] == of_column[j]).then_some((i, j, it)));
         let scaling = Scaling::of(&diagonal, None);

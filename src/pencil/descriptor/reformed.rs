@@ -54,9 +54,24 @@ impl<T: Scalar> Reformed<T> {
         for _ in 0..rounds {
             let (mut offsets, matching) = Offsets::of(&equations.a, &equations.e)?;
             let mut jacobian = offsets.term(&equations.a, &equations.e, 0);
-            let dependencies = Dependencies::of(dense, &jacobian, &offsets, &matching)?;
+            let mut dependencies =
+                Dependencies::of(dense, &jacobian, &offsets, matching.blocks(&jacobian))?;
+            let found = &mut dependencies.found;
+            if found.iter().any(|it| it.of_constraints().is_none()) {
+                found.retain(|it| it.of_constraints().is_none());
+            } else if !found.is_empty() {
+                // A constant reaches beyond its block, into every dead end of the mesh.
+                let whole = Dependencies::of(dense, &jacobian, &offsets, [vec![0; n], vec![0; n]])?;
+                if let Some(null) = whole.found.first().and_then(Dependency::of_constraints)
+                    && constants.take([&equations, &equations.transposed()], null)?
+                {
+                    let fixed = [vec![(null[1].pivot, 1.0)], Row::new(), Row::new()];
+                    equations = equations.replaced(&[(null[0].pivot, fixed)].into())?;
+                    continue;
+                }
+            }
             if !dependencies.found.is_empty() {
-                equations = rewritten(&equations, &offsets, &dependencies, &mut constants)?;
+                equations = rewritten(&equations, &offsets, &dependencies)?;
                 continue;
             }
             if orientation == Orientation::Transposed {
@@ -112,7 +127,7 @@ impl<T: Scalar> Constants<T> {
             top(0) / top(1)
         };
         let residue = residue(0).max(residue(1));
-        if null[0].level <= null[1].level || residue > T::EPSILON.sqrt() {
+        if residue > T::EPSILON.sqrt() {
             return Ok(false);
         }
         if self.vectors[0].columns() == MAX_CONSTANTS {
@@ -137,23 +152,15 @@ fn rewritten<T: Scalar>(
     equations: &Equations<T>,
     offsets: &Offsets,
     Dependencies { found, blocks }: &Dependencies,
-    constants: &mut Constants<T>,
 ) -> Result<Equations<T>> {
-    let (transposed, mut rows) = (equations.transposed(), BTreeMap::new());
-    for Dependency { block, rows: left, columns: right } in found {
-        let Some(left) = left else { continue };
-        let row = match right {
-            Some(right) if constants.take([equations, &transposed], [left, right])? => {
-                [vec![(right.pivot, 1.0)], Row::new(), Row::new()]
-            }
-            _ => sum_of_rows(equations, offsets, left, |j| blocks[1][j] == *block),
-        };
-        rows.insert(left.pivot, row);
+    let mut rows = BTreeMap::new();
+    for (block, left) in found.iter().filter_map(|it| Some((it.block, it.rows.as_ref()?))) {
+        rows.insert(left.pivot, sum_of_rows(equations, offsets, left, |j| blocks[1][j] == block));
     }
     if !rows.is_empty() {
         return equations.replaced(&rows);
     }
-    let offsets = offsets.transposed();
+    let (transposed, offsets) = (equations.transposed(), offsets.transposed());
     for Dependency { block, columns, .. } in found {
         let mixed = || unhandled("its constraints are mixed with derivatives of other equations");
         let right = columns.as_ref().ok_or_else(mixed)?;

@@ -28,16 +28,21 @@ impl<'a, T: Scalar> Supplied<'a, T> {
         let mass = solves.mass.ok_or_else(|| Error::invalid("a projected inverse needs its E"))?;
         let rate = Some(rates::typical(solves, None)?.0).filter(|it| it.is_normal()).unwrap_or(1.0);
         let (it, rows) = (Self { inverse, mass, solves, rate }, solves.rows);
-        // The resolvent keeps the finite eigenspace, and E⁻ E is the identity there.
-        let [_, x] = it.resolved_state()?;
-        let (weighted, image) = (mass.apply(x.view())?, solves.a.apply(x.view())?);
-        let gap = mass.apply(inverse.apply(weighted.view())?.view())?.minus(&weighted);
-        // It commutes with E⁻ A only if that projects along the right directions.
-        let explicit = mass.apply(inverse.apply(image.view())?.view())?;
-        let missed = mass.apply(it.solve(SHIFTS[1], image.minus(&explicit))?.view())?;
-        let miss = (rows.norm(gap.as_slice())? + rows.norm(missed.as_slice())?)
-            / rows.norm(weighted.as_slice())?;
-        if miss > it.slack() {
+        let of = |x: &Matrix<T>| inverse.apply(x.view());
+        let gap = |x: Matrix<T>, y: &Matrix<T>| -> Result<f64> {
+            let [gap, size] =
+                [&x.minus(y), y].map(|it| rows.norm(mass.apply(it.view())?.as_slice()));
+            Ok(gap? / size?)
+        };
+        // With R = (s E − A)⁻¹, E⁻ inverts E on the finite eigenspace if R E (s − E⁻ A) E⁻ = E⁻. It projects
+        // along the infinite one if also R E E⁻ = E⁻ E R.
+        let b = mass.apply(rows.noise(mass.size(), 1, 22).view())?;
+        let (x, resolved) = (of(&b)?, |x: &Matrix<T>| it.solve(SHIFTS[0], mass.apply(x.view())?));
+        let shifted =
+            x.clone().scaled(T::of(SHIFTS[0] * rate)).minus(&of(&solves.a.apply(x.view())?)?);
+        let commuted = of(&mass.apply(it.solve(SHIFTS[0], b)?.view())?)?;
+        let miss = gap(resolved(&shifted)?, &x)? + gap(resolved(&x)?, &commuted)?;
+        if miss.is_nan() || miss > it.slack() {
             return Err(Error::invalid(format!(
                 "the projected inverse does not fit A and E: it misses a state that meets the constraints \
                  by {miss:.1e}; it must give ẋ from the right side of E ẋ = b, with the constraints held"

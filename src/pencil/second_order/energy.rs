@@ -231,10 +231,6 @@ impl<T: Scalar> Pencil<T> for Energy<'_, T> {
         self.first_order.release_mass_solve();
     }
 
-    fn balanced(&self) -> Option<Box<dyn Pencil<T> + '_>> {
-        self.first_order.balanced()
-    }
-
     fn without_energy(&self) -> Option<&dyn Pencil<T>> {
         Some(self.first_order)
     }

@@ -23,7 +23,8 @@ const STORED: Situation = Situation {
     distributed: false,
     hopeless: false,
     can_balance: false,
-    energy: false,
+    has_energy: false,
+    one_basis: true,
 };
 const LARGE: Situation = Situation { states: 100_000, ..STORED };
 const TINY: Situation = Situation { states: 8, ..STORED };
@@ -56,10 +57,14 @@ fn name(situation: &Situation, attempt: Attempt) -> String {
     let marks = [
         (attempt.extended, "extended "),
         (attempt.steps < situation.steps, "one-step "),
-        (attempt.balanced, "balanced "),
+        (attempt.metric == Metric::Balanced, "balanced "),
+        (attempt.metric == Metric::Energy, "energy "),
         (brief && !attempt.extended, "brief "),
         (attempt.aim < situation.tolerance, "tighter "),
-        (!(attempt.may_shorten || attempt.balanced || attempt.extended || brief), "unshortened "),
+        (
+            !(attempt.may_shorten || attempt.metric != Metric::Own || attempt.extended || brief),
+            "unshortened ",
+        ),
     ];
     marks.iter().filter(|mark| mark.0).map(|mark| mark.1).chain([space.as_str()]).collect()
 }
@@ -109,6 +114,24 @@ fn a_failed_attempt_leads_to_the_next() {
     assert_plan(BADLY_SCALED, &endings, "balanced full, balanced rational, full", 2);
     assert_plan(TINY, &[Err(TooLarge), Err(TooLarge)], "full, rational", 1);
     assert_plan(TINY, &[Err(Overflow), Err(TooLarge), MET], "full, rational, extended full", 2);
+}
+
+#[test]
+fn a_structure_is_projected_in_its_energy_unless_it_takes_time_steps() {
+    let structure = Situation { has_energy: true, can_balance: true, ..STORED };
+    let (limit, rounded) = (missed(1e-2, ColumnLimit, 1), missed(1e-3, Rounding, 1));
+    assert_plan(
+        structure,
+        &[limit, rounded, MET],
+        "energy brief rational, balanced full, energy full",
+        2,
+    );
+    let large = Situation { states: 100_000, ..structure };
+    assert_plan(large, &[rounded], "energy rational", 0);
+    let limited = Situation { one_basis: false, can_balance: false, ..large };
+    assert_plan(limited, &[limit, MET], "energy rational, rational", 1);
+    let endings = [missed(1e3, TimeSteps, 3), MET];
+    assert_plan(Situation { steps: 3, ..large }, &endings, "rational, one-step energy rational", 1);
 }
 
 #[test]

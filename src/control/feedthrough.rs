@@ -1,0 +1,83 @@
+//! A feedthrough from the inputs to the outputs: that of algebraic states, and its part in the cost.
+
+use super::weights::{factor, inverse_factor};
+use crate::Result;
+use crate::linalg::{Dense, Matrix, Scalar};
+use crate::pencil::Pencil;
+
+/// The factors that complete the square in |y + D u|² + uᵀ R u.
+pub(super) struct Square<T> {
+    /// U with U Uᵀ = (R + Dᵀ D)⁻¹
+    pub root: Matrix<T>,
+    /// D U
+    pub reached: Matrix<T>,
+    /// F with F Fᵀ = I − D U Uᵀ Dᵀ
+    pub unreached: Matrix<T>,
+    /// How many times a relative error of D grows in these.
+    pub condition: f64,
+}
+
+impl<T: Scalar> Square<T> {
+    /// From the QR factorisation of [[D, I], [√R, 0]]. Forming R + Dᵀ D would lose an R that is small
+    /// beside Dᵀ D, and F would cancel. `names` are those of R and of that sum.
+    pub fn new(
+        dense: &Dense<T>,
+        d: &Matrix<T>,
+        r: &Matrix<T>,
+        names: [&str; 2],
+        meaning: &str,
+    ) -> Result<Self> {
+        let (outputs, inputs, half) =
+            (d.rows(), d.columns(), factor(dense, names[0], r, r.max_abs()));
+        if !half.as_ref().is_ok_and(|half| half.columns() == inputs) {
+            let mut total = r.clone();
+            dense.add_mul(&mut total, 1.0, d.t(), d);
+            inverse_factor(dense, names[1], total, meaning)?;
+        }
+        let mut stacked = Matrix::beside(&[d.view(), Matrix::identity(outputs).view()])
+            .resized(outputs + inputs, inputs + outputs);
+        stacked.set_block(outputs, 0, half?.transpose().view());
+        // With its largest rows first, the factorisation keeps the digits of the small ones.
+        let mut order = Vec::from_iter(0..outputs + inputs);
+        let sizes = stacked.column_range(0..inputs).to_matrix().transpose().view().column_maxima();
+        order.sort_by(|&i, &j| sizes[j].total_cmp(&sizes[i]));
+        let lower = dense
+            .qr(&Matrix::from_fn(order.len(), order.len(), |i, j| stacked[(order[i], j)]))
+            .1
+            .transpose();
+        let (first, rest) = (0..inputs, inputs..inputs + outputs);
+        let top = lower.block(first.clone(), first.clone()).to_matrix();
+        let root = dense.lower_solve(&top, Matrix::identity(inputs))?.transpose();
+        Ok(Self {
+            condition: condition(dense, d, &root),
+            root,
+            reached: lower.block(rest.clone(), first).to_matrix(),
+            unreached: lower.block(rest.clone(), rest).to_matrix(),
+        })
+    }
+}
+
+/// How many times a relative error of D grows in D U, where `root` is U.
+pub(super) fn condition<T: Scalar>(dense: &Dense<T>, d: &Matrix<T>, root: &Matrix<T>) -> f64 {
+    dense.mul(&magnitudes(d), &magnitudes(root)).norm()
+}
+
+fn magnitudes<T: Scalar>(matrix: &Matrix<T>) -> Matrix<T> {
+    Matrix::from_fn(matrix.rows(), matrix.columns(), |i, j| matrix[(i, j)].abs())
+}
+
+/// The feedthrough `seen_by`ᵀ M₀ `sources` of the algebraic states, if there are any, and its relative
+/// error in units of ε.
+pub(super) fn of_algebraic_states<T: Scalar>(
+    pencil: &dyn Pencil<T>,
+    sources: &Matrix<T>,
+    seen_by: &Matrix<T>,
+) -> Result<Option<(Matrix<T>, f64)>> {
+    let Some(response) = pencil.instant_response(sources, seen_by)? else { return Ok(None) };
+    let inner =
+        |x: &Matrix<T>, y: &Matrix<T>| pencil.rows().inner(pencil.dense(), &[x.view()], y.view());
+    let (sum, terms) =
+        (inner(seen_by, &response)?, inner(&magnitudes(seen_by), &magnitudes(&response))?);
+    let cancellation = if sum.norm() > 0.0 { terms.norm() / sum.norm() } else { 0.0 };
+    Ok(Some((sum.cast(), cancellation * (1.0 + pencil.properties().mass_error / T::EPSILON))))
+}
