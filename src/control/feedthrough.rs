@@ -34,20 +34,22 @@ impl<T: Scalar> Square<T> {
             dense.add_mul(&mut total, 1.0, d.t(), d);
             inverse_factor(dense, names[1], total, meaning)?;
         }
-        let mut stacked = Matrix::beside(&[d.view(), Matrix::identity(outputs).view()])
-            .resized(outputs + inputs, inputs + outputs);
+        let mut stacked = d.resized(outputs + inputs, inputs + outputs);
+        stacked.set_block(0, inputs, Matrix::identity(outputs).view());
         stacked.set_block(outputs, 0, half?.transpose().view());
-        // With its largest rows first, the factorisation keeps the digits of the small ones.
-        let mut order = Vec::from_iter(0..outputs + inputs);
-        let sizes = stacked.column_range(0..inputs).to_matrix().transpose().view().column_maxima();
-        order.sort_by(|&i, &j| sizes[j].total_cmp(&sizes[i]));
-        let lower = dense
-            .qr(&Matrix::from_fn(order.len(), order.len(), |i, j| stacked[(order[i], j)]))
-            .1
-            .transpose();
+        // With its largest rows and columns first, the factorisation keeps the digits of the small ones.
+        let left = stacked.column_range(0..inputs).to_matrix();
+        let [rows, columns] = [left.transpose(), left].map(|it| {
+            let (sizes, mut order) = (it.view().column_maxima(), Vec::from_iter(0..it.columns()));
+            order.sort_by(|&i, &j| sizes[j].total_cmp(&sizes[i]));
+            order
+        });
+        let entry = |i: usize, j: usize| stacked[(rows[i], columns.get(j).copied().unwrap_or(j))];
+        let lower = dense.qr(&Matrix::from_fn(rows.len(), rows.len(), entry)).1.transpose();
         let (first, rest) = (0..inputs, inputs..inputs + outputs);
         let top = lower.block(first.clone(), first.clone()).to_matrix();
-        let root = dense.lower_solve(&top, Matrix::identity(inputs))?.transpose();
+        let order = Matrix::from_fn(inputs, inputs, |i, j| T::of(f64::from(columns[i] == j)));
+        let root = dense.lower_solve(&top, order)?.transpose();
         Ok(Self {
             condition: condition(dense, d, &root),
             root,

@@ -91,26 +91,6 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
             _ => residual_bound(now, residuals),
         };
         let (Difference::Extrapolated(change) | Difference::Unconfirmed(change)) = difference;
-        if std::env::var_os("DBG").is_some() {
-            let r = |e: Errors| now.governing(e).relative_to(now.scale);
-            eprintln!(
-                "DBG t {:.1} k {} diff {:.1e} {:.1e} ex {} guard {:.1e} {:.1e} res {:.1e} floor {:.1e} scale {:.2e}",
-                std::time::SystemTime::now()
-                    .duration_since(std::time::UNIX_EPOCH)
-                    .unwrap()
-                    .as_secs_f64()
-                    % 1000.0,
-                now.columns(),
-                r(change).value,
-                r(change).gain,
-                matches!(difference, Difference::Extrapolated(_)),
-                r(guard(now.residuals())).value,
-                r(guard(now.residuals())).gain,
-                now.residual(),
-                now.floor(),
-                now.scale.value
-            );
-        }
         let mut errors = change.max(guard(now.residuals())).agreed(rows)?.max(least);
         // The tests for transport and for unstable modes are dear, so only a likely result gets them.
         if now.measure(errors.whole, self.target) <= self.target.tolerance {

@@ -161,13 +161,6 @@ impl<T: Scalar> Driver<'_, '_, T> {
             let other = if attempt.metric == Metric::Energy { &energy } else { &balanced };
             let explicit = other.as_ref().filter(|_| attempt.metric != Metric::Own).unwrap_or(&own);
             let (index, result) = (tried.len(), self.attempt(explicit, attempt));
-            if std::env::var_os("DBG").is_some() {
-                eprintln!(
-                    "DBG {:?} {:?}",
-                    attempt,
-                    result.as_ref().map(summary).map_err(Error::kind)
-                );
-            }
             tried.push((attempt, result.as_ref().map(summary).map_err(Error::kind)));
             match result {
                 Ok(result) if situation.best(&tried) == Some(index) => {

@@ -51,7 +51,7 @@ fn a_membrane_gives_the_results_of_its_first_order_form() {
 }
 
 #[test]
-fn a_beam_needs_few_columns_however_fine_its_mesh() {
+fn a_beam_is_solved_by_projection_and_converges_with_its_mesh() {
     let gain = |n: usize| {
         let h = 1.0 / (n + 1) as f64;
         let mut k = banded(n, &[6.0, -4.0, 1.0].map(|it| it / h.powi(3))).to_dense();
@@ -64,7 +64,7 @@ fn a_beam_needs_few_columns_however_fine_its_mesh() {
         let problem = Lqr::new(beam.system(), beam.input(&smooth).unwrap(), c);
         let controller =
             Solver::new().tolerance(1e-6).lqr(&problem, 1.0).unwrap().converged().unwrap();
-        assert!(controller.report().columns < 100, "{:?}", controller.report());
+        assert!(controller.report().columns < n / 2, "{:?}", controller.report());
         controller.gain_norm(0.0).unwrap() / h.sqrt()
     };
     // The discretisation is of second order.

@@ -64,11 +64,9 @@ impl<'a, T: Scalar> Supplied<'a, T> {
         Ok(b)
     }
 
-    /// A random state of the finite eigenspace: as E⁻ E gives it back, and as a shifted solve gives it.
-    fn resolved_state(&self) -> Result<[Matrix<T>; 2]> {
-        let start = self.inverse.apply(self.solves.rows.noise(self.mass.size(), 1, 22).view())?;
-        let x = self.solve(SHIFTS[0], self.mass.apply(start.view())?)?;
-        Ok([self.inverse.apply(self.mass.apply(x.view())?.view())?, x])
+    /// E⁻ E x
+    fn projected(&self, x: &Matrix<T>) -> Result<Matrix<T>> {
+        self.inverse.apply(self.mass.apply(x.view())?.view())
     }
 
     /// Whether `seen_by` tells `x` from `y`, beside the size of `scale`.
@@ -90,17 +88,20 @@ impl<T: Scalar> ProjectedInverse<T> for Supplied<'_, T> {
     }
 
     fn instant_response(&self, sources: &Matrix<T>, seen_by: &Matrix<T>) -> Result<Matrix<T>> {
-        let [returned, x] = self.resolved_state()?;
-        if self.differ(seen_by, [&returned, &x], &x)? {
+        // Without its finite part, the resolvent is M₀ + s M₁ + ….
+        let finite = self.mass.apply(self.inverse.apply(sources.view())?.view())?;
+        let [first, second] = SHIFTS.map(|shift| self.solve(shift, sources.minus(&finite)));
+        let (first, whole) = (first?, self.solve(SHIFTS[0], sources.clone())?);
+        let [left, size] =
+            [&first, &whole].map(|x| self.solves.rows.norm(self.projected(x)?.as_slice()));
+        let start = self.inverse.apply(self.solves.rows.noise(self.mass.size(), 1, 22).view())?;
+        let x = self.solve(SHIFTS[0], self.mass.apply(start.view())?)?;
+        if left? > self.slack() * size? || self.differ(seen_by, [&self.projected(&x)?, &x], &x)? {
             return Err(Error::invalid(
                 "the projected inverse leaves out algebraic states that the inputs or outputs touch; it \
                  must give those too",
             ));
         }
-        // Without its finite part, the resolvent is M₀ + s M₁ + ….
-        let finite = self.mass.apply(self.inverse.apply(sources.view())?.view())?;
-        let [first, second] = SHIFTS.map(|shift| self.solve(shift, sources.minus(&finite)));
-        let (first, whole) = (first?, self.solve(SHIFTS[0], sources.clone())?);
         match self.differ(seen_by, [&first, &second?], &whole)? {
             true => Err(depends_on_derivative()),
             false => Ok(first),

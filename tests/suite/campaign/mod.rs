@@ -122,6 +122,14 @@ fn no_false_claim_where_what_the_basis_lacks_is_faint() {
     ]));
 }
 
+/// A feedthrough that dwarfs R, from algebraic states; and time steps on a structure.
+#[test]
+fn no_false_claim_where_algebraic_states_bring_a_large_feedthrough() {
+    assert_no_fault(&judge_all(&[
+        3_000_191, 3_000_703, 3_001_371, 3_002_907, 3_003_005, 3_003_996,
+    ]));
+}
+
 /// Asserts that the problem of `seed` is solved on the rational space.
 fn assert_solved(seed: u64, steps: usize, tolerance: f64) {
     let (space, max_columns) = (Space::Rational, None);
