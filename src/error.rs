@@ -13,7 +13,7 @@ pub enum ErrorKind {
     InvalidInput,
     /// The problem passes a stated limit, or the memory of the machine.
     TooLarge,
-    /// A matrix that must be invertible is singular to working precision.
+    /// A matrix that must be invertible is singular to working precision, or the pencil s E − A is.
     Singular,
     /// A user's operator, shifted solve or generator failed.
     Operator,

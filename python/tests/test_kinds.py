@@ -1,12 +1,13 @@
 """Second-order models, and a singular E."""
 
-import krylov_dre
 import numpy as np
 import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
-from krylov_dre import SecondOrder
 from scipy.sparse.linalg import aslinearoperator
+
+import krylov_dre
+from krylov_dre import SecondOrder
 
 N = 30
 K = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(N, N))

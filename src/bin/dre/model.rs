@@ -14,6 +14,9 @@ use crate::structure::Structure;
 /// A matrix that a command has no use for though its user may think so, and what to tell them.
 pub type Unused = (&'static str, &'static str);
 
+const BESIDE_STRUCTURE: Unused =
+    ("G", "add gyroscopic terms to the damping, and write a model with constraints in first order");
+
 /// What was read. Dropping it frees the sparse copies of the thin matrices.
 pub struct Model {
     matrices: Matrices,
@@ -66,7 +69,10 @@ impl Model {
                  give it to its flag as FILE:{variable}"
             ));
         }
-        for (name, advice) in unused.iter().filter(|it| it.0 != "D" || structure.is_none()) {
+        let beside = structure.iter().filter(|_| !names.contains(&"G")).map(|_| &BESIDE_STRUCTURE);
+        for (name, advice) in
+            unused.iter().filter(|it| it.0 != "D" || structure.is_none()).chain(beside)
+        {
             // What cannot be read as a matrix is not one that the user counts on.
             if let Some(origin) = files.read(&[name]).ok().as_ref().and_then(|m| m.origin(name)) {
                 run.bar.warn(format_args!("{name} ({origin}) is not used; {advice}"));
@@ -98,13 +104,20 @@ impl Model {
         Dynamics::of(&self.matrices, self.structure.as_ref())
     }
 
-    /// The matrix `name` with a row for each state. That of a structure may have one for each force.
+    /// The inputs `name`, with a row for each state.
     pub fn inputs(&self, name: &str) -> Result<Matrix, Failure> {
         let given = self.required(name)?;
         match &self.structure {
-            Some(it) if given.rows() != 2 * it.degrees_of_freedom() => {
-                Ok(it.model.input(&given)?)
-            }
+            Some(structure) => structure.inputs(name, given),
+            None => Ok(given),
+        }
+    }
+
+    /// The factor C of a constant term. That of a structure may have a row for each force.
+    pub fn source(&self) -> Result<Matrix, Failure> {
+        let given = self.required("C")?;
+        match &self.structure {
+            Some(it) if given.rows() == it.degrees_of_freedom() => Ok(it.model.input(&given)?),
             _ => Ok(given),
         }
     }

@@ -82,6 +82,23 @@ impl Structure {
         self.model.a().rows() / 2
     }
 
+    /// [0; B] for the forces B that are `given`, or for that matrix itself.
+    pub fn inputs(&self, name: &str, given: Matrix) -> Result<Matrix, Failure> {
+        let n = self.degrees_of_freedom();
+        if given.rows() != 2 * n {
+            return Ok(self.model.input(&given)?);
+        }
+        // Other first-order forms have their forces in the upper half.
+        if (0..given.columns()).all(|j| given.column(j)[..n].iter().all(|&it| it == 0.0)) {
+            return Ok(given);
+        }
+        Err(Failure::refused(format_args!(
+            "{name} has {} rows, and belongs to another first-order form than ours; give only its {n} \
+             rows of forces",
+            2 * n
+        )))
+    }
+
     pub fn has_outputs(&self) -> bool {
         ["Cp", "Cv"].iter().any(|name| self.matrices.get(name).is_some())
     }

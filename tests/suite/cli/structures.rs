@@ -15,6 +15,7 @@ fn masses() -> Desk {
         ("f/B.txt", "0 0;0 0;0.5 0;0 2"),
         ("f/C.txt", "0 1 0 0;0 0 1 0"),
         ("fed.txt", "1 0;0.5 0"),
+        ("upper.txt", "1;0;0;0"),
         ("x0.txt", "1 0 0 1"),
     ])
 }
@@ -45,6 +46,9 @@ fn the_damping_is_a_square_d_or_else_a_square_e_but_never_both() {
     assert!(desk.run("lqr s --horizon 5", 0).1.contains("give it as --D"));
     assert!(gain_distance(&desk.load("result.npz"), &expected) < 1e-12);
     desk.refuses("lqr f --horizon 5 --M s/M.txt", "there is an A");
+    desk.refuses("lqr s --horizon 5 --B upper.txt", "another first-order form");
+    desk.write("s/G.txt", "1 -1");
+    assert!(desk.run("lqr s --horizon 5", 0).1.contains("G (s/G.txt) is not used"));
     desk.refuses("lqr s --horizon 5 --K x0.txt", "K is 1 × 4");
 }
 

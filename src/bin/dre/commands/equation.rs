@@ -59,7 +59,7 @@ pub(super) fn read(
     let n = dynamics.a.rows();
     let c = match model.has("Z") && !model.has("C") {
         true => Matrix::zeros(n, 0),
-        false => model.inputs("C")?,
+        false => model.source()?,
     };
     if c.rows() != n && c.columns() == n {
         return Err(Failure::refused(format_args!(
