@@ -105,8 +105,8 @@ impl<T: Scalar> Pencil<T> for Dirichlet<'_, T> {
         self.free.spanning_block()
     }
 
-    fn input_norms(&self, input: &Matrix<T>) -> Result<Vec<f64>> {
-        self.free.input_norms(input)
+    fn input_lengths(&self, input: &Matrix<T>, weight: f64) -> Result<Vec<f64>> {
+        self.free.input_lengths(input, weight)
     }
 
     fn instant_response(

@@ -181,11 +181,16 @@ pub(crate) trait Pencil<T: Scalar> {
         Ok(image?.zip(x?).map(Into::into))
     }
 
-    /// The norm of each column of B as a functional on the states. For M = E it is the Euclidean one.
-    fn input_norms(&self, input: &Matrix<T>) -> Result<Vec<f64>> {
+    /// About the length of each column of B in the coordinates of a complete basis. If M = E, then `weight`
+    /// is a typical ‖E v‖ for its columns v.
+    fn input_lengths(&self, input: &Matrix<T>, weight: f64) -> Result<Vec<f64>> {
         let balanced = self.inner_product().rescaled(self.workspace(), input.view(), -1);
         let input = balanced.as_ref().unwrap_or(input);
-        (0..input.columns()).map(|j| self.workspace().rows.norm(input.column(j))).collect()
+        let weight =
+            if self.inner_product().is_mass() { weight.max(f64::MIN_POSITIVE) } else { 1.0 };
+        (0..input.columns())
+            .map(|j| Ok(self.workspace().rows.norm(input.column(j))? / weight))
+            .collect()
     }
 
     /// Prepares s E − A for each shift. A failure on one rank is one on all.

@@ -25,6 +25,13 @@ pub(super) fn norm<T: Scalar>(pencil: &dyn Pencil<T>, x: &Matrix<T>) -> Result<f
     Ok(inner(pencil, &unit, &unit)?.max(0.0).sqrt() * size)
 }
 
+/// √(bᵀ M⁻¹ b) for each column b.
+pub(super) fn dual_norms<T: Scalar>(pencil: &dyn Pencil<T>, b: &Matrix<T>) -> Result<Vec<f64>> {
+    let mut x = b.clone();
+    pencil.unweigh(x.view_mut())?;
+    (0..x.columns()).map(|j| norm(pencil, &x.column_range(j..j + 1).to_matrix())).collect()
+}
+
 /// About the largest eigenvalue of F in size, by power iteration from `x`.
 pub(super) fn fastest_rate<T: Scalar>(pencil: &dyn Pencil<T>, mut x: Matrix<T>) -> Result<f64> {
     pencil.constrain(x.view_mut())?;

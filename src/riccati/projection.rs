@@ -19,8 +19,6 @@ pub(crate) struct ExplicitEquation<'a, T: Scalar> {
     quadratic: Option<Coefficient<'a, T>>,
     /// The factor of X(0).
     pub initial: Matrix<T>,
-    /// See [`Pencil::input_norms`].
-    input_norms: Vec<f64>,
 }
 
 impl<'a, T: Scalar> ExplicitEquation<'a, T> {
@@ -39,8 +37,7 @@ impl<'a, T: Scalar> ExplicitEquation<'a, T> {
         let mut forcing = Matrix::beside(&[given.source.view(), given.cross.view()]);
         pencil.solve_mass(forcing.view_mut())?;
         let initial = pencil.restrict(given.initial.clone())?;
-        let input_norms = pencil.input_norms(&given.input)?;
-        Ok(Self { pencil, given, forcing, quadratic, initial, input_norms })
+        Ok(Self { pencil, given, forcing, quadratic, initial })
     }
 
     /// The columns of [G, N].
@@ -73,7 +70,7 @@ pub(crate) struct Projection<'a, T: Scalar> {
     /// Bᵀ V, or Vᵀ S V, for the columns that have been asked about.
     input: Matrix<T>,
     quadratic: Matrix<T>,
-    /// About the length of each column of B in the coordinates of a complete basis.
+    /// See [`Pencil::input_lengths`].
     pub input_lengths: Vec<f64>,
 }
 
@@ -85,19 +82,14 @@ impl<'a, T: Scalar> Projection<'a, T> {
         z: &Matrix<T>,
     ) -> Result<Self> {
         let first = basis.columns();
-        let weight = match equation.pencil.inner_product().is_mass() {
-            // ‖E v‖² is the size of E where vᵀ E v = 1.
-            true => basis.sketches(first)[1].norm() / (first.max(1) as f64).sqrt(),
-            false => 1.0,
-        };
-        let lengths = equation.input_norms.iter().map(|norm| norm / weight.max(f64::MIN_POSITIVE));
+        let weight = basis.sketches(first)[1].norm() / (first.max(1) as f64).sqrt();
         Ok(Self {
             equation,
             forcing: basis.coordinates(equation.forcing.view())?,
             initial: basis.coordinates(z.view())?,
             input: Matrix::zeros(equation.given.input.columns(), 0),
             quadratic: Matrix::default(),
-            input_lengths: lengths.collect(),
+            input_lengths: equation.pencil.input_lengths(&equation.given.input, weight)?,
         })
     }
 

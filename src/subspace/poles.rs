@@ -60,6 +60,10 @@ pub(super) struct PoleChooser {
     /// The mirrored spectrum, in the upper right quadrant.
     candidates: Vec<Complex<f64>>,
     used: Vec<Complex<f64>>,
+    /// The oscillating candidates of the last look at the spectrum.
+    earlier: Vec<Complex<f64>>,
+    /// For each candidate, the logarithm of the factor by which its error is known to lie below φ.
+    credits: Vec<f64>,
 }
 
 /// |(s − pole) / (s + conj pole)|: 0 at the pole, and towards 1 far from it.
@@ -86,7 +90,17 @@ impl PoleChooser {
         let [slowest, first] = [span, first_span].map(|it| Self::slowest_for(it, fastest, epsilon));
         let lattice = (LATTICE_OFFSET * first * ratio.sqrt(), ratio);
         let (range, candidates) = ((slowest, slowest), Vec::new());
-        Self { slowest, fastest, lattice, complex, range, candidates, used: Vec::new() }
+        Self {
+            slowest,
+            fastest,
+            lattice,
+            complex,
+            range,
+            candidates,
+            used: Vec::new(),
+            earlier: Vec::new(),
+            credits: Vec::new(),
+        }
     }
 
     /// A pole far above every rate adds a direction that cancels, and one far below the rounding of
@@ -115,6 +129,24 @@ impl PoleChooser {
         self.candidates.extend(mirrored.filter(|s| {
             self.complex && s.im > OSCILLATING.0 * s.re && s.norm() <= OSCILLATING.1 * high
         }));
+    }
+
+    /// Spares the modes that the basis holds already. φ would call for several poles beside each, which a
+    /// lightly damped structure has too many modes for. A mode's error is taken to be at most the
+    /// distance by which its Ritz value has moved since the last look.
+    pub fn credit_converged(&mut self) {
+        let credit = |&s: &Complex<f64>| {
+            let moved = self.earlier.iter().map(|&old| distance(s, old)).fold(1.0, f64::min);
+            (moved.max(f64::EPSILON).ln() - self.damped(s)).min(0.0)
+        };
+        self.credits =
+            self.candidates.iter().map(|s| if s.im == 0.0 { 0.0 } else { credit(s) }).collect();
+        self.earlier = self.candidates.iter().copied().filter(|s| s.im != 0.0).collect();
+    }
+
+    /// The logarithm of φ.
+    fn damped(&self, s: Complex<f64>) -> f64 {
+        self.used.iter().map(|&pole| damping(s, pole).ln()).sum()
     }
 
     /// The fastest rate of the spectrum over the slowest that matters.
@@ -146,7 +178,7 @@ impl PoleChooser {
         if s == self.slowest.into() && self.has_visited_slowest() {
             return f64::NEG_INFINITY;
         }
-        self.used.iter().map(|&pole| damping(s, pole).ln()).sum::<f64>() - DECAY * s.norm().ln()
+        self.damped(s) - DECAY * s.norm().ln()
     }
 
     fn rounded(&self, s: Complex<f64>) -> Complex<f64> {
@@ -167,7 +199,8 @@ impl PoleChooser {
     /// The pole that lowers the weighted φ most, of those that `worth` admits, and by how much.
     /// `worth` discounts a pole that is dear.
     pub fn best(&self, worth: impl Fn(Complex<f64>) -> Option<f64>) -> Option<(Complex<f64>, f64)> {
-        let needs: Vec<f64> = self.candidates.iter().map(|&s| self.need(s)).collect();
+        let mut needs: Vec<f64> = self.candidates.iter().map(|&s| self.need(s)).collect();
+        needs.iter_mut().zip(&self.credits).for_each(|(need, credit)| *need += credit);
         let top = needs.iter().copied().fold(f64::MIN, f64::max);
         let shares: Vec<f64> = needs.iter().map(|need| (2.0 * (need - top)).exp()).collect();
         let gain = |pole: Complex<f64>| {
@@ -188,5 +221,25 @@ impl PoleChooser {
 
     pub fn record(&mut self, pole: Complex<f64>) {
         self.used.push(pole);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_mode_whose_ritz_value_has_settled_gets_no_pole() {
+        let frequency = |credited: bool| {
+            let mut chooser = PoleChooser::new([10.0; 2], 100.0, 8.0, true, f64::EPSILON);
+            for moving in [40.0, 50.0] {
+                chooser.observe(&[Complex::new(-0.01, 5.0), Complex::new(-0.01, moving)]);
+                if credited {
+                    chooser.credit_converged();
+                }
+            }
+            chooser.best(|pole| (pole.im != 0.0).then_some(1.0)).unwrap().0.im
+        };
+        assert_eq!([frequency(false), frequency(true)], [5.0, 50.0]);
     }
 }

@@ -75,6 +75,9 @@ impl Rational {
         let settled = model.diffusive && self.observed > SETTLED_COLUMNS;
         if columns as f64 >= growth * self.observed as f64 && !settled {
             chooser.observe(&expansion.ritz_values()?);
+            if model.energy {
+                chooser.credit_converged();
+            }
             self.observed = columns;
         }
         Ok(chooser)

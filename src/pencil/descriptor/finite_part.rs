@@ -4,6 +4,7 @@ use num_complex::Complex;
 
 use super::inverse::ProjectedInverse;
 use super::norms;
+use crate::linalg::matrix::norm;
 use crate::linalg::{
     LinearOperator, MatMut, MatRef, Matrix, Prepared, Scalar, SparseMatrix, Workspace,
 };
@@ -31,7 +32,7 @@ pub(in crate::pencil) struct Descriptor<'p, 'a, T: Scalar> {
     inner_product: InnerProduct<T>,
     /// The size of an entry that has about the norm 1, or 0 for a state that E does not see.
     units: Vec<f64>,
-    /// ‖F x‖ / ‖x‖ for a random x.
+    /// ‖F Π x‖ / ‖x‖ for a random x. Bad units make F large, or Π.
     stretch: f64,
     properties: Properties,
 }
@@ -117,6 +118,7 @@ impl<'p, 'a, T: Scalar> Descriptor<'p, 'a, T> {
                 (None, None) => vec![1.0; n],
             };
         let (pencil, mut x) = (&*self as &dyn Pencil<T>, self.noise(PROBES));
+        let unconstrained = probes::norm(pencil, &x)?;
         pencil.constrain(x.view_mut())?;
         let (length, image) = (probes::norm(pencil, &x)?, pencil.apply(x.view())?);
         let stretch = probes::norm(pencil, &image)? / length;
@@ -140,7 +142,7 @@ impl<'p, 'a, T: Scalar> Descriptor<'p, 'a, T> {
                 [self.jittered(source)?, left].map(|it| probes::norm(pencil, &it));
             error = error.max((T::EPSILON * rounding? / left?.max(f64::MIN_POSITIVE)).min(1.0));
         }
-        self.stretch = stretch;
+        self.stretch = stretch * length / unconstrained;
         self.properties = Properties {
             mostly_unstable,
             typical_rate: rate,
@@ -223,28 +225,19 @@ impl<T: Scalar> Pencil<T> for Descriptor<'_, '_, T> {
         }
     }
 
-    fn input_norms(&self, input: &Matrix<T>) -> Result<Vec<f64>> {
-        // An input on a constraint reaches the states through Π, whose effect a random state shows.
-        let (pencil, n) = (self as &dyn Pencil<T>, self.units.len());
-        let unit = |i: usize| {
-            if self.inner_product.is_mass() {
-                f64::from(self.units[i] > 0.0)
-            } else {
-                self.units[i]
-            }
-        };
-        let random = pencil.rows().noise::<f64>(n, PROBES, 25);
-        let mut states = Matrix::from_fn(n, PROBES, |i, j| T::of(random[(i, j)] * unit(i)));
+    fn input_lengths(&self, input: &Matrix<T>, _: f64) -> Result<Vec<f64>> {
+        // An input on a constraint reaches the states through Π, whose effect random states show.
+        let (Workspace { dense, rows, .. }, mut states) = (self.workspace, self.noise(PROBES));
         self.constrain(states.view_mut())?;
-        let reach = pencil.rows().inner(pencil.dense(), &[states.view()], input.view())?;
-        let norm = |j: usize| {
-            let direct =
-                Vec::from_iter(input.column(j).iter().enumerate().map(|(i, b)| b.wide() * unit(i)));
-            let projected = reach.column_range(j..j + 1).to_matrix().norm()
-                / (NOISE_SQUARE * PROBES as f64).sqrt();
-            Ok(pencil.rows().norm(&direct)?.max(projected))
+        let reach = rows.inner(dense, &[states.view()], input.view())?;
+        let length = |(j, dual): (usize, f64)| {
+            let direct = Vec::from_iter(
+                input.column(j).iter().zip(&self.units).map(|(b, unit)| b.wide() * unit),
+            );
+            let projected = norm(reach.column(j)) / (NOISE_SQUARE * PROBES as f64).sqrt();
+            Ok(rows.norm(&direct)?.max(projected).max(dual))
         };
-        (0..input.columns()).map(norm).collect()
+        probes::dual_norms(self, input)?.into_iter().enumerate().map(length).collect()
     }
 
     fn instant_response(

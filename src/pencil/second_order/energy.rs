@@ -203,12 +203,8 @@ impl<T: Scalar> Pencil<T> for Energy<'_, T> {
         self.first_order.spanning_block()
     }
 
-    fn input_norms(&self, input: &Matrix<T>) -> Result<Vec<f64>> {
-        let mut dual = input.clone();
-        self.unweigh(dual.view_mut())?;
-        (0..dual.columns())
-            .map(|j| probes::norm(self, &dual.column_range(j..j + 1).to_matrix()))
-            .collect()
+    fn input_lengths(&self, input: &Matrix<T>, _: f64) -> Result<Vec<f64>> {
+        probes::dual_norms(self, input)
     }
 
     fn instant_response(

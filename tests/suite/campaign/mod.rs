@@ -126,7 +126,7 @@ fn no_false_claim_where_what_the_basis_lacks_is_faint() {
 #[test]
 fn no_false_claim_where_algebraic_states_bring_a_large_feedthrough() {
     assert_no_fault(&judge_all(&[
-        3_000_191, 3_000_703, 3_001_371, 3_002_907, 3_003_005, 3_003_996,
+        3_000_191, 3_000_703, 3_001_371, 3_002_907, 3_003_005, 3_003_996, 3_010_269,
     ]));
 }
 
@@ -159,70 +159,4 @@ fn no_false_claim_on_generated_problems() {
     let solved =
         campaign(seeds.unwrap_or(ALL_KINDS_FROM..ALL_KINDS_FROM + 10_000).filter(is_chosen));
     assert!(solved > 0.9 || !words.is_empty());
-}
-
-#[test]
-#[ignore]
-fn zz_debug() {
-    for seed in env::var("SEEDS").unwrap().split(',').map(|s| s.parse::<u64>().unwrap()) {
-        let su = setup(seed);
-        let mut p = problems::generate(seed, if su.single { 6.0 } else { 12.0 });
-        if su.single {
-            let problems::Problem { a, mass, b, c, r, z, .. } = &mut p;
-            [a, b, c, r, z]
-                .into_iter()
-                .chain(mass)
-                .for_each(|m: &mut krylov_dre::Matrix| *m = m.cast::<f32>().cast());
-        }
-        let j =
-            |m: &krylov_dre::Matrix| format!("[{},{},{:?}]", m.rows(), m.columns(), m.as_slice());
-        std::fs::write(
-            format!("/tmp/w/{seed}.json"),
-            format!(
-                "{{\"a\":{},\"e\":{},\"b\":{},\"c\":{},\"r\":{},\"z\":{},\"T\":{:?}}}",
-                j(&p.a),
-                p.mass.as_ref().map_or("null".into(), j),
-                j(&p.b),
-                j(&p.c),
-                j(&p.r),
-                j(&p.z),
-                p.horizon
-            ),
-        )
-        .unwrap();
-        println!("\n{} n={}", describe(seed), p.a.rows());
-        let re = reference::reference(&p, measure::Measure::Onwards, |_| false);
-        fn show<T: krylov_dre::Scalar>(
-            o: krylov_dre::Result<krylov_dre::Outcome<krylov_dre::Controller<T>>>,
-            re: &reference::Reference,
-        ) {
-            use crate::support::*;
-            let o = match o {
-                Ok(o) => o,
-                Err(e) => return println!("{e}"),
-            };
-            let b = o.best();
-            println!("{:?} referr {:e}", b.report(), re.error);
-            for (i, &t) in b.times().iter().enumerate() {
-                let (v, g): (krylov_dre::Matrix, krylov_dre::Matrix) =
-                    (formed(&b.cost_to_go(t).unwrap()), b.gain(t).unwrap().cast());
-                let (rv, rg) = (&re.samples.values[i], &re.samples.gains[i]);
-                println!(
-                    "t {t:.2e} P {:.2e} ref {:.2e} err {:.2e} | K {:.2e} ref {:.2e} err {:.2e}",
-                    spectral_norm(&v),
-                    spectral_norm(rv),
-                    spectral_norm(&sum(&v, -1.0, rv)),
-                    spectral_norm(&g),
-                    spectral_norm(rg),
-                    spectral_norm(&sum(&g, -1.0, rg))
-                );
-            }
-        }
-        use krylov_dre::backends::DefaultBackend;
-        if su.single {
-            show(judge::solve::<DefaultBackend<f32>>(&p, su), &re)
-        } else {
-            show(judge::solve::<DefaultBackend>(&p, su), &re)
-        }
-    }
 }

@@ -88,8 +88,8 @@ fn describe_structure(found: krylov_dre::Structure, rows: usize, summary: &mut S
     }
     if found.free_constants > 0 {
         parts.push(format!(
-            "{} fixed only up to a constant",
-            counted(found.free_constants, "pressure")
+            "{} (as of a pressure)",
+            counted(found.free_constants, "undetermined constant")
         ));
     }
     summary.line("structure", parts.join("; "));
