@@ -1,11 +1,13 @@
 //! Structures given by M, D and K.
 
+use std::f64::consts::PI;
+
 use krylov_dre::{
     Controller, FnOperator, Kalman, Lqr, Matrix, SecondOrder, Solver, Space, SparseMatrix, System,
     models,
 };
 
-use crate::support::{controller_error, formed, relative_error, sum};
+use crate::support::{controller_error, formed, product, relative_error, sum};
 
 /// A matrix with these diagonals, from the main one outwards.
 fn banded(n: usize, diagonals: &[f64]) -> SparseMatrix {
@@ -51,25 +53,44 @@ fn a_membrane_gives_the_results_of_its_first_order_form() {
 }
 
 #[test]
-fn a_beam_is_solved_by_projection_and_converges_with_its_mesh() {
-    let gain = |n: usize| {
-        let h = 1.0 / (n + 1) as f64;
-        let mut k = banded(n, &[6.0, -4.0, 1.0].map(|it| it / h.powi(3))).to_dense();
-        [0, n - 1].into_iter().for_each(|i| k[(i, i)] *= 5.0 / 6.0);
-        let beam = SecondOrder::new(&banded(n, &[h]), Some(&sum(&k, -0.999, &k)), &k).unwrap();
-        let smooth = Matrix::from_fn(n, 1, |i, _| {
-            100.0 * h * ((i + 1) as f64 * h * (n - i) as f64 * h).powi(2)
-        });
-        let c = beam.output(Some(&smooth.transpose()), None).unwrap();
-        let problem = Lqr::new(beam.system(), beam.input(&smooth).unwrap(), c);
-        let controller =
-            Solver::new().tolerance(1e-6).lqr(&problem, 1.0).unwrap().converged().unwrap();
-        assert!(controller.report().columns < n / 2, "{:?}", controller.report());
-        controller.gain_norm(0.0).unwrap() / h.sqrt()
+fn a_beam_on_few_columns_agrees_with_its_modal_form() {
+    // Simply supported, by differences, so its modes are sines. The load excites the odd ones.
+    let (n, h) = (255, 1.0 / 256.0f64);
+    let mut k = banded(n, &[6.0, -4.0, 1.0].map(|it| it / h.powi(3))).to_dense();
+    [0, n - 1].into_iter().for_each(|i| k[(i, i)] = 5.0 / h.powi(3));
+    let load =
+        Matrix::from_fn(n, 1, |i, _| 100.0 * h * ((i + 1) as f64 * h * (n - i) as f64 * h).powi(2));
+    let design = |k: &Matrix, load: &Matrix, solver: Solver<'_, _>| {
+        let damping = sum(k, 1.0 / 1024.0 - 1.0, k);
+        let beam = SecondOrder::new(&banded(k.rows(), &[h]), Some(&damping), k).unwrap();
+        let c = beam.output(Some(&load.transpose()), None).unwrap();
+        solver
+            .lqr(&Lqr::new(beam.system(), beam.input(load).unwrap(), c), 1.0)
+            .unwrap()
+            .converged()
+            .unwrap()
     };
-    // The discretisation is of second order.
-    let [coarse, middle, fine] = [127, 255, 511].map(gain);
-    assert!(((coarse - middle) / (middle - fine) - 4.0).abs() < 0.5, "{coarse} {middle} {fine}");
+    let found = design(&k, &load, Solver::new().tolerance(1e-6));
+    assert!(found.report().columns < n / 2, "{:?}", found.report());
+
+    let angle = |j: usize| (2 * j + 1) as f64 * PI * h;
+    let modes =
+        Matrix::from_fn(128, n, |j, i| (2.0 * h).sqrt() * ((i + 1) as f64 * angle(j)).sin());
+    let stiffness = |j: usize| (2.0 * (angle(j) / 2.0).sin()).powi(4) / h.powi(3);
+    let diagonal = Matrix::from_fn(128, 128, |i, j| f64::from(i == j) * stiffness(j));
+    let modal = design(
+        &diagonal,
+        &product(&modes, &load),
+        Solver::new().tolerance(1e-7).space(Space::Full),
+    );
+    let both =
+        Matrix::from_fn(
+            256,
+            2 * n,
+            |j, i| if j / 128 == i / n { modes[(j % 128, i % n)] } else { 0.0 },
+        );
+    let pair = |&t: &f64| (found.gain(t).unwrap(), product(&modal.gain(t).unwrap(), &both));
+    assert!(relative_error(found.times().iter().map(pair)) < 1e-6);
 }
 
 #[test]

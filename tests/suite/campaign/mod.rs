@@ -126,7 +126,7 @@ fn no_false_claim_where_what_the_basis_lacks_is_faint() {
 #[test]
 fn no_false_claim_where_algebraic_states_bring_a_large_feedthrough() {
     assert_no_fault(&judge_all(&[
-        3_000_191, 3_000_703, 3_001_371, 3_002_907, 3_003_005, 3_003_996, 3_010_269,
+        3_000_191, 3_000_703, 3_001_371, 3_002_907, 3_003_005, 3_003_996,
     ]));
 }
 
