@@ -83,8 +83,9 @@ pub fn run<R: Send>(
         };
         let outcome = options.solver().and_then(|solver| {
             let a = model.a.bind(&gate);
-            let [mass, quadratic, inverse] = [&model.mass, &model.quadratic, &model.projected_inverse]
-                .map(|operator| operator.as_ref().map(|operator| operator.bind(&gate)));
+            let [mass, quadratic, inverse] =
+                [&model.mass, &model.quadratic, &model.projected_inverse]
+                    .map(|operator| operator.as_ref().map(|operator| operator.bind(&gate)));
             let [exact, approximate] =
                 solves.map(|function| function.map(|function| Callback { gate: &gate, function }));
             let mut system = mass.iter().fold(System::new(&*a), |system, e| system.mass(&**e));

@@ -110,8 +110,13 @@ fn simulate<'py>(
 
 /// A and E of the structure with this M, damping and K.
 #[pyfunction]
-fn first_order(mass: &Sparse, damping: Option<&Sparse>, stiffness: &Sparse) -> PyResult<(Sparse, Sparse)> {
-    let structure = SecondOrder::new(&mass.0, damping.map(|it| &it.0 as _), &stiffness.0).map_err(exception)?;
+fn first_order(
+    mass: &Sparse,
+    damping: Option<&Sparse>,
+    stiffness: &Sparse,
+) -> PyResult<(Sparse, Sparse)> {
+    let structure =
+        SecondOrder::new(&mass.0, damping.map(|it| &it.0 as _), &stiffness.0).map_err(exception)?;
     Ok((Sparse(structure.a().clone()), Sparse(structure.mass().clone())))
 }
 
