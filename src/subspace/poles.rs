@@ -229,17 +229,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_mode_whose_ritz_value_has_settled_gets_no_pole() {
-        let frequency = |credited: bool| {
-            let mut chooser = PoleChooser::new([10.0; 2], 100.0, 8.0, true, f64::EPSILON);
-            for moving in [40.0, 50.0] {
-                chooser.observe(&[Complex::new(-0.01, 5.0), Complex::new(-0.01, moving)]);
-                if credited {
-                    chooser.credit_converged();
-                }
-            }
-            chooser.best(|pole| (pole.im != 0.0).then_some(1.0)).unwrap().0.im
-        };
-        assert_eq!([frequency(false), frequency(true)], [5.0, 50.0]);
+    fn only_a_mode_whose_ritz_value_has_settled_is_credited() {
+        let mut chooser = PoleChooser::new([10.0; 2], 100.0, 8.0, true, f64::EPSILON);
+        for moving in [40.0, 50.0] {
+            chooser.observe(&[Complex::new(-0.01, 5.0), Complex::new(-0.01, moving)]);
+            chooser.credit_converged();
+        }
+        let credited = chooser.candidates.iter().zip(&chooser.credits).filter(|it| *it.1 < -1.0);
+        assert_eq!(Vec::from_iter(credited.map(|it| it.0.im)), [5.0]);
     }
 }
