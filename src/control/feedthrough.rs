@@ -45,7 +45,9 @@ impl<T: Scalar> Square<T> {
             order
         });
         let entry = |i: usize, j: usize| stacked[(rows[i], columns.get(j).copied().unwrap_or(j))];
-        let lower = dense.qr(&Matrix::from_fn(rows.len(), rows.len(), entry)).1.transpose();
+        let mut lower = dense.qr(&Matrix::from_fn(rows.len(), rows.len(), entry)).1.transpose();
+        // With a positive diagonal the factor is unique, so ranks with different kernels agree on it.
+        (0..inputs).for_each(|j| lower.scale_column(j, lower[(j, j)].signum()));
         let (first, rest) = (0..inputs, inputs..inputs + outputs);
         let top = lower.block(first.clone(), first.clone()).to_matrix();
         let order = Matrix::from_fn(inputs, inputs, |i, j| T::of(f64::from(columns[i] == j)));
