@@ -1,6 +1,6 @@
 //! The Kalman–Bucy filter.
 
-use super::feedthrough::{Square, of_algebraic_states};
+use super::square::Square;
 use super::weights;
 use crate::linalg::validate::{Shape, check_thin};
 use crate::linalg::{Dense, DenseKernels, Matrix, Rows, Scalar};
@@ -143,13 +143,12 @@ impl<B: DenseKernels> Solver<'_, B> {
             weights::finish(dense, &rows, problem.equation(dense, feedthrough))
         };
         let revise = |pencil: &dyn Pencil<B::Scalar>| {
-            let found =
-                of_algebraic_states(pencil, &problem.noise_input, &problem.output.transpose())?;
-            let Some((feedthrough, blur)) = found.filter(|it| it.0.max_abs() != 0.0) else {
+            let found = pencil.feedthrough(&problem.noise_input, &problem.output.transpose())?;
+            let Some(found) = found.filter(|it| it.matrix.max_abs() != 0.0) else {
                 return Ok(None);
             };
-            let revised = state(Some(&feedthrough))?;
-            Ok(Some(Equation { weight_error: blur * revised.weight_error, ..revised }))
+            let revised = state(Some(&found.matrix))?;
+            Ok(Some(Equation { weight_error: found.error * revised.weight_error, ..revised }))
         };
         let outcome =
             self.solve_at(&state(None)?, &revise, self.settings.schedule.times(horizon))?;

@@ -1,6 +1,6 @@
 //! The finite-horizon linear-quadratic regulator.
 
-use super::feedthrough::{Square, condition, of_algebraic_states};
+use super::square::{Square, condition};
 use super::{Controller, weights};
 use crate::Result;
 use crate::linalg::validate::{Shape, check_thin};
@@ -286,9 +286,9 @@ impl<B: DenseKernels> Solver<'_, B> {
         let revise = |pencil: &dyn Pencil<B::Scalar>| {
             let mut blur = 1f64;
             let finite = problem.finite_part(|v| {
-                let found = of_algebraic_states(pencil, v, &problem.input)?;
-                blur = found.iter().fold(blur, |blur, it| blur.max(it.1));
-                Ok(found.map(|it| it.0.transpose()))
+                let found = pencil.feedthrough(v, &problem.input)?;
+                blur = found.iter().fold(blur, |blur, it| blur.max(it.error));
+                Ok(found.map(|it| it.matrix.transpose()))
             })?;
             let revised =
                 finite.as_ref().or(provisional.then_some(problem)).map(state).transpose()?;

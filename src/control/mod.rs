@@ -1,10 +1,10 @@
 //! Control problems, stated as their users know them. Transposes and the reversal of time live here.
 
 mod controller;
-mod feedthrough;
 mod kalman;
 mod lqr;
 mod simulation;
+mod square;
 mod weights;
 
 pub use controller::Controller;

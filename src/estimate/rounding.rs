@@ -11,6 +11,7 @@ use super::DataErrors;
 use super::unstable_modes::eigenvector;
 use crate::Result;
 use crate::linalg::{Matrix, Scalar, parallel};
+use crate::pencil::ILL_CONDITIONED;
 use crate::riccati::{Errors, Norms, Target, Trajectory};
 
 /// One draw may fall short of the actual rounding by chance. Guards accuracy.
@@ -50,10 +51,6 @@ const FORMULA_SHARE: f64 = 0.3;
 /// the error of the data. They guard accuracy.
 const FORMULA_WEIGHTS: (f64, f64) = (0.01, 10.0);
 
-/// The formula is for data that are off by at most so many ε. An ill-conditioned E gives them large
-/// parts that the solution hardly shows, but whose errors it does. Guards accuracy.
-const FORMULA_DATA: f64 = 1e3;
-
 /// The rounding error of one solution.
 pub(crate) struct Rounding<'a, T: Scalar> {
     pub solution: &'a Trajectory<T>,
@@ -84,7 +81,8 @@ impl<T: Scalar> Rounding<'_, T> {
             * (it.columns() as f64 + rate * it.last().time)
             + data * self.errors.data;
         let errors = it.decay.lasting(it.in_value(share * it.scale.value)).max(self.of_factor());
-        let applies = self.errors.mixed && self.errors.data <= FORMULA_DATA * T::EPSILON;
+        // An ill-conditioned E gives the data large parts that the solution hardly shows, but whose errors it does.
+        let applies = self.errors.mixed && self.errors.data <= ILL_CONDITIONED * T::EPSILON;
         (applies && self.shares_of_tolerance(errors)[1] <= FORMULA_SHARE).then_some(errors)
     }
 

@@ -197,6 +197,11 @@ impl<T: Scalar> Matrix<T> {
         difference
     }
 
+    /// The absolute values of the entries.
+    pub(crate) fn magnitudes(&self) -> Self {
+        Self::from_fn(self.rows(), self.columns(), |i, j| self[(i, j)].abs())
+    }
+
     pub(crate) fn add_diagonal(&mut self, value: T) {
         (0..self.rows.min(self.columns)).for_each(|i| self[(i, i)] += value);
     }

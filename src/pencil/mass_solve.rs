@@ -19,7 +19,7 @@ const PLAINLY_ACCURATE: f64 = 100.0;
 const SINGULAR_GAP: (f64, f64) = (1e-3, 30.0);
 
 /// E is ill-conditioned if a solve is off by more than so many ε. Guards accuracy.
-const ILL_CONDITIONED: f64 = 1e3;
+pub(crate) const ILL_CONDITIONED: f64 = 1e3;
 
 /// The stored matrices of a model whose E is ill-conditioned, and the rounds that refine a solve.
 #[derive(Clone, Copy)]

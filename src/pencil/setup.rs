@@ -10,8 +10,9 @@ use super::penalty::Penalty;
 use super::second_order::{Blocks, QuadraticShifts, with_energy};
 use super::shifted_solves::ShiftedSolves;
 use super::{Coefficient, Lift, Pencil, PencilOptions, Structure, System};
-use crate::linalg::{Dense, Orientation, Rows, Scalar, ShiftedSolve, Workspace};
+use crate::linalg::{Dense, Orientation, Rows, Scalar, ShiftedSolve, SparseMatrix, Workspace};
 use crate::solves::LEAST_RESIDUAL;
+use crate::solves::direct::Factorisations;
 use crate::{Error, ErrorKind, Result};
 
 /// The share of a result's tolerance that iterative solves may leave as their residual. Guards accuracy.
@@ -99,7 +100,9 @@ impl<T: Scalar> System<'_, T> {
             stored.filter(|_| self.shifted.is_none() && self.preconditioner.is_none());
         let blocks = to_factorise.and_then(|(a, e)| Blocks::find(a, e));
         let direct: Option<Box<dyn ShiftedSolve<T>>> = match (&blocks, to_factorise) {
-            (Some(blocks), _) => Some(Box::new(QuadraticShifts::new(&dense, blocks, orientation))),
+            (Some(blocks), _) => {
+                Some(Box::new(Factorisations(QuadraticShifts::new(&dense, blocks, orientation))))
+            }
             (None, Some((a, e))) => Some((dense.sparse_solver)(a.clone(), e.cloned())?),
             (None, None) => None,
         };
@@ -130,30 +133,50 @@ impl<T: Scalar> System<'_, T> {
                 states,
             )?);
         }
-        let invert = || solves.mass.map(|mass| MassSolve::new(solves, mass, states)).transpose();
-        let mass_solve = match stored {
-            Some((a, Some(e))) => {
-                // With a zero on its diagonal, E may have its rows in any order, and would fill in.
-                let tried = (0..n).all(|i| !e.get(i, i).is_zero()).then(invert);
-                if tried
-                    .as_ref()
-                    .is_none_or(|it| it.as_ref().is_err_and(|it| it.kind() == ErrorKind::Singular))
-                {
-                    let reformed = Reformed::new(&dense, a, e, orientation)?;
-                    if reformed.states() < n {
-                        let (shifts, inverse) =
-                            (reformed.shifted_solves(&dense), Laurent::new(dense, &reformed)?);
-                        let own = (direct.is_some() && blocks.is_none())
-                            .then_some(&shifts as &dyn ShiftedSolve<T>);
-                        let solves = ShiftedSolves { exact: own.or(solves.exact), ..solves };
-                        return run(&Descriptor::new(workspace, solves, &inverse, options, n)?);
-                    }
-                }
-                tried.unwrap_or_else(invert)?
+        match Mass::examine(solves, stored, states)? {
+            Mass::Invertible(solve) => {
+                run(&InvertibleMass::new(workspace, solves, solve.as_ref(), options, states)?)
             }
-            _ => invert()?,
+            Mass::Singular(reformed) => {
+                let shifts = Factorisations(reformed.shifted_solves(&dense));
+                let own = direct.is_some() && blocks.is_none();
+                let exact = if own { Some(&shifts as _) } else { solves.exact };
+                let (solves, inverse) =
+                    (ShiftedSolves { exact, ..solves }, Laurent::new(dense, &reformed)?);
+                run(&Descriptor::new(workspace, solves, &inverse, options, n)?)
+            }
+        }
+    }
+}
+
+/// What E turns out to be.
+enum Mass<'a, T: Scalar> {
+    /// With its solve, unless there is no E.
+    Invertible(Option<MassSolve<'a, T>>),
+    Singular(Reformed<T>),
+}
+
+impl<'a, T: Scalar> Mass<'a, T> {
+    /// Only a `stored` E, beside a stored A, can be found singular.
+    fn examine(
+        solves: ShiftedSolves<'a, T>,
+        stored: Option<(&SparseMatrix<T>, Option<&SparseMatrix<T>>)>,
+        states: usize,
+    ) -> Result<Self> {
+        let invert = || solves.mass.map(|mass| MassSolve::new(solves, mass, states)).transpose();
+        let Some((a, Some(e))) = stored else { return invert().map(Self::Invertible) };
+        // With a zero on its diagonal, E may have its rows in any order, and would fill in.
+        let failure = match (0..states).all(|i| !e.get(i, i).is_zero()).then(invert) {
+            None => None,
+            Some(Err(error)) if error.kind() == ErrorKind::Singular => Some(error),
+            Some(tried) => return tried.map(Self::Invertible),
         };
-        run(&InvertibleMass::new(workspace, solves, mass_solve.as_ref(), options, states)?)
+        let reformed = Reformed::new(&solves.dense, a, e, solves.orientation)?;
+        if reformed.states() < states {
+            return Ok(Self::Singular(reformed));
+        }
+        drop(reformed);
+        failure.map_or_else(invert, Err).map(Self::Invertible)
     }
 }
 
@@ -172,6 +195,5 @@ fn has_feedthrough<T: Scalar>(
     options: PencilOptions<'_, T>,
 ) -> Result<bool> {
     let &[source, input, ..] = options.data else { return Ok(false) };
-    let response = pencil.instant_response(source, input)?;
-    Ok(response.is_some_and(|it| pencil.dense().mul(input.t(), &it).max_abs() > 0.0))
+    Ok(pencil.feedthrough(source, input)?.is_some_and(|it| it.matrix.max_abs() > 0.0))
 }

@@ -153,11 +153,10 @@ fn finite_part<'a, T: Scalar>(
 ) -> Result<FinitePart<'a, T>> {
     let mut instant = None;
     let mut finite = problem.finite_part(|v| {
-        instant = pencil.instant_response(&problem.input, v)?;
-        let through = |it: &Matrix<T>| {
-            Ok(pencil.rows().inner(pencil.dense(), &[v.view()], it.view())?.cast())
-        };
-        instant.as_ref().map(through).transpose()
+        let through;
+        (instant, through) =
+            pencil.feedthrough(&problem.input, v)?.map(|it| (it.response, it.matrix)).unzip();
+        Ok(through)
     })?;
     if let Some(finite) = &mut finite {
         let mut rates = problem.input.clone();

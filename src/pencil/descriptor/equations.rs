@@ -7,10 +7,8 @@ use num_complex::Complex;
 use super::dependencies::{CANCELLED, Combination};
 use super::offsets::singular_pencil;
 use crate::Result;
-use crate::linalg::{
-    Dense, MatMut, Orientation, Prepared, PreparedSolve, Scalar, ShiftedSolve, SparseMatrix,
-};
-use crate::solves::direct::{Factoriser, SharedSolve};
+use crate::linalg::{Dense, MatMut, Orientation, PreparedSolve, Scalar, SparseMatrix};
+use crate::solves::direct::{Factorisable, Factoriser, SharedSolve};
 use crate::solves::{Matching, Scaling};
 
 /// Rows are in the order of their states if this share of the entries has a mirror image. Otherwise
@@ -113,25 +111,17 @@ impl<'a, T: Scalar> Shifts<'a, T> {
             factoriser: Factoriser::new(&[&equations.e, &equations.a], dense.product),
         }
     }
+}
 
-    fn shifted(&self, shift: Complex<f64>) -> Result<SharedSolve<'_, T>> {
+impl<T: Scalar> Factorisable<T> for Shifts<'_, T> {
+    fn factoriser(&self) -> &Factoriser<T> {
+        &self.factoriser
+    }
+
+    fn shifted(&self, shift: Complex<f64>, _: Orientation) -> Result<SharedSolve<'_, T>> {
         let weights = [shift / self.equations.rate, Complex::from(-1.0)];
         let solve = self.factoriser.factorise(&weights, Orientation::Plain)?;
         Ok(Box::new(Shifted { equations: self.equations, solve }))
-    }
-}
-
-impl<T: Scalar> ShiftedSolve<T> for Shifts<'_, T> {
-    fn prepare(&self, shift: Complex<f64>, _: Orientation) -> Result<Prepared<'_, T>> {
-        Ok(self.shifted(shift)?)
-    }
-
-    fn prepare_all(&self, shifts: &[Complex<f64>], _: Orientation) -> Vec<Result<Prepared<'_, T>>> {
-        self.factoriser.side_by_side(shifts, |shift| self.shifted(shift))
-    }
-
-    fn takes_complex_shifts(&self) -> bool {
-        true
     }
 }
 

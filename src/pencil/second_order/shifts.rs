@@ -7,10 +7,8 @@ use num_complex::Complex;
 
 use super::blocks::{Blocks, halves, stack};
 use crate::Result;
-use crate::linalg::{
-    Dense, MatMut, Matrix, Orientation, Prepared, PreparedSolve, Scalar, ShiftedSolve, SparseMatrix,
-};
-use crate::solves::direct::{Factoriser, SharedSolve};
+use crate::linalg::{Dense, MatMut, Matrix, Orientation, PreparedSolve, Scalar, SparseMatrix};
+use crate::solves::direct::{Factorisable, Factoriser, SharedSolve};
 
 /// They are in one orientation, whichever is asked for.
 pub(in crate::pencil) struct QuadraticShifts<T> {
@@ -30,25 +28,17 @@ impl<T: Scalar> QuadraticShifts<T> {
             orientation,
         }
     }
+}
 
-    fn shifted(&self, shift: Complex<f64>) -> Result<SharedSolve<'_, T>> {
+impl<T: Scalar> Factorisable<T> for QuadraticShifts<T> {
+    fn factoriser(&self) -> &Factoriser<T> {
+        &self.factoriser
+    }
+
+    fn shifted(&self, shift: Complex<f64>, _: Orientation) -> Result<SharedSolve<'_, T>> {
         let solve =
             self.factoriser.factorise(&[shift * shift, shift, 1.0.into()], Orientation::Plain)?;
         Ok(Box::new(Shifted { shifts: self, shift, solve }))
-    }
-}
-
-impl<T: Scalar> ShiftedSolve<T> for QuadraticShifts<T> {
-    fn prepare(&self, shift: Complex<f64>, _: Orientation) -> Result<Prepared<'_, T>> {
-        Ok(self.shifted(shift)?)
-    }
-
-    fn prepare_all(&self, shifts: &[Complex<f64>], _: Orientation) -> Vec<Result<Prepared<'_, T>>> {
-        self.factoriser.side_by_side(shifts, |shift| self.shifted(shift))
-    }
-
-    fn takes_complex_shifts(&self) -> bool {
-        true
     }
 }
 

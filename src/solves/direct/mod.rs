@@ -16,12 +16,14 @@ mod lu;
 mod mass;
 mod ordering;
 mod separator;
+mod shifts;
 mod tree;
 
 use num_complex::Complex;
 
 use self::dense::Product;
 pub(crate) use self::factoriser::{Factoriser, SharedSolve};
+pub(crate) use self::shifts::{Factorisable, Factorisations};
 use crate::linalg::{Orientation, Prepared, Scalar, ShiftedSolve, SparseMatrix};
 use crate::{Error, Result};
 
@@ -43,7 +45,7 @@ pub(crate) fn factorisations<T: Scalar>(
         }
     }
     let e = mass.clone().unwrap_or_else(|| SparseMatrix::identity(n));
-    Ok(Box::new(Shifts { factoriser: Factoriser::new(&[&e, &a], product), mass }))
+    Ok(Box::new(Factorisations(Shifts { factoriser: Factoriser::new(&[&e, &a], product), mass })))
 }
 
 /// The factorisations of s E − A.
@@ -52,7 +54,11 @@ struct Shifts<T> {
     mass: Option<SparseMatrix<T>>,
 }
 
-impl<T: Scalar> Shifts<T> {
+impl<T: Scalar> Factorisable<T> for Shifts<T> {
+    fn factoriser(&self) -> &Factoriser<T> {
+        &self.factoriser
+    }
+
     fn shifted(&self, shift: Complex<f64>, orientation: Orientation) -> Result<SharedSolve<'_, T>> {
         if !shift.is_finite() {
             return Err(Error::invalid(format!("a shift must be finite, but is {shift}")));
@@ -60,26 +66,8 @@ impl<T: Scalar> Shifts<T> {
         let solve = self.factoriser.factorise(&[shift, Complex::from(-1.0)], orientation);
         solve.map_err(|error| error.within(format_args!("s E − A at s = {shift:e}")))
     }
-}
 
-impl<T: Scalar> ShiftedSolve<T> for Shifts<T> {
-    fn prepare(&self, shift: Complex<f64>, orientation: Orientation) -> Result<Prepared<'_, T>> {
-        Ok(self.shifted(shift, orientation)?)
-    }
-
-    fn prepare_all(
-        &self,
-        shifts: &[Complex<f64>],
-        orientation: Orientation,
-    ) -> Vec<Result<Prepared<'_, T>>> {
-        self.factoriser.side_by_side(shifts, |shift| self.shifted(shift, orientation))
-    }
-
-    fn takes_complex_shifts(&self) -> bool {
-        true
-    }
-
-    fn prepare_mass(&self, orientation: Orientation) -> Result<Option<Prepared<'_, T>>> {
+    fn mass(&self, orientation: Orientation) -> Result<Option<Prepared<'_, T>>> {
         let factorise = || self.factoriser.real(&[1.0, 0.0].map(Complex::from), orientation);
         self.mass.as_ref().map(|mass| mass::prepare(mass, factorise)).transpose()
     }

@@ -1,9 +1,8 @@
-//! A feedthrough from the inputs to the outputs: that of algebraic states, and its part in the cost.
+//! Completing the square in a cost with a feedthrough.
 
 use super::weights::{factor, inverse_factor};
 use crate::Result;
 use crate::linalg::{Dense, Matrix, Scalar};
-use crate::pencil::Pencil;
 
 /// The factors that complete the square in |y + D u|² + uᵀ R u.
 pub(super) struct Square<T> {
@@ -63,25 +62,5 @@ impl<T: Scalar> Square<T> {
 
 /// How many times a relative error of D grows in D U, where `root` is U.
 pub(super) fn condition<T: Scalar>(dense: &Dense<T>, d: &Matrix<T>, root: &Matrix<T>) -> f64 {
-    dense.mul(&magnitudes(d), &magnitudes(root)).norm()
-}
-
-fn magnitudes<T: Scalar>(matrix: &Matrix<T>) -> Matrix<T> {
-    Matrix::from_fn(matrix.rows(), matrix.columns(), |i, j| matrix[(i, j)].abs())
-}
-
-/// The feedthrough `seen_by`ᵀ M₀ `sources` of the algebraic states, if there are any, and its relative
-/// error in units of ε.
-pub(super) fn of_algebraic_states<T: Scalar>(
-    pencil: &dyn Pencil<T>,
-    sources: &Matrix<T>,
-    seen_by: &Matrix<T>,
-) -> Result<Option<(Matrix<T>, f64)>> {
-    let Some(response) = pencil.instant_response(sources, seen_by)? else { return Ok(None) };
-    let inner =
-        |x: &Matrix<T>, y: &Matrix<T>| pencil.rows().inner(pencil.dense(), &[x.view()], y.view());
-    let (sum, terms) =
-        (inner(seen_by, &response)?, inner(&magnitudes(seen_by), &magnitudes(&response))?);
-    let cancellation = if sum.norm() > 0.0 { terms.norm() / sum.norm() } else { 0.0 };
-    Ok(Some((sum.cast(), cancellation * (1.0 + pencil.properties().mass_error / T::EPSILON))))
+    dense.mul(&d.magnitudes(), &root.magnitudes()).norm()
 }
