@@ -1,6 +1,7 @@
 //! The basis that an equation is projected on, and the generators that extend it.
 
 mod basis;
+mod continuation;
 mod expansion;
 mod generator;
 mod guidance;

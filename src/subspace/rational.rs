@@ -2,6 +2,7 @@
 
 use num_complex::Complex;
 
+use super::continuation::residual_block;
 use super::poles::PoleChooser;
 use super::tangential::RateErrors;
 use super::{Expansion, SpaceProperties, SubspaceGenerator};
@@ -108,7 +109,7 @@ fn next_pole<T: Scalar>(
     Ok((gain >= 0.0).then_some((Complex::new(re, im), gain)))
 }
 
-/// The solves with `seed` at the poles that the spectrum calls for.
+/// The solves at the poles that the spectrum calls for, which continue from `seed`.
 fn whole_block<T: Scalar>(
     chooser: &mut PoleChooser,
     expansion: &Expansion<'_, '_, T>,
@@ -122,7 +123,14 @@ fn whole_block<T: Scalar>(
         chooser.record(pole);
         poles.push(pole);
     }
-    expansion.resolvents.apply(&poles, seed)
+    // A block that the solver chose holds a direction of its own, which must be carried on.
+    let residual = match poles[..] {
+        [pole] if pole.im != 0.0 && !expansion.restart => {
+            residual_block(expansion.basis, pole.norm(), seed.columns())?
+        }
+        _ => None,
+    };
+    expansion.resolvents.apply(&poles, residual.as_ref().map_or(seed, Matrix::view))
 }
 
 /// The solves with the largest parts of the residual, at real poles where its errors are large. `None`

@@ -133,3 +133,31 @@ fn matrices_that_do_not_fit_are_named() {
         assert!(error.contains(cause), "{error}");
     }
 }
+
+#[test]
+#[ignore = "takes ten seconds"]
+fn a_plate_with_a_hundred_lightly_damped_modes_needs_few_columns() {
+    // Simply supported, so K is the square of the Laplacian. The loads and the sensors are points.
+    let (side, n) = (50, 2500);
+    let line = |i: usize, length: f64| {
+        let (near, weight) = (i.saturating_sub(1)..(i + 2).min(side), (51.0 / length).powi(2));
+        near.map(move |j| (j, if i == j { 2.0 * weight } else { -weight }))
+    };
+    let row = |at: usize| {
+        let across = line(at % side, 1.0).map(move |(j, it)| (at / side * side + j, it));
+        across.chain(line(at / side, 0.8).map(move |(j, it)| (j * side + at % side, it)))
+    };
+    let squared = |i| row(i).flat_map(move |(k, a)| row(k).map(move |(j, b)| (i, j, a * b)));
+    let k = SparseMatrix::from_triplets(n, n, (0..n).flat_map(squared)).unwrap();
+    let rayleigh = k.triplets().map(|(i, j, it)| (i, j, 1e-4 * it + 0.5 * f64::from(i == j)));
+    let damping = SparseMatrix::from_triplets(n, n, rayleigh).unwrap();
+    let plate = SecondOrder::new(&SparseMatrix::identity(n), Some(&damping), &k).unwrap();
+    let points =
+        |at: [usize; 2], size: f64| Matrix::from_fn(n, 2, |i, j| size * f64::from(i == at[j]));
+    let b = plate.input(&points([812, 1680], 150.0)).unwrap();
+    let c = plate.output(Some(&points([1266, 540], 50.0).transpose()), None).unwrap();
+    let solver = Solver::new().space(Space::Rational).tolerance(1e-6).max_columns(800);
+    let found = solver.lqr(&Lqr::new(plate.system(), b, c), 5.0).unwrap().into_best();
+    let report = found.report();
+    assert!(report.shortfall.is_none() && report.steps == 1, "{report:?}");
+}

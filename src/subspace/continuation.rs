@@ -1,0 +1,52 @@
+//! The right-hand side of the solve at a complex pole.
+//!
+//! In exact arithmetic the residual R = F V − V H has the rank of one block, and any continuation V t adds
+//! the same directions (s − F)⁻¹ R. But beside a mode that the basis holds, the solve with V t is nearly all
+//! that mode. Orthogonalisation then magnifies the rounding, R gains directions that no later block reaches,
+//! and the error stalls. The residual itself has no part along such a mode, so it serves in place of V t.
+
+use super::Basis;
+use crate::Result;
+use crate::linalg::{Matrix, Scalar};
+
+/// `matrix` with entries of at most 1.
+fn unit_sized<T: Scalar>(matrix: Matrix<T>) -> Matrix<T> {
+    let size = matrix.max_abs().max(T::min_positive_value().wide());
+    matrix.scaled(T::of(size.recip()))
+}
+
+/// The `width` coefficients w with the largest R w beside (`rate` − H) w. The latter is the size of the
+/// terms that cancel in R w, so on a stiff model w spares the fast modes, whose rounding is large.
+fn coefficients<T: Scalar>(basis: &Basis<'_, T>, rate: f64, width: usize) -> Result<Matrix<T>> {
+    let dense = basis.pencil.dense();
+    let [mut residual, weighted] = basis.sketches(basis.columns());
+    dense.add_mul(&mut residual, -1.0, &weighted, basis.projected());
+    let mut shifted = basis.projected().clone().scaled(T::of(-rate.recip()));
+    shifted.add_diagonal(T::one());
+    let reach = unit_sized(dense.solve(shifted.transpose(), unit_sized(residual).transpose())?);
+    let (_, directions) = dense.symmetric_eigen(&dense.mul(reach.t(), &reach))?;
+    let leading = dense.qr(&dense.mul(&reach, directions.column_range(0..width))).0;
+    Ok(dense.qr(&dense.solve(shifted, leading)?).0)
+}
+
+/// A block of `width` columns that spans the residual, for a pole of the size `rate`. `None` if the
+/// sketch of the residual cannot tell that many directions.
+pub(super) fn residual_block<T: Scalar>(
+    basis: &Basis<'_, T>,
+    rate: f64,
+    width: usize,
+) -> Result<Option<Matrix<T>>> {
+    let (pencil, vectors) = (basis.pencil, basis.vectors().view());
+    if width > super::sketch::HEIGHT / 2 {
+        return Ok(None);
+    }
+    let found = coefficients(basis, rate, width).ok().filter(Matrix::is_finite);
+    let w = pencil.rows().agree_on(Ok(found.unwrap_or_default()))?;
+    if w.columns() == 0 {
+        return Ok(None);
+    }
+    let dense = pencil.dense();
+    let mut block = pencil.apply(dense.tall_mul(vectors, &w).view())?;
+    block.add_scaled(-T::one(), &dense.tall_mul(vectors, &dense.mul(basis.projected(), &w)));
+    Ok(Some(block))
+}
