@@ -4,11 +4,18 @@
 //! function, and the solution must mirror those that are unstable. A basis that lacks such a zero gives
 //! a solution with a tiny residual that cancels it instead. Only the whole closed loop shows that.
 
+use std::cell::OnceCell;
+
+use num_complex::Complex;
+
 use super::{ModeSearch, UnstableModes};
 use crate::Result;
 use crate::linalg::{Matrix, Scalar};
 use crate::riccati::{ExplicitEquation, Projection, Trajectory};
 use crate::subspace::SearchSpace;
+
+/// An eigenvalue is good to so many ε of its matrix. Guards accuracy: the campaign's seed 3035936.
+const EIGENVALUE_ROUNDING: f64 = 2.0;
 
 /// The projected feedback at the end of `now`, if it is faster than every mode of the model.
 pub(super) fn fast_feedback<T: Scalar>(
@@ -42,10 +49,16 @@ pub(super) fn unstable_zeros<T: Scalar>(
     let gain = in_states(dense.mul(&now.last().y, b))?;
     // Products alone cannot find a slow mode beside such feedback.
     let with_solves = space.properties().covers_time_scales || pencil.properties().exact_solves;
+    let blur = OnceCell::new();
     let modes = search.explore(with_solves, range, |basis, columns| {
         let mut wider = Projection::new(equation, basis, &gain)?.reduced(basis, columns)?.equation;
         dense.add_mul(&mut wider.a, -1.0, &wider.z, wider.b.t());
-        rows.agree_on_values(dense.eigenvalues(&wider.a))
+        // A mode that rounding cannot tell from a steady one may grow as fast as that rounding.
+        let blur = *blur.get_or_init(|| EIGENVALUE_ROUNDING * T::EPSILON * wider.a.norm());
+        let worst = |it: Complex<f64>| if it.re.abs() <= blur { blur.into() } else { it };
+        rows.agree_on_values(
+            dense.eigenvalues(&wider.a).map(|it| it.into_iter().map(worst).collect()),
+        )
     })?;
     let modes = modes.settled();
     Ok(match modes.rate() > 0.0 {

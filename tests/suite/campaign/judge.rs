@@ -157,7 +157,10 @@ fn verdict<T: Scalar>(
     let reference = reference(problem, measure, |quick| {
         known = (quick.error <= REFERENCE_SHARE * tolerance)
             .then(|| distance(quick))
-            .filter(|&error| resolves(quick, error));
+            // Two runs in `f64` may be wrong alike, so they never convict the solver by themselves.
+            .filter(|&error| {
+                resolves(quick, error) && error <= report.error_estimate.max(LEAST_COMPARED)
+            });
         known.is_some()
     });
     let error = known.unwrap_or_else(|| distance(&reference));

@@ -114,11 +114,12 @@ fn no_false_claim_where_the_mass_matrix_is_ill_conditioned() {
 }
 
 /// A gain of zero on a basis that is invariant only to rounding; a slow mode that outlasts a heavy
-/// terminal cost; and zeros of cheap control that products or a falling residual do not find.
+/// terminal cost; and zeros of cheap control that products or a falling residual do not find, or that
+/// rounding blurs.
 #[test]
 fn no_false_claim_where_what_the_basis_lacks_is_faint() {
     assert_no_fault(&judge_all(&[
-        2_010_016, 2_012_597, 2_011_430, 2_011_484, 2_018_984, 2_027_847, 2_028_355,
+        2_010_016, 2_012_597, 2_011_430, 2_011_484, 2_018_984, 2_027_847, 2_028_355, 3_035_936,
     ]));
 }
 
@@ -126,7 +127,7 @@ fn no_false_claim_where_what_the_basis_lacks_is_faint() {
 #[test]
 fn no_false_claim_where_algebraic_states_bring_a_large_feedthrough() {
     assert_no_fault(&judge_all(&[
-        3_000_191, 3_000_703, 3_001_371, 3_002_907, 3_003_005, 3_003_996,
+        3_000_191, 3_000_703, 3_001_371, 3_002_907, 3_003_005, 3_003_996, 3_010_269, 3_037_981,
     ]));
 }
 
