@@ -2,6 +2,7 @@
 
 from ._api import kalman, lqr, simulate, solve
 from ._core import __version__
+from ._files import load_model
 from ._results import Controller, Filter, NotConverged, Simulation, Solution
 from ._types import Options, Progress, SecondOrder, Symmetric
 
@@ -17,6 +18,7 @@ __all__ = [
     "Symmetric",
     "__version__",
     "kalman",
+    "load_model",
     "lqr",
     "simulate",
     "solve",

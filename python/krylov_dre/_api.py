@@ -1,19 +1,50 @@
 """The four functions of the package."""
 
 import warnings
-from typing import TypeVar, Unpack
+from typing import TypeVar, Unpack, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._convert import Model, Settings, forces, measured, optional, thin, vector
+from ._convert import forces, measured, optional, thin, vector, weights
+from ._model import Model
 from ._results import Controller, Filter, NotConverged, Simulation, Solution
-from ._types import MatrixLike, Operator, Options, SecondOrder
+from ._settings import Settings
+from ._types import Frame, MatrixLike, Operator, Options, SecondOrder, StateSpace
 
 Result = TypeVar("Result", bound=Solution)
 
 
+CANCELLED = (
+    ", because `progress` returned a true value. If that was not meant, as when it returns the result "
+    "of tqdm's update(), let it return None"
+)
+
+
+def state_space(A: object, **others: object) -> StateSpace | None:
+    """`A` if it is a state-space object, which takes the place of the `others`."""
+    if isinstance(A, Frame) or not isinstance(A, StateSpace):
+        return None
+    if A.dt:
+        raise ValueError(f"the model is in discrete time (dt = {A.dt}), which is not supported")
+    for name in (name for name, value in others.items() if value is not None):
+        raise TypeError(
+            f"a StateSpace has its own {name}; give weights by keyword, as in Q=Q, or give the "
+            "matrices one by one"
+        )
+    return A
+
+
 def converged(result: Result, tol: float) -> Result:
+    report = result._handle.report()
+    if report["rounded_weight"] is not None:
+        warnings.warn(
+            f"{report['rounded_weight']} is positive semidefinite only to six digits, so the nearest "
+            "such matrix is used",
+            RuntimeWarning,
+            stacklevel=3,
+        )
     if result.late_error is not None:
         warnings.warn(
             "the solution decays so far that the tolerance holds only relative to its largest norm; "
@@ -25,14 +56,14 @@ def converged(result: Result, tol: float) -> Result:
         return result
     raise NotConverged(
         f"the tolerance {tol:.1e} was not reached (estimate {result.error_estimate:.1e}): "
-        f"{result._shortfall}",
+        f"{result._shortfall}{CANCELLED if report['cancelled'] else ''}",
         result,
     )
 
 
 def lqr(
-    A: Operator | SecondOrder,
-    B: MatrixLike,
+    A: Operator | SecondOrder | StateSpace,
+    B: MatrixLike | None = None,
     C: MatrixLike | None = None,
     E: Operator | None = None,
     R: MatrixLike | None = None,
@@ -54,18 +85,19 @@ def lqr(
 
     Args:
         A: n x n: an array, a sparse matrix or a `LinearOperator`. Or a `SecondOrder` model.
+            Or a `StateSpace` of python-control or SciPy, which brings B, C and D.
         B: n x inputs.
         C: outputs x n. It may be left out if Q or a terminal cost is given.
         E: The mass matrix, of the same types as A. It may be singular. The default is the identity.
-        R: inputs x inputs. The default is the identity.
+        R: inputs x inputs, or its diagonal, or a scalar. The default is the identity.
         Z: The factor of the terminal cost, with n rows.
         horizon: T.
         outputs: The number of equal intervals between the output times, or the times themselves.
         tol: The relative error allowed in P and in K at the output times, in the spectral norm.
         D: outputs x inputs.
-        Q: Adds x' Q x to the integrand, for small models.
-        N: Adds 2 x' N u to the integrand, for small models.
-        Qf: Adds x(T)' Qf x(T), for small models.
+        Q: Adds x' Q x to the integrand. It has the forms of R, and up to 5,000 rows that are not zero.
+        N: Adds 2 x' N u to the integrand.
+        Qf: Adds x(T)' Qf x(T), in the same way.
         Cv: The outputs of the velocities of a `SecondOrder` model, in y = C q + Cv q'.
         **options: See `Options`.
 
@@ -73,18 +105,31 @@ def lqr(
         NotConverged: If the tolerance is missed. Its `best` is the best result found.
     """
     settings = Settings(tol, outputs, options)
+    plant = cast("Operator | SecondOrder", A)
+    if (system := state_space(A, B=B, C=C, D=D)) is not None:
+        plant, B, C, D = system.A, system.B, system.C, system.D if np.any(system.D) else None
+        if Q is not None and np.any(system.C):
+            warnings.warn(
+                "Q adds to the cost |y|^2 of the StateSpace's outputs; for Q alone, give its A and B",
+                UserWarning,
+                stacklevel=2,
+            )
+    if B is None:
+        raise TypeError("there are no inputs; give B")
     if all(weight is None for weight in (C, Cv, Q, Z, Qf)):
         raise ValueError("the state has no cost; give C, Q, Z or Qf")
-    matrices = {"B": forces("B", B, A), **optional(R=R, Z=Z, Q=Q, N=N, Qf=Qf), **measured(C, Cv, A)}
+    matrices = {"B": forces("B", B, plant), **optional(R=R, Z=Z, N=N), **measured(C, Cv, plant)}
     if D is not None:
         matrices["D"] = thin("D", D, row=matrices["B"].shape[1] > 1)
-    model = Model(A, E, matrices, options)
-    return converged(Controller(_core.lqr(model, horizon, settings), model), settings.tol)
+    model = Model(plant, E, (matrices, weights(Q=Q, Qf=Qf)), options)
+    with settings:
+        handle = _core.lqr(model, horizon, settings)
+    return converged(Controller(handle, model), settings.tol)
 
 
 def kalman(
-    A: Operator | SecondOrder,
-    G: MatrixLike,
+    A: Operator | SecondOrder | StateSpace,
+    G: MatrixLike | None = None,
     C: MatrixLike | None = None,
     E: Operator | None = None,
     W: MatrixLike | None = None,
@@ -101,17 +146,25 @@ def kalman(
     """Designs the Kalman-Bucy filter for E dx/dt = A x + G w and y = C x + v.
 
     W and V are the intensities of the white noises w and v, by default identities. The initial
-    covariance is Z Z' + P0, by default zero; P0 in full is for small models. The other arguments
-    are those of `lqr`.
+    covariance is Z Z' + P0, by default zero. W, V and P0 have the forms of the weights of `lqr`,
+    and the other arguments are those of `lqr`. A `StateSpace` brings C, and its B stands in for G.
 
     Raises:
         NotConverged: If the tolerance is missed. Its `best` is the best result found.
     """
     settings = Settings(tol, outputs, options)
+    plant = cast("Operator | SecondOrder", A)
+    if (system := state_space(A, C=C)) is not None:
+        plant, G, C = system.A, system.B if G is None else G, system.C
+    if G is None:
+        raise TypeError("there is no process noise; give G")
     if C is None and Cv is None:
         raise TypeError("nothing is measured; give C or Cv")
-    matrices = {"G": forces("G", G, A), **measured(C, Cv, A), **optional(W=W, V=V, Z=Z, P0=P0)}
-    handle = _core.kalman(Model(A, E, matrices, options), horizon, settings)
+    matrices = {"G": forces("G", G, plant), **measured(C, Cv, plant), **optional(W=W, V=V, Z=Z)}
+    with settings:
+        handle = _core.kalman(
+            Model(plant, E, (matrices, weights(P0=P0)), options), horizon, settings
+        )
     return converged(Filter(handle), settings.tol)
 
 
@@ -140,8 +193,10 @@ def solve(
     settings = Settings(tol, outputs, options)
     if B is not None and S is not None:
         raise ValueError("both B and S are given, but S is B B'; give one of them")
-    model = Model(A, E, {"C": forces("C", C, A), **optional(B=B, Z=Z)}, options, S)
-    return converged(Solution(_core.solve(model, horizon, settings)), settings.tol)
+    model = Model(A, E, ({"C": forces("C", C, A), **optional(B=B, Z=Z)}, {}), options, S)
+    with settings:
+        handle = _core.solve(model, horizon, settings)
+    return converged(Solution(handle), settings.tol)
 
 
 def simulate(
@@ -164,6 +219,11 @@ def simulate(
     if not isinstance(controller, Controller):
         raise TypeError(f"controller must be a result of lqr, not {type(controller).__name__}")
     model, settings = controller._model, Settings(tol, 1, {"threads": threads})
+    if model is None:
+        raise RuntimeError(
+            "this controller was pickled without its model, whose operators or solves could not be; "
+            "simulate it where it was designed, or define them at the top level of a module"
+        )
     state = vector("x0", x0, len(model.thin["B"]))
     run = Simulation(**_core.simulate(model, controller._handle, state, bool(control), settings))
     if run.initial_correction is not None:

@@ -2,20 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from . import _core
 from ._types import (
     Array,
+    Frame,
     MatrixFree,
     MatrixLike,
     Operator,
-    Options,
-    Progress,
     SecondOrder,
     ShiftedSolve,
     SparseLike,
@@ -28,16 +24,35 @@ MAX_SHORT_SIDE = 5000
 VectorMap = Callable[[Array], Array]
 
 
+def is_masked(value: object) -> bool:
+    """Whether `value` has masked entries, at any depth of its lists."""
+    if isinstance(value, list | tuple):
+        return any(is_masked(item) for item in value if not isinstance(item, float | int))
+    return bool(np.ma.is_masked(value))
+
+
+def unlabelled(name: str, frame: Frame) -> object:
+    """The numbers of a pandas frame, whose columns may have types that NumPy lacks."""
+    if "Unnamed: 0" in list(getattr(frame, "columns", ())):
+        raise ValueError(
+            f"{name} has its index as the column 'Unnamed: 0'; read it with index_col=0"
+        )
+    if np.any(np.asarray(frame.isna())):
+        raise ValueError(f"{name} has missing entries; fill them first")
+    array = np.asarray(frame)
+    return np.array(array.tolist()) if array.dtype.kind == "O" else array
+
+
 def real(name: str, value: object) -> Array:
     """A copy of `value` in float64."""
-    array = np.asarray(value)
+    if is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them first")
+    array = np.asarray(unlabelled(name, value) if isinstance(value, Frame) else value)
     if array.dtype.kind == "c":
         raise TypeError(f"{name} is complex, but only real problems are supported")
     if array.dtype.kind not in "biuf":
         kind = f"{type(value).__name__} (dtype {array.dtype})"
         raise TypeError(f"{name} must be an array of real numbers, not {kind}")
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill them first")
     return np.array(array, dtype=np.float64)
 
 
@@ -103,10 +118,21 @@ def operator(name: str, value: Operator) -> _core.Sparse | Products:
     given = value.operator if isinstance(value, Symmetric) else value
     if isinstance(given, MatrixFree):
         return products(name, given, symmetric=isinstance(value, Symmetric))
+    return stored(name, given)
+
+
+def stored(name: str, given: MatrixLike) -> _core.Sparse:
+    """A matrix that is never made dense. A vector is a column."""
     if isinstance(given, SparseLike):
         entries = given.tocoo()
-        if entries.ndim != 2:
-            raise ValueError(f"{name} has the shape {entries.shape}, but must be square")
+        if entries.ndim > 2:
+            raise ValueError(f"{name} has the shape {entries.shape}, but must be a matrix")
+        if entries.ndim == 1:
+            entries = entries.reshape((-1, 1))
+        if entries.dtype.kind != "f":
+            # Repeated entries add up in their own type, in which two booleans make one.
+            entries = entries.copy()
+            entries.sum_duplicates()
         shape, rows, columns = entries.shape, entries.row, entries.col
         values = real(name, entries.data)
     else:
@@ -132,16 +158,15 @@ def solves(name: str, prepare: ShiftedSolve | None) -> Callable[[float, bool], V
 def first_order(structure: SecondOrder, E: Operator | None) -> tuple[_core.Sparse, _core.Sparse]:
     """A and E of a structure."""
 
-    def stored(name: str, value: MatrixLike) -> _core.Sparse:
-        matrix = operator(name, value)
-        if isinstance(matrix, Products):
+    def matrix(name: str, value: MatrixLike) -> _core.Sparse:
+        if isinstance(value, MatrixFree | Symmetric):
             raise TypeError(f"{name} must be a stored matrix, not a LinearOperator")
-        return matrix
+        return stored(name, value)
 
     if E is not None:
         raise ValueError("a SecondOrder model has its own mass; leave out E")
-    damping = None if structure.D is None else stored("D", structure.D)
-    return _core.first_order(stored("M", structure.M), damping, stored("K", structure.K))
+    damping = None if structure.D is None else matrix("D", structure.D)
+    return _core.first_order(matrix("M", structure.M), damping, matrix("K", structure.K))
 
 
 def freedoms(A: Operator | SecondOrder) -> int | None:
@@ -177,75 +202,11 @@ def measured(
     return {"C": np.hstack([positions, velocities])}
 
 
-class Model:
-    """The operators and the named thin matrices of a problem."""
-
-    def __init__(
-        self,
-        A: Operator | SecondOrder,
-        E: Operator | None,
-        matrices: dict[str, Array],
-        options: Options,
-        S: Operator | None = None,
-    ) -> None:
-        self.a: _core.Sparse | Products
-        self.mass: _core.Sparse | Products | None
-        if isinstance(A, SecondOrder):
-            self.a, self.mass = first_order(A, E)
-        else:
-            self.a, self.mass = operator("A", A), None if E is None else operator("E", E)
-        inverse = options.get("projected_inverse")
-        self.projected_inverse = None if inverse is None else operator("projected_inverse", inverse)
-        self.quadratic = None if S is None else operator("S", S)
-        self.shifted_solve = solves("shifted_solve", options.get("shifted_solve"))
-        self.preconditioner = solves("preconditioner", options.get("preconditioner"))
-        self.thin = matrices
-
-
 def optional(**given: MatrixLike | None) -> dict[str, Array]:
     """The matrices that are given, by name."""
     return {name: thin(name, value) for name, value in given.items() if value is not None}
 
 
-def count(name: str, value: Any) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{name} must be an integer, not {type(value).__name__}")
-    if not 0 <= int(value) <= np.iinfo(np.intp).max:
-        raise ValueError(f"{name} is {value}; it must be positive, and fit a machine word")
-    return int(value)
-
-
-def reporter(
-    watch: Callable[[Progress], object] | None,
-) -> Callable[[int, float, float], object] | None:
-    """The user's `progress`, in the form that the native module calls."""
-    if watch is None:
-        return None
-    return lambda columns, estimate, covered: watch(
-        Progress(columns=columns, estimate=estimate, covered=covered)
-    )
-
-
-class Settings:
-    """The solver's settings, with the defaults filled in."""
-
-    def __init__(self, tol: float, outputs: int | ArrayLike, options: Options) -> None:
-        for name in options.keys() - Options.__optional_keys__:
-            known = ", ".join(sorted(Options.__optional_keys__))
-            raise TypeError(f"unexpected keyword argument {name!r}; the options are {known}")
-
-        def limit(name: str) -> int | None:
-            value = options.get(name)
-            return None if value is None else count(name, value)
-
-        listed = np.ndim(outputs) > 0
-        self.tol = float(tol)
-        self.intervals = 1 if listed else count("outputs", outputs)
-        self.times = real("outputs", outputs).ravel().tolist() if listed else None
-        self.space = str(options.get("space", "auto"))
-        self.steps = count("steps", options.get("steps", 1))
-        self.threads = limit("threads")
-        self.max_columns = limit("max_columns")
-        self.max_memory = limit("max_memory")
-        self.keep_history = bool(options.get("keep_history", True))
-        self.progress = reporter(options.get("progress"))
+def weights(**given: MatrixLike | None) -> dict[str, _core.Sparse]:
+    """The weights of the states that are given, by name."""
+    return {name: stored(name, value) for name, value in given.items() if value is not None}

@@ -3,10 +3,21 @@ from typing import Any, Self, final
 import numpy as np
 from numpy.typing import NDArray
 
-from ._convert import Model, Settings
+from ._model import Model
+from ._settings import Settings
 from ._types import Array
 
-__all__ = ["Handle", "Sparse", "__version__", "first_order", "kalman", "lqr", "simulate", "solve"]
+__all__ = [
+    "Handle",
+    "Sparse",
+    "__version__",
+    "first_order",
+    "kalman",
+    "lqr",
+    "read_model",
+    "simulate",
+    "solve",
+]
 
 __version__: str
 
@@ -19,9 +30,13 @@ class Sparse:
         columns: NDArray[np.uintp],
         values: Array,
     ) -> Self: ...
+    def parts(self) -> tuple[tuple[int, int], NDArray[np.uintp], NDArray[np.uintp], Array]: ...
 
 @final
 class Handle:
+    def __new__(cls, texts: dict[str, str], arrays: dict[str, list[Array]]) -> Self: ...
+    def parts(self) -> tuple[dict[str, str], dict[str, list[Array]]]: ...
+    def save(self, path: str, factored: bool) -> None: ...
     def times(self) -> list[float]: ...
     def gain(self, time: float) -> Array: ...
     def factor(self, time: float) -> Array: ...
@@ -30,6 +45,9 @@ class Handle:
 def first_order(
     mass: Sparse, damping: Sparse | None, stiffness: Sparse
 ) -> tuple[Sparse, Sparse]: ...
+def read_model(
+    path: str, problem: str, names: list[str], ignored: list[str]
+) -> tuple[dict[str, Sparse], list[str]]: ...
 def lqr(model: Model, horizon: float, options: Settings) -> Handle: ...
 def kalman(model: Model, horizon: float, options: Settings) -> Handle: ...
 def solve(model: Model, horizon: float, options: Settings) -> Handle: ...

@@ -1,13 +1,19 @@
 """What the functions return."""
 
+import os
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from . import _core
-from ._convert import Model
+from ._model import Model
 from ._types import Array
+
+# The version of what a pickle holds. Users store pickles, so every earlier one must stay readable,
+# and the classes here must keep their names.
+PICKLE_VERSION = 1
 
 
 class Solution:
@@ -61,6 +67,21 @@ class Solution:
         """The factor at the horizon; for a `Controller`, that of P(0)."""
         return self.factor(self.t[self._last_solved])
 
+    def save(self, path: str | os.PathLike[str], *, factored: bool = False) -> None:
+        """Writes `t`, `K`, `L` and the estimate to a `.npz` or `.mat` file, as the program `dre` does.
+
+        With `factored`, the gains are one basis with small coefficients.
+        """
+        self._handle.save(os.fspath(path), bool(factored))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": PICKLE_VERSION, "result": self._handle.parts()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] > PICKLE_VERSION:
+            raise ValueError("this result was pickled by a later release of krylov_dre; upgrade it")
+        Solution.__init__(self, _core.Handle(*state["result"]))
+
     def __repr__(self) -> str:
         return (
             f"<{type(self).__name__} on [0, {self.t[-1]:g}]: {self.columns} columns, "
@@ -75,7 +96,14 @@ class Controller(Solution):
 
     def __init__(self, handle: _core.Handle, model: Model) -> None:
         super().__init__(handle)
-        self._model = model
+        self._model: Model | None = model
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "model": self._model and self._model.parts()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._model = None if state["model"] is None else Model.restore(state["model"])
 
 
 class Filter(Solution):
@@ -124,6 +152,5 @@ class NotConverged(RuntimeError):
         super().__init__(message)
         self.best = best
 
-    def __reduce__(self) -> tuple[type[RuntimeError], tuple[str]]:
-        # A result cannot be pickled, and a process pool must still be able to report the failure.
-        return RuntimeError, (str(self),)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.best), self.__dict__

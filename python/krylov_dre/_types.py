@@ -27,6 +27,26 @@ class MatrixFree(Protocol):
     def matvec(self, x: Array, /) -> Any: ...
 
 
+@runtime_checkable
+class Frame(Protocol):
+    """A pandas data frame or series."""
+
+    def to_numpy(self) -> Any: ...
+
+    def isna(self) -> Any: ...
+
+
+@runtime_checkable
+class StateSpace(Protocol):
+    """A `StateSpace` of python-control or of `scipy.signal`."""
+
+    A: Any
+    B: Any
+    C: Any
+    D: Any
+    dt: Any
+
+
 @dataclass(frozen=True)
 class Symmetric:
     """Declares a matrix-free operator symmetric, which the solver tests before it relies on it.
@@ -91,5 +111,5 @@ class Options(TypedDict, total=False):
     """The same for an approximate solve, which preconditions conjugate gradients or GMRES."""
     projected_inverse: Operator | None
     """For a matrix-free singular E: it maps b to the dx/dt of E dx/dt = b that keeps the constraints."""
-    progress: Callable[[Progress], object] | None
-    """It is called with a `Progress` after each block. A true result cancels."""
+    progress: Callable[[Progress], object] | bool | None
+    """True shows a bar. A function is called with a `Progress` after each block; a true result cancels."""

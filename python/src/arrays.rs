@@ -5,6 +5,7 @@ use numpy::ndarray::{Array2, ShapeBuilder};
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 
 use crate::exceptions::exception;
 
@@ -37,5 +38,13 @@ impl Sparse {
         let places = rows.as_array().into_iter().zip(columns.as_array());
         let entries = places.zip(values.as_array()).map(|((&i, &j), &value)| (i, j, value));
         SparseMatrix::from_triplets(shape.0, shape.1, entries).map(Self).map_err(exception)
+    }
+
+    /// The arguments that make it again.
+    fn parts<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
+        let (rows, columns, values): (Vec<_>, Vec<_>, Vec<_>) = self.0.triplets().collect();
+        let shape = (self.0.rows(), self.0.columns());
+        (shape, rows.into_pyarray(py), columns.into_pyarray(py), values.into_pyarray(py))
+            .into_pyobject(py)
     }
 }

@@ -21,7 +21,7 @@ pub const SPACES: [(&str, Space); 4] = [
 /// Taking the GIL waits for other Python threads, so signals are looked for only this often.
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 
-/// `_convert.Settings`
+/// `_settings.Settings`
 #[derive(FromPyObject)]
 pub struct Options {
     tol: f64,

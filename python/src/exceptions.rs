@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use krylov_dre::{Error, ErrorKind, Result};
 use pyo3::exceptions::{
-    PyFloatingPointError, PyMemoryError, PyOverflowError, PyRuntimeError, PyValueError,
+    PyFloatingPointError, PyMemoryError, PyOSError, PyOverflowError, PyRuntimeError, PyValueError,
 };
 use pyo3::prelude::*;
 
@@ -14,6 +14,7 @@ pub fn exception(error: Error) -> PyErr {
     let message = error.to_string();
     match error.kind() {
         ErrorKind::InvalidInput => PyValueError::new_err(message),
+        ErrorKind::Io => PyOSError::new_err(message),
         ErrorKind::TooLarge => PyMemoryError::new_err(message),
         ErrorKind::NotFinite => PyFloatingPointError::new_err(message),
         ErrorKind::Overflow => PyOverflowError::new_err(message),

@@ -6,6 +6,10 @@ mod exceptions;
 mod model;
 mod solved;
 
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use krylov_dre::io::{AnyResult, ModelFiles, Purpose};
 use krylov_dre::{Equation, Kalman, Lqr, Matrix, SecondOrder, System};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::exceptions::PyTypeError;
@@ -16,7 +20,7 @@ use arrays::{Sparse, to_array};
 use call::{Options, run};
 use exceptions::exception;
 use model::Model;
-use solved::{Handle, Solved};
+use solved::Handle;
 
 /// A builder's method that takes a matrix, with the name of that matrix.
 type Setter<P> = (&'static str, fn(P, Matrix) -> P);
@@ -30,37 +34,40 @@ fn with_optional<P>(problem: P, model: &Model, setters: &[Setter<P>]) -> P {
 }
 
 fn regulator<'a>(model: &Model, system: System<'a>) -> Lqr<'a> {
-    let setters: [Setter<Lqr<'a>>; 6] = [
+    let setters: [Setter<Lqr<'a>>; 4] = [
         ("R", Lqr::input_weight),
         ("Z", Lqr::terminal_factor),
         ("D", Lqr::feedthrough),
-        ("Q", Lqr::state_weight),
         ("N", Lqr::cross_weight),
-        ("Qf", Lqr::terminal_weight),
     ];
     let c = model.optional("C").unwrap_or_else(|| Matrix::zeros(0, system.size()));
-    with_optional(Lqr::new(system, model.required("B"), c), model, &setters)
+    let problem = with_optional(Lqr::new(system, model.required("B"), c), model, &setters);
+    let problem = model.weight("Q").into_iter().fold(problem, Lqr::sparse_state_weight);
+    model.weight("Qf").into_iter().fold(problem, Lqr::sparse_terminal_weight)
 }
 
 #[pyfunction]
 fn lqr(py: Python<'_>, model: Model, horizon: f64, options: Options) -> PyResult<Handle> {
     run(py, &model, &options, |solver, system, _| {
-        Ok(Handle(Solved::Controller(solver.lqr(&regulator(&model, system), horizon)?.into_best())))
+        Ok(Handle(AnyResult::Controller(
+            solver.lqr(&regulator(&model, system), horizon)?.into_best(),
+        )))
     })
 }
 
 #[pyfunction]
 fn kalman(py: Python<'_>, model: Model, horizon: f64, options: Options) -> PyResult<Handle> {
     run(py, &model, &options, |solver, system, _| {
-        let setters: [Setter<Kalman<'_>>; 4] = [
+        let setters: [Setter<Kalman<'_>>; 3] = [
             ("W", Kalman::process_noise),
             ("V", Kalman::measurement_noise),
             ("Z", Kalman::initial_factor),
-            ("P0", Kalman::initial_covariance),
         ];
         let problem = Kalman::new(system, model.required("G"), model.required("C"));
+        let problem =
+            model.weight("P0").into_iter().fold(problem, Kalman::sparse_initial_covariance);
         let outcome = solver.kalman(&with_optional(problem, &model, &setters), horizon)?;
-        Ok(Handle(Solved::Filter(outcome.into_best())))
+        Ok(Handle(AnyResult::Filter(outcome.into_best())))
     })
 }
 
@@ -74,7 +81,7 @@ fn solve(py: Python<'_>, model: Model, horizon: f64, options: Options) -> PyResu
         if let Some(s) = quadratic {
             equation = equation.quadratic_operator(s);
         }
-        Ok(Handle(Solved::Solution(solver.solve(&equation, horizon)?.into_best())))
+        Ok(Handle(AnyResult::Solution(solver.solve(&equation, horizon)?.into_best())))
     })
 }
 
@@ -87,7 +94,7 @@ fn simulate<'py>(
     control: bool,
     options: Options,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let Solved::Controller(controller) = &design.0 else {
+    let AnyResult::Controller(controller) = &design.0 else {
         return Err(PyTypeError::new_err("only the result of lqr can be simulated"));
     };
     let x0 = x0.as_array().to_vec();
@@ -120,12 +127,38 @@ fn first_order(
     Ok((Sparse(structure.a().clone()), Sparse(structure.mass().clone())))
 }
 
+/// Those of the `names` that a model has for the function `problem`, and the warnings about them.
+#[pyfunction]
+fn read_model(
+    py: Python<'_>,
+    path: PathBuf,
+    problem: &str,
+    names: Vec<String>,
+    ignored: Vec<String>,
+) -> PyResult<(HashMap<String, Sparse>, Vec<String>)> {
+    let purpose = match problem {
+        "lqr" => Purpose::Regulator,
+        "kalman" => Purpose::Filter,
+        _ => Purpose::Equation,
+    };
+    let read = || {
+        let files = ignored.iter().fold(ModelFiles::open(path)?, |files, name| files.ignore(name));
+        let matrices = files.read_for(purpose)?;
+        matrices.require(if matrices.get("M").is_some() { "K" } else { "A" })?;
+        Ok(matrices)
+    };
+    let matrices = py.detach(read).map_err(exception)?;
+    let found = |name: String| matrices.get(&name).map(|matrix| (name, Sparse(matrix.clone())));
+    Ok((names.into_iter().filter_map(found).collect(), matrices.warnings().into()))
+}
+
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<Sparse>()?;
     module.add_class::<Handle>()?;
     module.add_function(wrap_pyfunction!(first_order, module)?)?;
+    module.add_function(wrap_pyfunction!(read_model, module)?)?;
     module.add_function(wrap_pyfunction!(lqr, module)?)?;
     module.add_function(wrap_pyfunction!(kalman, module)?)?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;

@@ -13,7 +13,7 @@ use pyo3::prelude::*;
 use crate::arrays::{Sparse, to_matrix};
 use crate::exceptions::Gate;
 
-/// `_convert.Model`
+/// `_model.Model`
 #[derive(FromPyObject)]
 pub struct Model {
     pub a: Operator,
@@ -24,6 +24,8 @@ pub struct Model {
     pub preconditioner: Option<Py<PyAny>>,
     #[pyo3(from_py_with = matrices)]
     thin: HashMap<String, Matrix>,
+    /// The weights with a side for each state.
+    weights: HashMap<String, Py<Sparse>>,
 }
 
 fn matrices(arrays: &Bound<'_, PyAny>) -> PyResult<HashMap<String, Matrix>> {
@@ -34,6 +36,10 @@ fn matrices(arrays: &Bound<'_, PyAny>) -> PyResult<HashMap<String, Matrix>> {
 impl Model {
     pub fn optional(&self, name: &str) -> Option<Matrix> {
         self.thin.get(name).cloned()
+    }
+
+    pub fn weight(&self, name: &str) -> Option<&SparseMatrix> {
+        self.weights.get(name).map(|it| &it.get().0)
     }
 
     /// One that is missing all the same is empty, which the library refuses for its shape.

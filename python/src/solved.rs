@@ -1,40 +1,71 @@
 //! The three kinds of result behind one class.
 
-use krylov_dre::{Controller, Filter, Matrix, Report, Result, Solution};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use krylov_dre::backends::Faer;
+use krylov_dre::io::{self, AnyResult, Destination, Parts};
+use krylov_dre::{Matrix, Report, Result, Shortfall};
+use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::arrays::{Array, to_array};
+use crate::arrays::{Array, to_array, to_matrix};
 use crate::call::SPACES;
 use crate::exceptions::exception;
-
-pub enum Solved {
-    Controller(Controller),
-    Filter(Filter),
-    Solution(Solution),
-}
 
 /// Evaluates `$body` on whichever result there is.
 macro_rules! each {
     ($solved:expr, $result:ident => $body:expr) => {
         match $solved {
-            Solved::Controller($result) => $body,
-            Solved::Filter($result) => $body,
-            Solved::Solution($result) => $body,
+            AnyResult::Controller($result) => $body,
+            AnyResult::Filter($result) => $body,
+            AnyResult::Solution($result) => $body,
         }
     };
 }
 
 /// A result of the solver.
 #[pyclass(frozen, module = "krylov_dre._core")]
-pub struct Handle(pub Solved);
+pub struct Handle(pub AnyResult);
 
 fn evaluate(py: Python<'_>, work: impl FnOnce() -> Result<Matrix> + Send) -> PyResult<Array<'_>> {
     to_array(py, py.detach(work).map_err(exception)?)
 }
 
+type Texts = BTreeMap<String, String>;
+
 #[pymethods]
 impl Handle {
+    /// The result with these parts.
+    #[new]
+    fn new(
+        texts: Texts,
+        arrays: BTreeMap<String, Vec<PyReadonlyArray2<'_, f64>>>,
+    ) -> PyResult<Self> {
+        let arrays =
+            arrays.into_iter().map(|(name, list)| (name, list.iter().map(to_matrix).collect()));
+        Parts { texts, arrays: arrays.collect() }.restore::<Faer>().map(Self).map_err(exception)
+    }
+
+    fn parts<'py>(&self, py: Python<'py>) -> PyResult<(Texts, Bound<'py, PyDict>)> {
+        let (Parts { texts, arrays }, named) =
+            (each!(&self.0, result => Parts::of(result)), PyDict::new(py));
+        for (name, list) in arrays {
+            let list = list.into_iter().map(|matrix| to_array(py, matrix));
+            named.set_item(name, list.collect::<PyResult<Vec<_>>>()?)?;
+        }
+        Ok((texts, named))
+    }
+
+    fn save(&self, py: Python<'_>, path: PathBuf, factored: bool) -> PyResult<()> {
+        let save = || {
+            let destination = Destination::new(path)?.factored(factored);
+            each!(&self.0, result => io::save(&destination, result))
+        };
+        py.detach(save).map_err(exception)
+    }
+
     fn times(&self) -> Vec<f64> {
         each!(&self.0, result => result.times().to_vec())
     }
@@ -45,9 +76,9 @@ impl Handle {
 
     fn factor<'py>(&self, py: Python<'py>, time: f64) -> PyResult<Array<'py>> {
         evaluate(py, || match &self.0 {
-            Solved::Controller(controller) => controller.cost_to_go(time)?.factor(),
-            Solved::Filter(filter) => filter.covariance(time)?.factor(),
-            Solved::Solution(solution) => solution.at(time)?.factor(),
+            AnyResult::Controller(controller) => controller.cost_to_go(time)?.factor(),
+            AnyResult::Filter(filter) => filter.covariance(time)?.factor(),
+            AnyResult::Solution(solution) => solution.at(time)?.factor(),
         })
     }
 
@@ -57,6 +88,8 @@ impl Handle {
         let fields = PyDict::new(py);
         fields.set_item("error_estimate", report.error_estimate)?;
         fields.set_item("late_error", report.late_error)?;
+        fields.set_item("rounded_weight", report.rounded_weight)?;
+        fields.set_item("cancelled", report.shortfall == Some(Shortfall::Cancelled))?;
         fields.set_item("columns", report.columns)?;
         fields.set_item("steps", report.steps)?;
         fields.set_item("space", space.map(|(name, _)| name))?;

@@ -32,7 +32,8 @@ def operator(matvec: Any, rmatvec: Any = None) -> Any:
     [
         ({"A": 1j * M.A}, TypeError, "A is complex"),
         ({"B": "B.mtx"}, TypeError, "B must be an array of real numbers, not str"),
-        ({"B": None}, TypeError, "B must be an array"),
+        ({"B": None}, TypeError, "give B"),
+        ({"B": list(np.ma.masked_less(M.B, 0))}, ValueError, "B has masked entries"),
         ({"B": np.ma.masked_less(M.B, 0)}, ValueError, "B has masked entries"),
         ({"B": M.B.T}, ValueError, "its transpose would fit"),
         ({"B": M.B[None]}, ValueError, "must be a matrix"),
@@ -42,7 +43,9 @@ def operator(matvec: Any, rmatvec: Any = None) -> Any:
         ({"C": None}, ValueError, "the state has no cost"),
         ({"R": -np.eye(2)}, ValueError, "R is not positive definite"),
         (dict.fromkeys("AE", sp.diags(np.arange(float(N)))), np.linalg.LinAlgError, "singular"),
-        ({"Q": sp.eye(10**6)}, MemoryError, "give a factor"),
+        ({"Q": sp.eye(10**6)}, ValueError, "Q is 1000000 × 1000000"),
+        ({"Z": sp.eye(10**6)}, MemoryError, "give a factor"),
+        ({"progress": "yes"}, TypeError, "True or a function"),
         ({"horizon": -1}, ValueError, "the horizon is"),
         ({"tol": 0}, ValueError, "the tolerance is 0"),
         ({"outputs": -1}, ValueError, "outputs is -1"),
@@ -74,12 +77,14 @@ def test_results_refuse_bad_times_and_states() -> None:
 
 
 def test_a_missed_tolerance_raises_with_the_best_result() -> None:
-    with pytest.raises(krylov_dre.NotConverged, match="cancelled") as caught:
+    with pytest.raises(krylov_dre.NotConverged, match="cancelled.*tqdm") as caught:
         design(space="rational", tol=1e-11, progress=lambda state: state.estimate < 0.1)
     best = caught.value.best
     assert not best.converged and 1e-11 < best.error_estimate < 0.1
     assert_close(best.K, design(space="full").K, best.error_estimate)
-    assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+    copy = pickle.loads(pickle.dumps(caught.value))
+    assert type(copy) is krylov_dre.NotConverged and str(copy) == str(caught.value)
+    assert not copy.best.converged and np.array_equal(copy.best.K, best.K)
 
 
 @pytest.mark.parametrize("role", ["A", "shifted_solve", "preconditioner", "progress"])

@@ -11,7 +11,7 @@ use crate::solution::{Report, Snapshot, Solution};
 pub struct Controller<T: Scalar = f64> {
     /// P(T − τ) as a function of τ.
     pub(crate) backwards: Solution<T>,
-    pub(super) times: Vec<f64>,
+    pub(crate) times: Vec<f64>,
 }
 
 impl<T: Scalar> Controller<T> {
@@ -47,7 +47,7 @@ impl<T: Scalar> Controller<T> {
 
     /// T − `time`. An output time maps to the backward solution's own, free of rounding.
     fn time_to_go(&self, time: f64) -> Result<f64> {
-        self.backwards.check_time(time)?;
+        let time = self.backwards.admitted(time)?;
         Ok(match self.times.binary_search_by(|output| output.total_cmp(&time)) {
             Ok(index) => self.backwards.times()[self.times.len() - 1 - index],
             Err(_) => self.horizon() - time,

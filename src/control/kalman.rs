@@ -1,9 +1,10 @@
 //! The Kalman–Bucy filter.
 
+use super::factor::Factor;
 use super::square::Square;
 use super::weights;
 use crate::linalg::validate::{Shape, check_thin};
-use crate::linalg::{Dense, DenseKernels, Matrix, Rows, Scalar};
+use crate::linalg::{Dense, DenseKernels, Matrix, Rows, Scalar, SparseMatrix};
 use crate::pencil::{Pencil, System};
 use crate::riccati::Equation;
 use crate::solution::{Outcome, Report, Snapshot, Solution};
@@ -15,6 +16,7 @@ use crate::{Error, Result};
 ///
 /// G is n × noises, and C is outputs × n. Unless they are set, W = I, V = I, and x(0) is known
 /// exactly. The error's covariance solves E Ṗ Eᵀ = A P Eᵀ + E P Aᵀ + G W Gᵀ − E P Cᵀ V⁻¹ C P Eᵀ.
+/// For W, V and P0, a 1 × 1 matrix stands for that multiple of the identity, and a vector for the diagonal.
 ///
 /// If E is singular, P and K are those of the state's part in the finite eigenspace of (A, E). Noise that
 /// reaches y through the algebraic states counts as measurement noise, correlated with w.
@@ -23,10 +25,10 @@ pub struct Kalman<'a, T: Scalar = f64> {
     system: System<'a, T>,
     noise_input: Matrix<T>,
     output: Matrix<T>,
-    process_noise: Option<Matrix<T>>,
+    process_noise: Option<SparseMatrix<T>>,
     measurement_noise: Option<Matrix<T>>,
     initial_factor: Option<Matrix<T>>,
-    initial_covariance: Option<Matrix<T>>,
+    initial_covariance: Option<SparseMatrix<T>>,
 }
 
 impl<'a, T: Scalar> Kalman<'a, T> {
@@ -50,14 +52,15 @@ impl<'a, T: Scalar> Kalman<'a, T> {
     /// Sets W (noises × noises), which must be positive semidefinite.
     #[must_use]
     pub fn process_noise(mut self, w: impl Into<Matrix<T>>) -> Self {
-        self.process_noise = Some(w.into());
+        self.process_noise =
+            Some(weights::expanded(&(&w.into()).into(), self.noise_input.columns()));
         self
     }
 
     /// Sets V (outputs × outputs), which must be positive definite.
     #[must_use]
     pub fn measurement_noise(mut self, v: impl Into<Matrix<T>>) -> Self {
-        self.measurement_noise = Some(v.into());
+        self.measurement_noise = Some(weights::expanded_densely(v.into(), self.output.rows()));
         self
     }
 
@@ -68,10 +71,16 @@ impl<'a, T: Scalar> Kalman<'a, T> {
         self
     }
 
-    /// Adds a covariance given in full (n × n) to P(0), for small models.
+    /// Adds a covariance given in full (n × n) to P(0). Up to 5,000 of its rows may be other than zero.
     #[must_use]
-    pub fn initial_covariance(mut self, p0: impl Into<Matrix<T>>) -> Self {
-        self.initial_covariance = Some(p0.into());
+    pub fn initial_covariance(self, p0: impl Into<Matrix<T>>) -> Self {
+        self.sparse_initial_covariance(&(&p0.into()).into())
+    }
+
+    /// Sets that covariance without forming it densely, so n may have any size.
+    #[must_use]
+    pub fn sparse_initial_covariance(mut self, p0: &SparseMatrix<T>) -> Self {
+        self.initial_covariance = Some(weights::expanded(p0, self.system.size()));
         self
     }
 
@@ -87,8 +96,10 @@ impl<'a, T: Scalar> Kalman<'a, T> {
         check_thin("C", &self.output, Shape::Wide, n)?;
         weights::check_order("V", outputs)?;
         let noises = self.noise_input.columns();
-        let factor = |w| weights::full_factor(dense, "W", w, noises, "column of G");
-        let mut noise_factor = self.process_noise.as_ref().map(factor).transpose()?;
+        let factor = |w| Factor::of_weight(dense, "W", w, (noises, "column of G"));
+        let noise = self.process_noise.as_ref().map(factor).transpose()?;
+        let mut rounded_weight = noise.as_ref().and_then(|it| it.rounded);
+        let mut noise_factor = noise.map(|it| it.matrix);
         let given = self
             .measurement_noise
             .as_ref()
@@ -113,8 +124,9 @@ impl<'a, T: Scalar> Kalman<'a, T> {
             if Rows::new(self.system.communicator).is_distributed() {
                 return Err(Error::invalid("P0 cannot be spread over ranks; give its factor Z"));
             }
-            initial
-                .append_columns(weights::full_factor(dense, "P0", covariance, n, "state")?.view());
+            let factor = Factor::of_weight(dense, "P0", covariance, (n, "state"))?;
+            initial.append_columns(factor.matrix.view());
+            rounded_weight = rounded_weight.or(factor.rounded);
         }
         let equation = Equation::new(self.system, &self.noise_input)
             .initial_factor(initial)
@@ -123,6 +135,7 @@ impl<'a, T: Scalar> Kalman<'a, T> {
             Equation {
                 cross,
                 weight_error: T::EPSILON * condition,
+                rounded_weight,
                 gain_map: Some(root),
                 ..equation
             },
@@ -150,9 +163,9 @@ impl<B: DenseKernels> Solver<'_, B> {
             let revised = state(Some(&found.matrix))?;
             Ok(Some(Equation { weight_error: found.error * revised.weight_error, ..revised }))
         };
-        let outcome =
-            self.solve_at(&state(None)?, &revise, self.settings.schedule.times(horizon))?;
-        Ok(outcome.map(|solution| Filter { solution }))
+        let equation = state(None)?;
+        let outcome = self.solve_at(&equation, &revise, self.settings.schedule.times(horizon))?;
+        Ok(outcome.map(|it| Filter { solution: it.with_rounded_weight(equation.rounded_weight) }))
     }
 }
 

@@ -1,10 +1,11 @@
 //! The finite-horizon linear-quadratic regulator.
 
-use super::square::{Square, condition};
+use super::factor::{Factor, weight_through};
+use super::running_cost::{Completed, RunningCost};
 use super::{Controller, weights};
 use crate::Result;
 use crate::linalg::validate::{Shape, check_thin};
-use crate::linalg::{Dense, DenseKernels, Matrix, Orientation, Rows, Scalar};
+use crate::linalg::{Dense, DenseKernels, Matrix, Orientation, Rows, Scalar, SparseMatrix};
 use crate::pencil::{Lift, Pencil, System};
 use crate::riccati::Equation;
 use crate::solution::Outcome;
@@ -15,8 +16,9 @@ use crate::solver::Solver;
 /// B is n × inputs, C is outputs × n, and Z has n rows. Unless they are set, R = I and D = Z = 0.
 /// The optimal input is u = −K(t) x, and the cost to go is xᵀ P(t) x.
 ///
-/// Small models may add the usual weights in full: xᵀ Q x + 2 xᵀ N u under the integral, and
-/// x(T)ᵀ Q_f x(T). All the terms that are set add up.
+/// The usual weights may be added: xᵀ Q x + 2 xᵀ N u under the integral, and x(T)ᵀ Q_f x(T). All the
+/// terms that are set add up. Q and Q_f may have up to 5,000 rows that are not zero. For R, Q and Q_f, a
+/// 1 × 1 matrix stands for that multiple of the identity, and a vector for the diagonal.
 ///
 /// If E is singular, the running cost has the true x, with the part that follows u at once. K, P and
 /// the terminal cost see x through the projector on the finite eigenspace of (A, E).
@@ -27,10 +29,10 @@ pub struct Lqr<'a, T: Scalar = f64> {
     pub(super) output: Matrix<T>,
     pub(super) feedthrough: Option<Matrix<T>>,
     pub(super) input_weight: Option<Matrix<T>>,
-    pub(super) state_weight: Option<Matrix<T>>,
+    pub(super) state_weight: Option<SparseMatrix<T>>,
     pub(super) cross_weight: Option<Matrix<T>>,
     pub(super) terminal_factor: Option<Matrix<T>>,
-    pub(super) terminal_weight: Option<Matrix<T>>,
+    pub(super) terminal_weight: Option<SparseMatrix<T>>,
 }
 
 impl<'a, T: Scalar> Lqr<'a, T> {
@@ -66,21 +68,28 @@ impl<'a, T: Scalar> Lqr<'a, T> {
     /// Sets R (inputs × inputs). R + Dᵀ D must be positive definite.
     #[must_use]
     pub fn input_weight(mut self, r: impl Into<Matrix<T>>) -> Self {
-        self.input_weight = Some(r.into());
+        self.input_weight = Some(weights::expanded_densely(r.into(), self.input.columns()));
         self
     }
 
-    /// Sets D (outputs × inputs).
+    /// Sets D (outputs × inputs). A single zero fits any shape.
     #[must_use]
     pub fn feedthrough(mut self, d: impl Into<Matrix<T>>) -> Self {
-        self.feedthrough = Some(d.into());
+        let is_absent = |d: &Matrix<T>| d.as_slice() == [T::zero()];
+        self.feedthrough = Some(d.into()).filter(|d| !is_absent(d));
         self
     }
 
     /// Sets Q (n × n), which must be symmetric and positive semidefinite up to rounding.
     #[must_use]
-    pub fn state_weight(mut self, q: impl Into<Matrix<T>>) -> Self {
-        self.state_weight = Some(q.into());
+    pub fn state_weight(self, q: impl Into<Matrix<T>>) -> Self {
+        self.sparse_state_weight(&(&q.into()).into())
+    }
+
+    /// Sets Q without forming it densely, so n may have any size.
+    #[must_use]
+    pub fn sparse_state_weight(mut self, q: &SparseMatrix<T>) -> Self {
+        self.state_weight = Some(weights::expanded(q, self.system.size()));
         self
     }
 
@@ -100,8 +109,14 @@ impl<'a, T: Scalar> Lqr<'a, T> {
 
     /// Sets Q_f (n × n), which must be symmetric and positive semidefinite up to rounding.
     #[must_use]
-    pub fn terminal_weight(mut self, qf: impl Into<Matrix<T>>) -> Self {
-        self.terminal_weight = Some(qf.into());
+    pub fn terminal_weight(self, qf: impl Into<Matrix<T>>) -> Self {
+        self.sparse_terminal_weight(&(&qf.into()).into())
+    }
+
+    /// Sets Q_f without forming it densely, so n may have any size.
+    #[must_use]
+    pub fn sparse_terminal_weight(mut self, qf: &SparseMatrix<T>) -> Self {
+        self.terminal_weight = Some(weights::expanded(qf, self.system.size()));
         self
     }
 
@@ -156,7 +171,10 @@ impl<'a, T: Scalar> Lqr<'a, T> {
         };
         add(&mut problem.feedthrough, feedthrough);
         if let Some(q) = &self.state_weight {
-            add(&mut problem.cross_weight, through(q)?.unwrap_or_default());
+            add(
+                &mut problem.cross_weight,
+                weight_through(q, |v| Ok(through(v)?.unwrap_or_default()))?,
+            );
         }
         if let Some(mut mean) = problem.cross_weight.clone() {
             // Jᵀ Q J + Jᵀ N + Nᵀ J is the symmetric part of (2 N + Q J)ᵀ J.
@@ -174,85 +192,46 @@ impl<'a, T: Scalar> Lqr<'a, T> {
     /// Refuses square weights that do not fit.
     pub(super) fn check_weights(&self) -> Result<()> {
         let (n, inputs) = (self.system.size(), self.input.columns());
-        for (name, weight, order, thing) in [
-            ("R", &self.input_weight, inputs, "input"),
-            ("Q", &self.state_weight, n, "state"),
-            ("Qf", &self.terminal_weight, n, "state"),
-        ] {
-            weight.as_ref().map(|it| weights::symmetric(name, it, order, thing)).transpose()?;
+        self.input_weight
+            .as_ref()
+            .map(|r| weights::symmetric("R", r, inputs, "input"))
+            .transpose()?;
+        for (name, weight) in [("Q", &self.state_weight), ("Qf", &self.terminal_weight)] {
+            weight.iter().try_for_each(|it| weights::check_symmetric(name, it, n, "state"))?;
         }
         Ok(())
     }
 
     /// The equation that P(T − τ) solves.
-    ///
-    /// With U Uᵀ = (R + Dᵀ D)⁻¹ and N̂ = (N + Cᵀ D) U, completing the square leaves the input B U, the
-    /// dynamics A − B U N̂ᵀ and the state weight Q + Cᵀ C − N̂ N̂ᵀ, and K = U ((B U)ᵀ E⁻ᵀ P + N̂ᵀ).
     fn equation(&self, dense: &Dense<T>) -> Result<weights::Draft<'a, T>> {
         self.check()?;
-        let (n, inputs) = (self.system.size(), self.input.columns());
-        let given = self
-            .input_weight
-            .as_ref()
-            .map(|r| weights::symmetric("R", r, inputs, "input"))
-            .transpose()?;
-        let r = given.unwrap_or_else(|| Matrix::identity(inputs));
-        let in_full = self.state_weight.is_some() || self.cross_weight.is_some();
-        let (mut source, meaning) = (self.output.transpose(), "every input must have a cost");
-        let name = if self.feedthrough.is_some() { "R + Dᵀ D" } else { "R" };
-        let (root, cross, unreached, condition) = match &self.feedthrough {
-            Some(d) if !in_full => {
-                let square = Square::new(dense, d, &r, ["R", name], meaning)?;
-                (
-                    square.root,
-                    dense.mul(&source, &square.reached),
-                    Some(square.unreached),
-                    square.condition,
-                )
-            }
-            feedthrough => {
-                let (mut total, mut cross) = (r, self.cross_weight.clone());
-                if let Some(d) = feedthrough {
-                    dense.add_mul(&mut total, 1.0, d.t(), d);
-                    dense.add_mul(
-                        cross.get_or_insert_with(|| Matrix::zeros(n, inputs)),
-                        1.0,
-                        &source,
-                        d,
-                    );
-                }
-                let root = weights::inverse_factor(dense, name, total, meaning)?;
-                let cross =
-                    cross.map_or_else(|| Matrix::zeros(n, 0), |cross| dense.mul(&cross, &root));
-                // The sum has squared the condition of D.
-                let condition =
-                    feedthrough.as_ref().map_or(0.0, |d| condition(dense, d, &root).powi(2));
-                (root, cross, None, condition)
-            }
+        self.check_weights()?;
+        let n = self.system.size();
+        let factor = |name, weight: &Option<SparseMatrix<T>>| match weight {
+            Some(weight) => Factor::of_weight(dense, name, weight, (n, "state")),
+            None => Ok(Factor { matrix: Matrix::zeros(n, 0), rounded: None }),
         };
-        if in_full {
-            weights::check_order("Q", n)?;
-            let given = self
-                .state_weight
-                .as_ref()
-                .map(|q| weights::symmetric("Q", q, n, "state"))
-                .transpose()?;
-            let mut q = given.unwrap_or_else(|| Matrix::zeros(n, n));
-            dense.add_mul(&mut q, 1.0, &source, source.t());
-            let (scale, name) =
-                (q.max_abs(), if cross.columns() > 0 { "Q − N R⁻¹ Nᵀ" } else { "Q" });
-            dense.add_mul(&mut q, -1.0, &cross, cross.t());
-            source = weights::factor(dense, name, &q, scale)?;
-        }
+        // A Q that is not semidefinite may still be so together with Cᵀ C.
+        let own =
+            self.cross_weight.is_none().then(|| factor("Q", &self.state_weight).ok()).flatten();
+        let cost = RunningCost {
+            inputs: self.input.columns(),
+            output: &self.output,
+            feedthrough: self.feedthrough.as_ref(),
+            input_weight: self.input_weight.as_ref(),
+            state_weight: self.state_weight.as_ref(),
+            cross_weight: self.cross_weight.as_ref(),
+        };
+        let Completed { root, cross, source, unreached, condition } = cost.completed(dense, own)?;
+        let last = factor("Qf", &self.terminal_weight)?;
         let mut terminal = self.terminal_factor.clone().unwrap_or_else(|| Matrix::zeros(n, 0));
-        if let Some(weight) = &self.terminal_weight {
-            terminal.append_columns(weights::full_factor(dense, "Qf", weight, n, "state")?.view());
-        }
-        let equation = Equation::new(self.system, source).initial_factor(terminal);
+        terminal.append_columns(last.matrix.view());
+        let equation = Equation::new(self.system, source.matrix).initial_factor(terminal);
         let equation = equation.quadratic_factor(dense.tall_mul(self.input.view(), &root));
         let equation = Equation {
             cross,
             weight_error: T::EPSILON * condition,
+            rounded_weight: source.rounded.or(last.rounded),
             gain_map: Some(root),
             orientation: Orientation::Transposed,
             lift: Lift::Mass,
@@ -296,6 +275,9 @@ impl<B: DenseKernels> Solver<'_, B> {
         };
         let outcome = self.solve_at(&equation, &revise, settings.schedule.times_to_go(horizon))?;
         let times = settings.schedule.times(horizon)?;
-        Ok(outcome.map(|backwards| Controller { backwards, times }))
+        Ok(outcome.map(|it| Controller {
+            backwards: it.with_rounded_weight(equation.rounded_weight),
+            times,
+        }))
     }
 }

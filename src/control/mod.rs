@@ -1,8 +1,10 @@
 //! Control problems, stated as their users know them. Transposes and the reversal of time live here.
 
 mod controller;
+mod factor;
 mod kalman;
 mod lqr;
+mod running_cost;
 mod simulation;
 mod square;
 mod weights;

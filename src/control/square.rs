@@ -1,6 +1,7 @@
 //! Completing the square in a cost with a feedthrough.
 
-use super::weights::{factor, inverse_factor};
+use super::factor::Factor;
+use super::weights::inverse_factor;
 use crate::Result;
 use crate::linalg::{Dense, Matrix, Scalar};
 
@@ -23,11 +24,10 @@ impl<T: Scalar> Square<T> {
         dense: &Dense<T>,
         d: &Matrix<T>,
         r: &Matrix<T>,
-        names: [&str; 2],
+        names: [&'static str; 2],
         meaning: &str,
     ) -> Result<Self> {
-        let (outputs, inputs, half) =
-            (d.rows(), d.columns(), factor(dense, names[0], r, r.max_abs()));
+        let (outputs, inputs, half) = (d.rows(), d.columns(), Factor::exact(dense, names[0], r));
         if !half.as_ref().is_ok_and(|half| half.columns() == inputs) {
             let mut total = r.clone();
             dense.add_mul(&mut total, 1.0, d.t(), d);

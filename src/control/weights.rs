@@ -1,21 +1,18 @@
-//! Checks and factors of weight and covariance matrices.
+//! Shapes and checks of weight and covariance matrices.
 
 use crate::linalg::validate::non_finite_entry;
-use crate::linalg::{Dense, Matrix, Rows, Scalar};
+use crate::linalg::{Dense, Matrix, Rows, Scalar, SparseMatrix};
 use crate::riccati::Equation;
 use crate::{Error, ErrorKind, Result};
 
 /// The most rows of a weight given in full. Factoring it costs their cube.
 const MAX_ORDER: usize = 5000;
 
-/// A weight within so many ε of the terms that it is the difference of is zero. Saves columns.
-const CANCELLED: f64 = 16.0;
-
 /// A squared pivot within so many ε of its diagonal entry is all rounding. Guards accuracy.
 const LOST_PIVOT: f64 = 100.0;
 
-/// How far rounding may have moved a weight from symmetry, or an eigenvalue below zero, relative to
-/// its largest entry. Weights are often printed with fewer digits than they have.
+/// How far rounding may have moved a weight from symmetry, or an eigenvalue below zero, without a
+/// word being said of it.
 pub(super) fn slack<T: Scalar>() -> f64 {
     T::EPSILON.sqrt()
 }
@@ -25,10 +22,21 @@ pub(super) fn slack<T: Scalar>() -> f64 {
 pub(super) fn check_shape<T: Scalar>(
     name: &str,
     matrix: &Matrix<T>,
+    shape: (usize, usize),
+    need: &str,
+) -> Result<()> {
+    check_sides(name, (matrix.rows(), matrix.columns()), shape, need)?;
+    matrix
+        .first_non_finite()
+        .map_or(Ok(()), |(i, j)| Err(non_finite_entry(name, i, j, matrix[(i, j)].wide())))
+}
+
+fn check_sides(
+    name: &str,
+    given: (usize, usize),
     (rows, columns): (usize, usize),
     need: &str,
 ) -> Result<()> {
-    let given = (matrix.rows(), matrix.columns());
     if given != (rows, columns) {
         let hint = if given == (columns, rows) { ", so its transpose would fit" } else { "" };
         return Err(Error::invalid(format!(
@@ -36,9 +44,7 @@ pub(super) fn check_shape<T: Scalar>(
             given.0, given.1
         )));
     }
-    matrix
-        .first_non_finite()
-        .map_or(Ok(()), |(i, j)| Err(non_finite_entry(name, i, j, matrix[(i, j)].wide())))
+    Ok(())
 }
 
 /// The symmetric part of a weight with a row and a column for each of `order` `things`.
@@ -48,26 +54,37 @@ pub(super) fn symmetric<T: Scalar>(
     order: usize,
     thing: &str,
 ) -> Result<Matrix<T>> {
-    check_shape(name, weight, (order, order), &format!("a row and a column for each {thing}"))?;
     check_order(name, order)?;
+    check_symmetric(name, &weight.into(), order, thing)?;
     let mut mean = weight.clone();
     mean.symmetrize();
-    let gap = weight.minus(&mean);
-    let (worst, size) = (gap.max_abs(), weight.max_abs());
-    if worst > slack::<T>() * size {
-        let at = gap.as_slice().iter().position(|x| x.abs().wide() == worst).unwrap_or(0);
-        let (i, j) = (at % order, at / order);
-        return Err(Error::invalid(format!(
-            "{name} is not symmetric: entry ({}, {}) is {} but entry ({}, {}) is {}",
-            i + 1,
-            j + 1,
-            weight[(i, j)],
-            j + 1,
-            i + 1,
-            weight[(j, i)]
-        )));
-    }
     Ok(mean)
+}
+
+/// Refuses a weight unless it is finite and symmetric, with a side for each of `order` `things`.
+pub(super) fn check_symmetric<T: Scalar>(
+    name: &str,
+    weight: &SparseMatrix<T>,
+    order: usize,
+    thing: &str,
+) -> Result<()> {
+    let need = format!("a row and a column for each {thing}");
+    check_sides(name, (weight.rows(), weight.columns()), (order, order), &need)?;
+    if let Some((i, j)) = weight.first_non_finite() {
+        return Err(non_finite_entry(name, i, j, weight.get(i, j).wide()));
+    }
+    let size = weight.triplets().fold(0.0, |size: f64, it| size.max(it.2.abs().wide()));
+    let gap =
+        |&(i, j, value): &(usize, usize, T)| (value.wide() - weight.get(j, i).wide()).abs() / 2.0;
+    match weight.triplets().max_by(|a, b| gap(a).total_cmp(&gap(b))) {
+        Some(worst @ (i, j, value)) if gap(&worst) > slack::<T>() * size => {
+            let (across, i, j) = (weight.get(j, i), i + 1, j + 1);
+            Err(Error::invalid(format!(
+                "{name} is not symmetric: entry ({i}, {j}) is {value} but entry ({j}, {i}) is {across}"
+            )))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Refuses a dense weight that is too large to factor.
@@ -76,39 +93,29 @@ pub(super) fn check_order(name: &str, order: usize) -> Result<()> {
         return Ok(());
     }
     let message = format!(
-        "{name} would be {order} × {order}, and the limit for a weight in full is {MAX_ORDER} a side"
+        "{name} would have {order} rows that are not zero, and the limit for a weight in full is \
+         {MAX_ORDER}; give a factor with few columns"
     );
     Err(Error::new(ErrorKind::TooLarge, message))
 }
 
-/// F with F Fᵀ = `weight`, which must be positive semidefinite up to rounding at the size `scale`.
-pub(super) fn factor<T: Scalar>(
-    dense: &Dense<T>,
-    name: &str,
-    weight: &Matrix<T>,
-    scale: f64,
-) -> Result<Matrix<T>> {
-    let size = weight.max_abs();
-    if size <= CANCELLED * T::EPSILON * scale {
-        return Ok(Matrix::zeros(weight.rows(), 0));
+/// The weight of this `order` that a scalar, or the vector of its diagonal, stands for. Any other
+/// matrix stays as it is.
+pub(super) fn expanded<T: Scalar>(weight: &SparseMatrix<T>, order: usize) -> SparseMatrix<T> {
+    let (rows, columns) = (weight.rows(), weight.columns());
+    if rows.min(columns) != 1 || ![1, order].contains(&rows.max(columns)) {
+        return weight.clone();
     }
-    dense.semidefinite_factor(weight, slack::<T>() * (scale / size).max(1.0))?.ok_or_else(|| {
-        Error::invalid(format!(
-            "{name} has a negative eigenvalue; it must be positive semidefinite"
-        ))
-    })
+    let entry = |i: usize| (i as u32, i as u32, weight.get(i.min(rows - 1), i.min(columns - 1)));
+    SparseMatrix::assemble(order, order, || (0..order).map(entry))
 }
 
-/// The factor of a semidefinite weight given in full.
-pub(super) fn full_factor<T: Scalar>(
-    dense: &Dense<T>,
-    name: &str,
-    weight: &Matrix<T>,
-    order: usize,
-    thing: &str,
-) -> Result<Matrix<T>> {
-    let weight = symmetric(name, weight, order, thing)?;
-    factor(dense, name, &weight, weight.max_abs())
+/// The same for a weight that is used densely, unless that is too large.
+pub(super) fn expanded_densely<T: Scalar>(weight: Matrix<T>, order: usize) -> Matrix<T> {
+    match order <= MAX_ORDER && weight.rows().min(weight.columns()) == 1 {
+        true => expanded(&(&weight).into(), order).to_dense(),
+        false => weight,
+    }
 }
 
 /// An equation whose source is yet to be multiplied by the factor of a weight, if there is one.

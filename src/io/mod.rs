@@ -5,16 +5,20 @@
 //! `docs/formats.md` describes every format.
 
 mod mat_codes;
+mod model;
 mod read;
 mod result;
 mod write;
 
 use std::path::Path;
 
-pub use read::{Matrices, ModelFiles, read_matrix};
+pub use model::{Matrices, ModelFiles, Purpose};
+pub use read::read_matrix;
 pub use result::{ResultKind, Savable, SavedResult, load, save};
 pub use write::Destination;
-// For the program and the examples; not part of the stable API.
+// For the program, the Python package and the examples; not part of the stable API.
+#[doc(hidden)]
+pub use result::{AnyResult, Parts};
 #[doc(hidden)]
 pub use write::{abandon_writes, check_writable, write_atomically};
 

@@ -27,24 +27,45 @@ impl Drop for Restore {
     }
 }
 
-/// The number of threads that the machine runs at once.
+/// The most threads of one solve.
+pub(crate) const MAX_THREADS: usize = 1024;
+
+/// The number of threads that the environment asks for, or else that the machine runs at once.
 pub(crate) fn available() -> usize {
     static COUNT: LazyLock<usize> =
         LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
-    *COUNT
+    let asked = |name: &str| -> Option<usize> {
+        // OpenMP's variable may list a count for each level of nesting.
+        let first = std::env::var(name).ok()?.split(',').next()?.trim().parse().ok();
+        first.filter(|&count| count > 0)
+    };
+    asked("RAYON_NUM_THREADS").or(asked("OMP_NUM_THREADS")).unwrap_or(*COUNT).min(MAX_THREADS)
+}
+
+/// The helpers of one calling thread, by their number and the process that started them.
+#[derive(Default)]
+struct Pools(HashMap<(usize, u32), Helpers>);
+
+impl Drop for Pools {
+    /// A forked child inherits the pools without their threads, and could wait for their locks for good.
+    fn drop(&mut self) {
+        self.0.extract_if(|key, _| key.1 != std::process::id()).for_each(std::mem::forget);
+    }
 }
 
 /// Runs `work` with `threads` threads at its disposal, the caller's among them.
 pub(crate) fn with_threads<R>(threads: usize, work: impl FnOnce() -> R) -> R {
     thread_local! {
         // Each calling thread has its own helpers, so that two solves never wait for each other.
-        static POOLS: RefCell<HashMap<usize, Helpers>> = RefCell::default();
+        static POOLS: RefCell<Pools> = RefCell::default();
     }
     // If the system refuses new threads, the work runs serially.
     let build = || ThreadPoolBuilder::new().num_threads(threads - 1).build().ok().map(Arc::new);
     let helpers = match threads {
         0 | 1 => None,
-        _ => POOLS.with_borrow_mut(|pools| pools.entry(threads).or_insert_with(build).clone()),
+        _ => POOLS.with_borrow_mut(|pools| {
+            pools.0.entry((threads, std::process::id())).or_insert_with(build).clone()
+        }),
     };
     let _restore = Restore(HELPERS.replace(helpers));
     work()

@@ -27,6 +27,8 @@ pub struct Equation<'a, T: Scalar = f64> {
     pub(crate) cross: Matrix<T>,
     /// The relative error that a feedthrough has left in these matrices.
     pub(crate) weight_error: f64,
+    /// See [`Report::rounded_weight`](crate::Report::rounded_weight).
+    pub(crate) rounded_weight: Option<&'static str>,
     /// The gain is this matrix times Bᵀ X, where it is given.
     pub(crate) gain_map: Option<Matrix<T>>,
     pub(crate) orientation: Orientation,
@@ -47,6 +49,7 @@ impl<'a, T: Scalar> Equation<'a, T> {
             quadratic: None,
             cross: none,
             weight_error: 0.0,
+            rounded_weight: None,
             gain_map: None,
             orientation: Orientation::Plain,
             lift: Lift::Identity,

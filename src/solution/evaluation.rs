@@ -9,12 +9,21 @@ use crate::{Error, ErrorKind, Result};
 /// The share of the solution's error that its factor may drop. Saves columns.
 const FACTOR_SHARE: f64 = 0.05;
 
+/// A time may pass an end of the horizon by this share of it, as a sum of some thousand steps may.
+const BEYOND_HORIZON: f64 = 1e-12;
+
+/// `time`, or the end of the `horizon` that it passes only by rounding. `None` if it lies outside.
+pub(crate) fn within_horizon(time: f64, horizon: f64) -> Option<f64> {
+    let nearest = time.clamp(0.0, horizon);
+    ((time - nearest).abs() <= BEYOND_HORIZON * horizon).then_some(nearest)
+}
+
 /// X(t) for 0 ≤ t ≤ T, in low-rank form.
 ///
 /// The tolerance is checked at the output times. At any other time the projected equation is
 /// solved up to that time, not interpolated.
 ///
-/// A time outside the horizon is an error of kind [`InvalidInput`](ErrorKind::InvalidInput). One in a
+/// A time outside the horizon by more than rounding is an error of kind [`InvalidInput`](ErrorKind::InvalidInput). One in a
 /// time step whose [history](crate::Solver::keep_history) was dropped is
 /// [`Unavailable`](ErrorKind::Unavailable), except for the gain at an output time.
 #[derive(Clone, Debug)]
@@ -51,6 +60,7 @@ impl<T: Scalar> Solution<T> {
 
     /// X(`time`).
     pub fn at(&self, time: f64) -> Result<Snapshot<'_, T>> {
+        let time = self.admitted(time)?;
         let (segment, dynamics) = self.segment_at(time)?;
         let mut y = Matrix::default();
         parallel::with_threads(self.threads, || {
@@ -82,7 +92,7 @@ impl<T: Scalar> Solution<T> {
 
     /// The gain's transpose, n × m.
     pub(crate) fn transposed_gain(&self, time: f64) -> Result<Matrix<T>> {
-        let gain = &self.factored_gains(&[time])?[0];
+        let gain = &self.factored_gains(&[self.admitted(time)?])?[0];
         Ok(parallel::with_threads(self.threads, || {
             self.dense.tall_mul(gain.basis.view(), &gain.coefficients)
         }))
@@ -155,18 +165,21 @@ impl<T: Scalar> Solution<T> {
         TIME_ROUNDING * segment.end
     }
 
-    pub(crate) fn check_time(&self, time: f64) -> Result<()> {
-        if (0.0..=self.horizon()).contains(&time) {
-            return Ok(());
-        }
-        Err(Error::invalid(format!(
-            "the time {time} lies outside the horizon, 0 to {}",
-            self.horizon()
-        )))
+    /// `time` within the horizon, or its refusal.
+    pub(crate) fn admitted(&self, time: f64) -> Result<f64> {
+        let horizon = self.horizon();
+        within_horizon(time, horizon).ok_or_else(|| {
+            Error::invalid(format!("the time {time} lies outside the horizon, 0 to {horizon}"))
+        })
+    }
+
+    pub(crate) fn with_rounded_weight(mut self, name: Option<&'static str>) -> Self {
+        self.report.rounded_weight = name;
+        self
     }
 
     fn segment_at(&self, time: f64) -> Result<(&Segment<T>, &Dynamics<T>)> {
-        self.check_time(time)?;
+        let time = self.admitted(time)?;
         let covering =
             self.segments.iter().filter(|segment| (segment.start..=segment.end).contains(&time));
         covering.filter_map(|segment| Some((segment, segment.dynamics.as_ref()?))).next().ok_or_else(|| {

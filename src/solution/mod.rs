@@ -13,4 +13,5 @@ pub use snapshot::Snapshot;
 
 #[cfg(feature = "io")]
 pub(crate) use evaluation::FactoredGain;
+pub(crate) use evaluation::within_horizon;
 pub(crate) use segment::{Dynamics, Segment};

@@ -23,6 +23,9 @@ pub struct Report {
     /// relative to its largest norms. This is the estimated relative error of the last times solved
     /// for, which for a regulator are those near t = 0.
     pub late_error: Option<f64>,
+    /// A warning: the name of a weight that is semidefinite only to six digits, as a printed one is. The
+    /// result is that for the nearest semidefinite weight.
+    pub rounded_weight: Option<&'static str>,
     /// The sum of the rank cuts, relative to the largest norm. It is an estimate of their effect,
     /// not a bound.
     pub cut_error: f64,

@@ -66,6 +66,7 @@ pub(super) fn solve<T: Scalar>(
         value_error: errors.value,
         gain_error: errors.gain,
         late_error: (shortfall.is_none() && late > settings.tolerance).then_some(late),
+        rounded_weight: None,
         cut_error: stepped.cut_error,
         columns: stepped.columns,
         steps: stepped.steps,

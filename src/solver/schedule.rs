@@ -1,5 +1,6 @@
 //! The output times.
 
+use crate::solution::within_horizon;
 use crate::{Error, ErrorKind, Result};
 
 /// The most output times.
@@ -41,12 +42,16 @@ impl Schedule {
             }
             Self::Even(_) => Ok((0..=count).map(|i| horizon * (i as f64 / count as f64)).collect()),
             Self::Listed(listed) => {
-                if let Some(time) = listed.iter().find(|time| !(0.0..=horizon).contains(*time)) {
-                    return Err(Error::invalid(format!(
-                        "the output time {time} lies outside the horizon, 0 to {horizon}"
-                    )));
-                }
-                let mut times = [&[0.0, horizon], &listed[..]].concat();
+                let admitted = |&time: &f64| {
+                    within_horizon(time, horizon).ok_or_else(|| {
+                        Error::invalid(format!(
+                            "the output time {time} lies outside the horizon, 0 to {horizon}"
+                        ))
+                    })
+                };
+                let all =
+                    [0.0, horizon].iter().chain(listed).map(admitted).collect::<Result<Vec<_>>>();
+                let mut times = all?;
                 times.sort_by(|a, b| a.abs().total_cmp(&b.abs()));
                 times.dedup();
                 Ok(times)

@@ -22,6 +22,9 @@ const MAX_COLUMNS: usize = 4000;
 /// The share of the machine's memory that a basis may take, and again the projected equation.
 const MEMORY_SHARE: f64 = 0.5;
 
+/// Prepared solves are kept in at most this share of the memory. Saves time.
+const KEPT_SHARE: f64 = 0.25;
+
 /// The matrices of order k that the projected equation holds at its peak.
 const SMALL_MATRICES: f64 = 120.0;
 
@@ -34,8 +37,7 @@ const FACTORISATION_BYTES: f64 = 2e8;
 /// The bytes of earlier steps that are kept whole, and their most as a share of a limit on memory.
 const HISTORY: (usize, f64) = (256 << 20, 0.25);
 
-/// The most threads and time steps that can be asked for.
-const MAX_THREADS: usize = 1024;
+/// The most time steps that can be asked for.
 const MAX_STEPS: usize = 1_000_000;
 
 /// Everything about a [`Solver`](super::Solver) but its backend.
@@ -95,13 +97,18 @@ impl<T: Scalar> Settings<'_, T> {
     /// The bytes of prepared solves that may be kept for a model with so many `rows`.
     pub(super) fn factorisation_bytes(&self, rows: usize) -> f64 {
         let bytes = ((rows * size_of::<T>()) as f64 * TYPICAL_COLUMNS).max(FACTORISATION_BYTES);
+        let bytes = bytes.min(KEPT_SHARE * memory::total() as f64);
         self.max_memory.map_or(bytes, |limit| bytes.min(limit as f64))
     }
 
     /// The bytes of earlier time steps that are kept whole.
     pub(super) fn history_bytes(&self) -> f64 {
         let limit = self.max_memory.map_or(f64::INFINITY, |limit| HISTORY.1 * limit as f64);
-        if self.keep_history { f64::INFINITY } else { limit.min(HISTORY.0 as f64) }
+        if self.keep_history {
+            f64::INFINITY
+        } else {
+            limit.min(HISTORY.0 as f64).min(HISTORY.1 * KEPT_SHARE * memory::total() as f64)
+        }
     }
 
     /// The settings that all ranks must share, as numbers for them to compare.
@@ -141,7 +148,7 @@ impl<T: Scalar> Settings<'_, T> {
             ));
         }
         for (name, value, most) in
-            [("threads", self.threads, MAX_THREADS), ("steps", self.steps, MAX_STEPS)]
+            [("threads", self.threads, parallel::MAX_THREADS), ("steps", self.steps, MAX_STEPS)]
         {
             if !(1..=most).contains(&value) {
                 return refuse(format!(

@@ -2,6 +2,9 @@
 
 mod commands;
 mod endings;
+mod files;
+#[cfg(target_os = "linux")]
+mod process;
 mod refusals;
 mod shared;
 mod structures;

@@ -1,14 +1,18 @@
 //! Model files: every format gives the same matrices, and every fault a clear message.
 
 mod binary;
+mod boeing;
 pub mod damage;
 mod folders;
+pub mod published;
+mod tables;
 mod text;
+pub mod workspaces;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use krylov_dre::io::{ModelFiles, read_matrix};
+use krylov_dre::io::{Matrices, ModelFiles, Purpose, read_matrix};
 use krylov_dre::{Matrix, Result};
 
 /// A file that `tests/data/make_models.py` wrote.
@@ -28,52 +32,33 @@ fn gzip(contents: &[u8]) -> Vec<u8> {
     packer.finish().unwrap()
 }
 
+pub fn bzip2(contents: &[u8]) -> Vec<u8> {
+    let mut packer = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+    packer.write_all(contents).unwrap();
+    packer.finish().unwrap()
+}
+
+/// What a regulator gets from a folder with these files.
+fn read_folder<C: AsRef<[u8]>>(files: &[(&str, C)]) -> Result<Matrices> {
+    let folder = tempfile::tempdir().unwrap();
+    files
+        .iter()
+        .for_each(|(name, contents)| std::fs::write(folder.path().join(name), contents).unwrap());
+    ModelFiles::open(folder.path())?.read_for(Purpose::Regulator)
+}
+
+/// Asserts that there is one warning for each of the `phrases`, and no other.
+#[track_caller]
+fn assert_warns(model: &Matrices, phrases: &[&str]) {
+    let warnings = model.warnings();
+    let found = |phrase: &&str| warnings.iter().any(|it| it.contains(phrase));
+    assert!(warnings.len() == phrases.len() && phrases.iter().all(found), "{warnings:#?}");
+}
+
 #[track_caller]
 pub fn assert_refused<T: std::fmt::Debug>(outcome: Result<T>, phrases: &[&str]) {
     let message = outcome.unwrap_err().to_string();
     for phrase in phrases {
         assert!(message.contains(phrase), "{phrase:?} is missing from {message:?}");
     }
-}
-
-fn shared(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared").join(path)
-}
-
-/// The published forms of the smallest rail model, under `../shared/files`.
-pub const RAIL_FORMS: [&str; 5] = [
-    "oberwolfach",
-    "oberwolfach/rail_371_c60",
-    "rail371-scipy.mat",
-    "rail371-octave-v7.mat",
-    "rail371-octave-struct.mat",
-];
-
-#[test]
-#[ignore = "needs ../shared"]
-fn rail_is_the_same_in_every_published_form() {
-    const NAMES: [&str; 10] = ["A", "B", "C", "D", "E", "R", "Z", "Q", "N", "QF"];
-    let read = |path: &str| ModelFiles::open(shared(path)).unwrap().read(&NAMES).unwrap();
-    let rail = read("models/rail371");
-    assert_eq!(rail.require("B").unwrap().columns(), 7);
-    for form in RAIL_FORMS {
-        let found = read(&format!("files/{form}"));
-        for name in NAMES {
-            assert!(found.get(name) == rail.get(name), "{name} of {form} differs");
-        }
-    }
-}
-
-#[test]
-#[ignore = "needs ../shared"]
-fn matlab_file_is_read_without_its_damping_matrix() {
-    let files = ModelFiles::open(shared("files/g600.mat")).unwrap();
-    let model = files.read(&["A", "B", "C", "D", "E"]).unwrap();
-    let shape = |name| model.get(name).map(|matrix| (matrix.rows(), matrix.columns()));
-    assert_eq!(
-        ["A", "B", "C", "D", "E"].map(shape),
-        [Some((1201, 1201)), Some((1201, 1)), Some((3, 1201)), None, Some((1201, 1201))]
-    );
-    // The constraint has no derivative, which makes E singular.
-    assert!(model.require("E").unwrap().triplets().all(|(row, _, _)| row < 1200));
 }

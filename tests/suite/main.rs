@@ -56,3 +56,5 @@ mod stiff;
 mod support;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod tolerance;
+#[cfg(all(feature = "io", any(feature = "faer", feature = "nalgebra")))]
+mod weights;

@@ -76,7 +76,7 @@ pub struct Method {
     /// The linear algebra library, of those that are compiled in
     #[arg(long, value_enum, default_value_t)]
     pub backend: Backend,
-    /// Use at most N threads [default: all]
+    /// Use at most N threads [default: RAYON_NUM_THREADS, OMP_NUM_THREADS, or all]
     #[arg(long, value_name = "N", value_parser = values::count::<1024>, allow_hyphen_values = true)]
     pub threads: Option<usize>,
 }

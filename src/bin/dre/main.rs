@@ -14,6 +14,7 @@ mod failure;
 mod matrices;
 mod model;
 mod run;
+mod signals;
 mod solved;
 mod structure;
 mod summary;
@@ -23,19 +24,14 @@ mod values;
 use arguments::Backend;
 use clap::Parser;
 use command_line::{Arguments, Command};
-use failure::{Failure, Status};
-use krylov_dre::{DenseKernels, backends, io};
+use failure::Failure;
+use krylov_dre::{DenseKernels, backends};
 
 fn main() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     allocator::keep_freed_memory();
     let command = Arguments::parse().command;
-    // Without a handler Ctrl-C still ends the program, and only leaves a temporary file behind.
-    let _ = ctrlc::set_handler(|| {
-        io::abandon_writes();
-        console::error("interrupted");
-        std::process::exit(Status::Failed as i32);
-    });
+    signals::watch();
     let outcome = match command.backend() {
         #[cfg(feature = "faer")]
         Backend::Faer => dispatch::<backends::Faer<f64>>(&command),

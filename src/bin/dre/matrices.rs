@@ -10,13 +10,16 @@ pub struct Source<F: MatrixFiles> {
     /// A folder of matrices, a .mat or .npz file, or the common start of the files' names
     #[arg(required_unless_present_any = ["a", "m"])]
     pub model: Option<PathBuf>,
+    /// Treat these variables or files of the model as absent, as in E,Q,R
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    pub ignore: Vec<String>,
     #[command(flatten)]
     pub files: F,
     #[command(flatten)]
     pub structure: StructureFiles,
 }
 
-#[derive(Args, Default)]
+#[derive(Args)]
 #[command(next_help_heading = "Second order, M q'' + D q' + K q = B u, in place of A and E")]
 pub struct StructureFiles {
     /// Mass
@@ -63,11 +66,11 @@ matrix_files!(RegulatorFiles {
     c "C" "Outputs, p × n; may be left out where Q is given",
     d "D" "Feedthrough, p × m [default: 0]",
     e "E" "Mass, n × n; may be singular [default: I]",
-    r "R" "Weight of the inputs, m × m [default: I]",
+    r "R" "Weight of the inputs: m × m, its diagonal, or a scalar [default: I]",
     z "Z" "Factor of the terminal weight, with n rows [default: 0]",
-    q "Q" "Weight of the states in full, n × n [default: 0]",
+    q "Q" "Weight of the states: n × n, its diagonal, or a scalar [default: 0]",
     n "N" "Cross weight, n × m [default: 0]",
-    qf "QF" "Terminal weight in full, n × n [default: 0]",
+    qf "QF" "Terminal weight, in the same forms [default: 0]",
 });
 
 matrix_files!(EquationFiles {

@@ -2,20 +2,14 @@
 
 use std::path::PathBuf;
 
-use krylov_dre::io::{Matrices, ModelFiles};
+use krylov_dre::io::{Matrices, ModelFiles, Purpose};
 use krylov_dre::{Matrix, SparseMatrix, System};
 use serde_json::Map;
 
 use crate::failure::Failure;
 use crate::matrices::{MatrixFiles, Source};
 use crate::run::Run;
-use crate::structure::Structure;
-
-/// A matrix that a command has no use for though its user may think so, and what to tell them.
-pub type Unused = (&'static str, &'static str);
-
-const BESIDE_STRUCTURE: Unused =
-    ("G", "add gyroscopic terms to the damping, and write a model with constraints in first order");
+use crate::structure::{self, Structure};
 
 /// What was read. Dropping it frees the sparse copies of the thin matrices.
 pub struct Model {
@@ -25,69 +19,43 @@ pub struct Model {
 }
 
 impl Model {
-    /// Reads the matrices of `source` and the `extra` ones. Warns of those that are there but
-    /// `unused`.
+    /// Reads the matrices of `source` and the `extra` ones, and prints the warnings about them.
     pub fn read(
         source: &Source<impl MatrixFiles>,
         extra: &[(&'static str, Option<&PathBuf>)],
-        unused: &[Unused],
+        purpose: Purpose,
         run: &mut Run,
     ) -> Result<Self, Failure> {
         let mut files = match &source.model {
             Some(path) => ModelFiles::open(path).map_err(Failure::refused)?,
             None => ModelFiles::default(),
         };
+        source.model.iter().try_for_each(|path| run.protect(path))?;
         files = run.threads.into_iter().fold(files, ModelFiles::threads);
-        let each: Vec<_> = source.files.each().into_iter().chain(extra.iter().copied()).collect();
-        let flag = |name: &str| each.iter().find(|it| it.0 == name).and_then(|it| it.1);
-        for &(name, file) in each.iter().filter(|it| it.0 != "D") {
+        let ignored = source.ignore.iter().map(|name| name.trim()).filter(|name| !name.is_empty());
+        files = ignored.fold(files, ModelFiles::ignore);
+        let own = [&source.files.each(), extra].concat();
+        for &(name, file) in own.iter().chain(&source.structure.each()) {
+            file.iter().try_for_each(|file| run.protect(file))?;
             files = file.into_iter().fold(files, |files, file| files.with_file(name, file));
         }
-        let flagged =
-            flag("D").into_iter().fold(files.clone(), |files, file| files.with_file("D", file));
-        let mut names: Vec<_> = each.iter().map(|it| it.0).collect();
-        let (mut matrices, mut structure) = (flagged.read(&names).map_err(Failure::refused)?, None);
+        let matrices = files.read_for(purpose).map_err(Failure::refused)?;
         if matrices.get("A").is_some() {
             source.structure.refuse()?;
-        } else {
-            structure = Structure::read(files.clone(), &source.structure)?;
         }
-        if let Some(structure) = &structure {
-            names.retain(|&name| {
-                !["A", "E", "D"].contains(&name) || (name == "D" && flag(name).is_some())
-            });
-            matrices = flagged.read(&[&names[..], &["M"]].concat()).map_err(Failure::refused)?;
-            structure.warnings.iter().for_each(|warning| run.bar.warn(warning));
-            structure.parts.iter().try_for_each(|(_, origin)| run.protect(origin))?;
-        }
+        matrices.warnings().iter().for_each(|warning| run.bar.warn(warning));
+        let names: Vec<_> = structure::NAMES.into_iter().chain(own.iter().map(|it| it.0)).collect();
         for origin in names.iter().filter_map(|name| matrices.origin(name)) {
-            run.protect(origin)?;
+            run.protect(origin.as_ref())?;
         }
-        for variable in matrices.ignored() {
-            run.bar.warn(format_args!(
-                "the variable {variable} is not taken for a matrix of the problem; if it is one, \
-                 give it to its flag as FILE:{variable}"
-            ));
-        }
-        let beside = structure.iter().filter(|_| !names.contains(&"G")).map(|_| &BESIDE_STRUCTURE);
-        for (name, advice) in
-            unused.iter().filter(|it| it.0 != "D" || structure.is_none()).chain(beside)
-        {
-            // What cannot be read as a matrix is not one that the user counts on.
-            if let Some(origin) = files.read(&[name]).ok().as_ref().and_then(|m| m.origin(name)) {
-                run.bar.warn(format_args!("{name} ({origin}) is not used; {advice}"));
-            }
-        }
-        Ok(Self { matrices, names, structure })
+        Ok(Self { structure: Structure::of(&matrices)?, matrices, names })
     }
 
     /// Puts the `sizes` in the summary, with the names of all that was read but `left_out`.
     pub fn describe(&self, sizes: &[(&str, usize)], left_out: Option<&str>, run: &mut Run) {
-        let parts = self.structure.iter().flat_map(|it| &it.parts).map(|it| (it.0, it.1.as_str()));
         let own = self.names.iter().filter(|&&name| Some(name) != left_out);
-        let used: Vec<_> = parts
-            .chain(own.filter_map(|&name| Some((name, self.matrices.origin(name)?))))
-            .collect();
+        let used: Vec<_> =
+            own.filter_map(|&name| Some((name, self.matrices.origin(name)?))).collect();
         let names: Vec<_> = used.iter().map(|it| it.0).collect();
         run.summary.model(sizes, format_args!("from {}", names.join(", ")));
         run.summary.fact(
@@ -108,7 +76,7 @@ impl Model {
     pub fn inputs(&self, name: &str) -> Result<Matrix, Failure> {
         let given = self.required(name)?;
         match &self.structure {
-            Some(structure) => structure.inputs(name, given),
+            Some(structure) => structure.inputs(given),
             None => Ok(given),
         }
     }
@@ -123,13 +91,13 @@ impl Model {
     }
 
     pub fn has_outputs(&self) -> bool {
-        self.has("C") || self.structure.as_ref().is_some_and(Structure::has_outputs)
+        ["C", "Cp", "Cv"].iter().any(|name| self.has(name))
     }
 
     /// C, with a column for each state.
     pub fn outputs(&self) -> Result<Matrix, Failure> {
         match self.structure.as_ref().filter(|_| self.has_outputs()) {
-            Some(structure) => structure.outputs(self.optional("C")?),
+            Some(structure) => structure.outputs(&self.matrices),
             None => self.required("C"),
         }
     }
@@ -156,6 +124,11 @@ impl Model {
             })
         })
     }
+
+    /// Hands the weight `name`, if it is there, to a setter that leaves it sparse.
+    pub fn weigh<P>(&self, problem: P, name: &str, set: fn(P, &SparseMatrix) -> P) -> P {
+        self.matrices.get(name).into_iter().fold(problem, set)
+    }
 }
 
 type Setter<P> = fn(P, Matrix) -> P;
@@ -170,7 +143,7 @@ impl Dynamics {
     /// Those of the `structure` if there is one, and otherwise those among the `matrices`.
     pub fn of(matrices: &Matrices, structure: Option<&Structure>) -> Result<Self, Failure> {
         Ok(match structure {
-            Some(Structure { model, .. }) => {
+            Some(Structure { model }) => {
                 Self { a: model.a().clone(), mass: Some(model.mass().clone()) }
             }
             None => Self { a: matrices.require("A")?.clone(), mass: matrices.get("E").cloned() },

@@ -1,14 +1,14 @@
 //! What the commands that solve have in common: settings, phases, the result file and the ending.
 
 use std::fs::canonicalize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use krylov_dre::io::{self, Destination};
 use krylov_dre::{DenseKernels, Integrator, RankCut, Report, Solver, Space};
 use serde_json::Map;
 
-use crate::arguments::{self, Design, Display, Goal, Method, Store};
+use crate::arguments::{self, Design, Display, Goal, Method};
 use crate::charts;
 use crate::console::Bar;
 use crate::failure::{Failure, Status};
@@ -80,22 +80,33 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    /// The same for a result and its plot.
-    pub fn will_store(&mut self, store: &Store) -> Result<Destination, Failure> {
+    /// The same for the result of a design, and its plot.
+    pub fn will_store(
+        &mut self,
+        design: &Design<impl MatrixFiles>,
+    ) -> Result<Destination, Failure> {
+        let store = &design.store;
         let destination = Destination::new(&store.out).map_err(Failure::refused)?;
         self.targets.push(store.out.clone());
         self.will_write(store.plot.as_ref())?;
+        self.protect_times(&design.job.goal)?;
         Ok(destination.factored(store.factored))
     }
 
+    /// Refuses to write over the file of the output times.
+    pub fn protect_times(&self, goal: &Goal) -> Result<(), Failure> {
+        goal.times.iter().flat_map(|it| &it.1).try_for_each(|file| self.protect(file))
+    }
+
     /// Refuses to write over the input at `origin`, which is a file or `FILE:VARIABLE`.
-    pub fn protect(&self, origin: &str) -> Result<(), Failure> {
-        let file = origin.rsplit_once(':').map_or(origin, |(file, _)| file);
+    pub fn protect(&self, origin: &Path) -> Result<(), Failure> {
+        let text = origin.to_string_lossy();
+        let file = text.rsplit_once(':').map_or(&*text, |(file, _)| file);
         let Ok(input) = canonicalize(origin).or_else(|_| canonicalize(file)) else { return Ok(()) };
         let is_input = |path: &&PathBuf| canonicalize(path).is_ok_and(|found| found == input);
         match self.targets.iter().find(is_input).filter(|path| path.is_file()) {
             Some(path) => Err(Failure::refused(format_args!(
-                "{} is part of the model, and would be overwritten; give the output another name",
+                "{} is one of the inputs, and would be overwritten; give the output another name",
                 path.display()
             ))),
             None => Ok(()),
@@ -109,6 +120,12 @@ impl<'a> Run<'a> {
             self.bar.warn(format_args!(
                 "the solution decays so far that the tolerance holds only relative to its largest \
                  norm; at the last time solved for, the estimated relative error is {error:.1e}"
+            ));
+        }
+        if let Some(name) = report.rounded_weight {
+            self.bar.warn(format_args!(
+                "{name} is positive semidefinite only to six digits, so the nearest such matrix is \
+                 used; for more digits in the result, give it with more, or by a factor"
             ));
         }
         if let Some(reason) = report.shortfall {

@@ -52,14 +52,14 @@ pub fn bytes(text: &str) -> Result<usize, String> {
     }
 }
 
-/// A list that is one value of a flag.
+/// A list that is one value of a flag, and the file that it came from.
 #[derive(Clone, Debug)]
-pub struct Numbers(pub Vec<f64>);
+pub struct Numbers(pub Vec<f64>, pub Option<PathBuf>);
 
 /// Numbers between commas, or a file that holds one row or column of them.
 pub fn numbers(text: &str) -> Result<Numbers, String> {
     if let Ok(listed) = text.split(',').map(number).collect() {
-        return Ok(Numbers(listed));
+        return Ok(Numbers(listed, None));
     }
     let file = text.rsplit_once(':').map_or(text, |(file, _)| file);
     if !Path::new(text).exists() && !Path::new(file).exists() {
@@ -67,7 +67,7 @@ pub fn numbers(text: &str) -> Result<Numbers, String> {
     }
     let matrix = read_matrix(text).map_err(|error| error.to_string())?;
     match (matrix.rows(), matrix.columns()) {
-        (1, _) | (_, 1) => Ok(Numbers(matrix.to_dense().into_vec())),
+        (1, _) | (_, 1) => Ok(Numbers(matrix.to_dense().into_vec(), Some(text.into()))),
         (rows, columns) => Err(format!("it is {rows} × {columns}, but must be one row or column")),
     }
 }

@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::control::Lqr;
 use crate::linalg::matrix::dot;
-use crate::linalg::{Dense, Matrix, Rows, Scalar};
+use crate::linalg::{Dense, Matrix, Rows, Scalar, SparseMatrix};
 
 /// The rounding of an output, in units of ε ‖C‖ ‖x‖. Saves time.
 const OUTPUT_ROUNDING: f64 = 10.0;
@@ -19,7 +19,8 @@ pub(super) struct Cost<'a, T: Scalar> {
 impl<'a, T: Scalar> Cost<'a, T> {
     pub fn new(dense: Dense<T>, rows: &Rows<'_>, problem: &'a Lqr<'a, T>) -> Result<Self> {
         let output_norm = rows.norm(problem.output.as_slice())?;
-        let state_weight_norm = problem.state_weight.as_ref().map_or(0.0, Matrix::norm);
+        let entries = problem.state_weight.iter().flat_map(SparseMatrix::triplets);
+        let state_weight_norm = entries.fold(0.0, |norm: f64, it| norm.hypot(it.2.wide()));
         Ok(Self { dense, problem, output_norm, state_weight_norm })
     }
 
@@ -37,7 +38,7 @@ impl<'a, T: Scalar> Cost<'a, T> {
         if let Some(d) = &problem.feedthrough {
             self.dense.add_mul(&mut y, 1.0, d, u);
         }
-        let state = self.form(x, &problem.state_weight, x).unwrap_or(0.0);
+        let state = weighed(x, &problem.state_weight);
         let cross = self.form(x, &problem.cross_weight, u).unwrap_or(0.0);
         let rate = square(&y) + self.effort(u) + state + 2.0 * cross;
         Ok((y, rate))
@@ -60,7 +61,7 @@ impl<'a, T: Scalar> Cost<'a, T> {
             Some(z) => square(&rows.inner(&self.dense, &[z.view()], x.view())?),
             None => 0.0,
         };
-        Ok(factored + self.form(x, &self.problem.terminal_weight, x).unwrap_or(0.0))
+        Ok(factored + weighed(x, &self.problem.terminal_weight))
     }
 
     /// The running cost below which rounding passes the relative `tolerance`, where ‖x‖ is `norm`.
@@ -77,4 +78,9 @@ impl<'a, T: Scalar> Cost<'a, T> {
 
 fn square<T: Scalar>(x: &Matrix<T>) -> f64 {
     x.norm().powi(2)
+}
+
+/// xᵀ `weight` x, which is 0 if the weight is not set.
+fn weighed<T: Scalar>(x: &Matrix<T>, weight: &Option<SparseMatrix<T>>) -> f64 {
+    weight.as_ref().map_or(0.0, |it| dot(x.as_slice(), it.times(x.view()).as_slice()))
 }

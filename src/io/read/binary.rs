@@ -3,8 +3,7 @@
 use std::io::Read;
 
 use super::input::{corrupt, damaged};
-use super::limits::{Entries, check_matrix, finite};
-use crate::linalg::memory;
+use super::limits::{Entries, check_array, check_matrix, finite};
 use crate::{Error, Result, SparseMatrix};
 
 /// How a number is stored.
@@ -28,8 +27,7 @@ impl Encoding {
     /// Reads `count` numbers. The result grows as they arrive, so a false count costs nothing.
     pub fn read(self, input: &mut dyn Read, count: usize) -> Result<Vec<f64>> {
         const BATCH: usize = 1 << 13;
-        // The array is held once as it is stored, and once as it is used.
-        memory::check(format_args!("an array of {count} numbers"), 16.0 * count as f64)?;
+        check_array(count)?;
         let (mut values, mut bytes) = (Vec::new(), vec![0; count.min(BATCH) * self.width]);
         while values.len() < count {
             let bytes = &mut bytes[..(count - values.len()).min(BATCH) * self.width];

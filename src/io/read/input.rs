@@ -34,3 +34,10 @@ pub(super) fn resave(format: &str) -> Error {
          m = load('FILE'); save('model.mat', '-struct', 'm', '-v7')"
     ))
 }
+
+pub(super) fn no_values() -> Error {
+    Error::invalid(
+        "a pattern file holds places but no values, which will do only for inputs and outputs; save \
+         the matrix as `real`",
+    )
+}

@@ -10,6 +10,25 @@ const BYTES_PER_STATE: f64 = 256.0;
 /// Charged for each stored entry: twice what one file needs, as files are read side by side.
 const BYTES_PER_ENTRY: f64 = 64.0;
 
+/// Structs inside more structs than this are passed over.
+pub(super) const DEEPEST: usize = 4;
+
+/// The most variables in a file, and the most fields in one variable.
+pub(super) const MOST_VARIABLES: usize = 100_000;
+
+pub(super) fn check_count(variables: usize) -> Result<()> {
+    if variables <= MOST_VARIABLES {
+        return Ok(());
+    }
+    let message = format!("there are over {MOST_VARIABLES} variables; save the model by itself");
+    Err(Error::new(ErrorKind::TooLarge, message))
+}
+
+/// Refuses an array that passes the memory. It is held once as it is stored, and once as it is used.
+pub(super) fn check_array(count: usize) -> Result<()> {
+    memory::check(format_args!("an array of {count} numbers"), 16.0 * count as f64)
+}
+
 /// Refuses a matrix that passes the index type or the memory.
 pub(in crate::io) fn check_matrix(rows: usize, columns: usize, entries: usize) -> Result<()> {
     let (side, limit) = (rows.max(columns), SparseMatrix::<f64>::MAX_SIZE);

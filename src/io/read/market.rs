@@ -1,5 +1,6 @@
 //! Matrix Market files.
 
+use super::input::no_values;
 use super::limits::{Entries, check_matrix};
 use super::text::{Lines, number, parse_number, plain, quoted, without_comment, words};
 use crate::{Error, Result, SparseMatrix};
@@ -21,6 +22,8 @@ enum Symmetry {
 /// A file in the course of being read.
 struct Market {
     coordinate: bool,
+    /// Whether the entries are places without values.
+    pattern: bool,
     symmetry: Symmetry,
     rows: usize,
     columns: usize,
@@ -33,14 +36,18 @@ struct Market {
     entries: Entries,
 }
 
-/// Reads a file from its banner on.
-pub(super) fn read(mut lines: Lines<'_>) -> Result<SparseMatrix> {
+/// Reads a file from its banner on. A pattern has ones, if that is `allowed`.
+pub(super) fn read(mut lines: Lines<'_>, allowed: bool) -> Result<SparseMatrix> {
     let banner = lines.next()?.unwrap_or_default();
     let mut market = Market::from_banner(&plain(banner)).map_err(|error| lines.locate(error))?;
+    if market.pattern && !allowed {
+        return Err(lines.locate(no_values()));
+    }
     let (mut size_line, mut found) = (None, 0);
     while let Some(line) = lines.next()? {
         // Nearly every line is of the plainest form, which needs no second look.
         if found < market.promised
+            && !market.pattern
             && let Some((i, j, value)) = market.plain_entry(line)
         {
             found += 1;
@@ -104,9 +111,7 @@ impl Market {
             "complex" => {
                 Err(Error::invalid("the data is complex; only real matrices are supported"))
             }
-            "pattern" => Err(Error::invalid(
-                "a pattern file holds places but no values; save the matrix as `real`",
-            )),
+            "pattern" if layout == "coordinate" => Ok(()),
             _ => Err(malformed()),
         }?;
         let symmetry = match symmetry {
@@ -117,6 +122,7 @@ impl Market {
         };
         Ok(Self {
             coordinate: layout == "coordinate",
+            pattern: field == "pattern",
             symmetry,
             rows: 0,
             columns: 0,
@@ -175,6 +181,11 @@ impl Market {
             whole_number(word).ok_or_else(fault)
         };
         match (self.coordinate, &words(line).take(4).collect::<Vec<_>>()[..]) {
+            (true, &[i, j]) if self.pattern => Ok((index(i)?, index(j)?, 1.0)),
+            _ if self.pattern => Err(Error::invalid(format!(
+                "{} must be `row column`, as the banner says `pattern`",
+                quoted(line)
+            ))),
             (true, &[i, j, value]) => Ok((index(i)?, index(j)?, number(value)?)),
             (false, &[value]) => Ok((self.place.0 + 1, self.place.1 + 1, number(value)?)),
             (true, _) => Err(Error::invalid(format!(

@@ -4,30 +4,27 @@
 //! that it finds, and panics on data that it does not expect. This reader streams, skips what is
 //! not asked for, and confines each element to the bytes of the one around it.
 
-use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom, Take};
-use std::path::Path;
 
 use flate2::bufread::ZlibDecoder;
 
 use super::binary::{self, Dense, Encoding, index};
 use super::input::{corrupt, damaged};
+use super::limits::{DEEPEST, MOST_VARIABLES, check_count};
+use super::stored::Stored;
 use super::variables::{Value, Variable, Wanted};
 use crate::io::mat_codes::{class, data};
 use crate::linalg::parallel;
 use crate::{Error, Result};
 
-/// Structs inside more structs than this are passed over.
-const DEEPEST: usize = 4;
 /// The most numbers in a name, a shape or a text.
 const SHORT: usize = 1 << 16;
-/// The most variables in a file, and the most fields in one variable.
-const MOST_VARIABLES: usize = 100_000;
 
 /// The variables of a file, with the fields of its structs. Only the wanted ones are decoded.
-pub(super) fn read(path: &Path, wanted: Wanted<'_>) -> Result<Vec<Variable>> {
-    let mut file = File::open(path).map_err(damaged)?;
-    let length = file.metadata().map_err(damaged)?.len();
+pub(super) fn read(stored: &Stored, wanted: Wanted<'_>) -> Result<Vec<Variable>> {
+    let mut file = stored.reader()?;
+    let length = file.seek(SeekFrom::End(0)).map_err(damaged)?;
+    file.rewind().map_err(damaged)?;
     let mut header = [0; 128];
     file.read_exact(&mut header).map_err(damaged)?;
     let parser = Parser { big_endian: header[126] == b'M', wanted };
@@ -50,7 +47,7 @@ pub(super) fn read(path: &Path, wanted: Wanted<'_>) -> Result<Vec<Variable>> {
     }
 
     let variables = parallel::map(elements, |(data_type, offset, size)| {
-        let mut file = File::open(path).map_err(damaged)?;
+        let mut file = stored.reader()?;
         file.seek(SeekFrom::Start(offset)).map_err(damaged)?;
         let (mut stored, mut found) = (BufReader::new(file.take(size)), Vec::new());
         if data_type == data::MATRIX {
@@ -68,14 +65,6 @@ pub(super) fn read(path: &Path, wanted: Wanted<'_>) -> Result<Vec<Variable>> {
         Ok(found)
     });
     Ok(variables.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
-}
-
-fn check_count(variables: usize) -> Result<()> {
-    if variables <= MOST_VARIABLES {
-        return Ok(());
-    }
-    let message = format!("there are over {MOST_VARIABLES} variables; save the model by itself");
-    Err(Error::new(crate::ErrorKind::TooLarge, message))
 }
 
 fn skip(input: &mut dyn Read) -> Result<()> {
@@ -108,14 +97,28 @@ impl Parser<'_> {
     }
 
     fn typed_numbers(&self, input: &mut dyn Read, most: usize) -> Result<(u32, Vec<f64>)> {
+        let tag = self.tag(input)?;
+        Ok((tag.0, self.decode(input, tag, most)?))
+    }
+
+    /// The type of the next element, its bytes, and those with their padding.
+    fn tag(&self, input: &mut dyn Read) -> Result<(u32, u64, u64)> {
         // Up to four bytes may share eight with their tag.
-        let (data_type, size, padded) = match self.word(input)? {
+        Ok(match self.word(input)? {
             tag if tag >> 16 != 0 => (tag & 0xffff, u64::from(tag >> 16), 4),
             data_type => {
                 let size = u64::from(self.word(input)?);
                 (data_type, size, size.next_multiple_of(8))
             }
-        };
+        })
+    }
+
+    fn decode(
+        &self,
+        input: &mut dyn Read,
+        (data_type, size, padded): (u32, u64, u64),
+        most: usize,
+    ) -> Result<Vec<f64>> {
         let (kind, width) = match data_type {
             data::INT8 => (b'i', 1),
             data::INT16 => (b'i', 2),
@@ -135,7 +138,7 @@ impl Parser<'_> {
             .ok_or_else(|| corrupt(format_args!("{size} bytes of type {data_type} do not fit")))?;
         let values = encoding.read(input, count)?;
         skip(&mut input.take(padded - size))?;
-        Ok((data_type, values))
+        Ok(values)
     }
 
     /// Adds the array whose body is `input` to `found`, and its fields if it is a struct.
@@ -192,7 +195,7 @@ impl Parser<'_> {
     fn value(&self, input: &mut dyn Read, flags: u32, shape: Vec<usize>) -> Result<Value> {
         let count = binary::count(&shape);
         Ok(match flags & 0xff {
-            _ if flags & class::COMPLEX != 0 => Value::Other("is complex, and must be real"),
+            _ if flags & class::COMPLEX != 0 => Value::COMPLEX,
             class::CHAR if count <= SHORT => {
                 Value::Text(binary::text(&self.numbers(input, 4 * SHORT)?))
             }
@@ -228,11 +231,11 @@ impl Parser<'_> {
     ) -> Result<Value> {
         let &[rows, columns] = shape else { return Err(corrupt("a sparse array is not 2-D")) };
         let starts = self.numbers(input, columns.saturating_add(1))?;
-        // MATLAB mislabels the type of logical values, which are all 1 anyway.
-        let values = match logical {
-            true => vec![1.0; indices.len()],
-            false => self.numbers(input, indices.len().max(1))?,
-        };
+        let (data_type, size, padded) = self.tag(input)?;
+        // MATLAB labels logical values as doubles, but gives each one byte.
+        let in_bytes = logical && size <= indices.len().max(1) as u64;
+        let tag = (if in_bytes { data::UINT8 } else { data_type }, size, padded);
+        let values = self.decode(input, tag, indices.len().max(1))?;
         binary::compressed((rows, columns), false, [&starts, indices, &values]).map(Value::Sparse)
     }
 }

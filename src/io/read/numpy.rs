@@ -4,9 +4,7 @@
 //! parser of Python literals for a header of three keys. The numbers themselves are decoded as those
 //! of MAT-files are.
 
-use std::fs::File;
-use std::io::{BufReader, Read};
-use std::path::Path;
+use std::io::{BufReader, Read, Seek};
 
 use zip::ZipArchive;
 use zip::result::ZipError;
@@ -14,6 +12,7 @@ use zip::result::ZipError;
 use super::binary::{self, Dense, Encoding, index};
 use super::input::{corrupt, damaged};
 use super::limits::{Entries, check_matrix};
+use super::stored::Stored;
 use super::text::quoted;
 use super::variables::{Value, Variable, Wanted};
 use crate::linalg::parallel;
@@ -26,6 +25,11 @@ const SHORT: usize = 1 << 16;
 
 /// Reads a `.npy` file.
 pub(super) fn read_array(input: &mut dyn Read) -> Result<Value> {
+    read_typed(input).map(|(value, _)| value)
+}
+
+/// The array, and whether its type is boolean.
+fn read_typed(input: &mut dyn Read) -> Result<(Value, bool)> {
     let mut start = [0; 8];
     input.read_exact(&mut start).map_err(damaged)?;
     let mut length = [0; 4];
@@ -39,7 +43,7 @@ pub(super) fn read_array(input: &mut dyn Read) -> Result<Value> {
     input.read_exact(&mut header).map_err(damaged)?;
     let header = String::from_utf8_lossy(&header).replace('"', "'").replace(' ', "");
     if header.contains("'descr':[") {
-        return Ok(Value::Other("is a record array, not a matrix"));
+        return Ok((Value::Other("is a record array, not a matrix"), false));
     }
     let (dtype, first_fastest, shape) = parse_header(&header)
         .ok_or_else(|| corrupt(format_args!("its header is {}", quoted(header.as_bytes()))))?;
@@ -56,7 +60,7 @@ pub(super) fn read_array(input: &mut dyn Read) -> Result<Value> {
         _ => Encoding::new(kind, width, big_endian),
     };
     let Some(encoding) = encoding else {
-        return Ok(Value::Other(match kind {
+        let fault = match kind {
             b'O' => {
                 "is a pickled Python object; save a sparse matrix by itself with \
                  scipy.sparse.save_npz, or the whole model with scipy.io.savemat"
@@ -64,15 +68,17 @@ pub(super) fn read_array(input: &mut dyn Read) -> Result<Value> {
             b'c' => "is complex, and must be real",
             b'f' => "has a precision whose layout differs between machines; use .astype(float)",
             _ => "does not hold numbers",
-        }));
+        };
+        return Ok((Value::Other(fault), false));
     };
     let values = encoding.read(input, if is_text { width } else { count })?;
     // The checksum of an archive's member is compared only when its end is read.
     input.take(1).read_to_end(&mut Vec::new()).map_err(damaged)?;
-    Ok(match is_text {
+    let value = match is_text {
         true => Value::Text(binary::text(&values)),
         false => Value::Dense(Dense { shape, values, first_fastest }),
-    })
+    };
+    Ok((value, kind == b'b'))
 }
 
 /// The type, order and shape in a header without spaces.
@@ -89,12 +95,13 @@ fn parse_header(header: &str) -> Option<(&str, bool, Vec<usize>)> {
     Some((between("'descr':'", &['\''])?, first_fastest, shape))
 }
 
+fn archive(stored: &Stored) -> Result<ZipArchive<impl Read + Seek + use<>>> {
+    ZipArchive::new(BufReader::new(stored.reader()?)).map_err(zip_error)
+}
+
 /// The arrays of a `.npz` file. Only the wanted ones are decoded.
-pub(super) fn read_archive(path: &Path, wanted: Wanted<'_>) -> Result<Vec<Variable>> {
-    let open = || {
-        let file = BufReader::new(File::open(path).map_err(damaged)?);
-        ZipArchive::new(file).map_err(zip_error)
-    };
+pub(super) fn read_archive(stored: &Stored, wanted: Wanted<'_>) -> Result<Vec<Variable>> {
+    let open = || archive(stored);
     let mut names = Vec::new();
     for (member, name) in open()?.file_names_raw().enumerate() {
         let name = String::from_utf8_lossy(name);
@@ -125,11 +132,25 @@ pub(super) fn is_sparse(variables: &[Variable]) -> bool {
 }
 
 /// The matrix of an archive that was written by `scipy.sparse.save_npz`.
-pub(super) fn read_sparse(path: &Path) -> Result<SparseMatrix> {
-    const KEYS: [&str; 9] =
-        ["format", "shape", "data", "indices", "indptr", "row", "col", "coords", "offsets"];
+pub(super) fn read_sparse(stored: &Stored) -> Result<SparseMatrix> {
+    let (data, boolean) =
+        read_typed(&mut archive(stored)?.by_name("data.npy").map_err(zip_error)?)?;
+    let summed = sum_entries(stored, data)?;
+    // Repeated booleans add up to true.
+    let truths = summed.triplets().map(|(i, j, value)| (i, j, f64::from(value != 0.0)));
+    match boolean {
+        true => SparseMatrix::from_triplets(summed.rows(), summed.columns(), truths),
+        false => Ok(summed.clone()),
+    }
+}
+
+fn sum_entries(stored: &Stored, data: Value) -> Result<SparseMatrix> {
+    const KEYS: [&str; 8] =
+        ["format", "shape", "indices", "indptr", "row", "col", "coords", "offsets"];
     let (mut format, mut arrays) = (String::new(), Vec::new());
-    for Variable { path, value } in read_archive(path, &|name| KEYS.contains(&name))? {
+    let mut variables = read_archive(stored, &|name| KEYS.contains(&name))?;
+    variables.push(Variable { path: "data".into(), value: Some(Ok(data)) });
+    for Variable { path, value } in variables {
         match value.transpose()? {
             Some(Value::Text(text)) if path == "format" => format = text,
             Some(Value::Dense(array)) => arrays.push((path, array)),

@@ -83,6 +83,11 @@ impl<'a> Lines<'a> {
         }
     }
 
+    /// The last line that was handed out, with the space before it and its line end.
+    pub fn untrimmed(&self) -> &[u8] {
+        &self.buffer[self.previous..self.start]
+    }
+
     /// Makes [`Lines::next`] hand out its last line again.
     pub fn put_back(&mut self) {
         (self.start, self.number) = (self.previous, self.number.saturating_sub(1));

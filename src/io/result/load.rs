@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::{FORMAT_VERSION, ResultKind};
 use crate::io::read::{Dense, Value, check_matrix, read_variables};
+use crate::solution::within_horizon;
 use crate::{Error, ErrorKind, Matrix, Result};
 
 /// A result as a file holds it: gains at the output times, and one low-rank factor.
@@ -151,9 +152,7 @@ impl SavedResult {
             return Err(Error::new(ErrorKind::Unavailable, "this result holds no gains"));
         };
         let (first, last) = (self.times[0], self.times[self.times.len() - 1]);
-        // A time that was summed from steps may pass an end by rounding.
-        let slack = 1e-12 * last.abs();
-        if !(first - slack..=last + slack).contains(&time) {
+        if within_horizon(time - first, last - first).is_none() {
             return Err(Error::invalid(format!(
                 "time {time} lies outside the stored times, which run from {first} to {last}"
             )));

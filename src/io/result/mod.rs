@@ -1,11 +1,13 @@
 //! Result files. `docs/formats.md` is the definition of their keys.
 
 mod load;
+mod parts;
 mod pieces;
 mod resave;
 mod save;
 
 pub use load::{SavedResult, load};
+pub use parts::{AnyResult, Parts};
 pub use save::{Savable, save};
 
 /// Raised only by a change that an older reader would misread. Readers pass over unknown keys.

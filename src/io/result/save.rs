@@ -12,9 +12,9 @@ use crate::{Controller, Filter, Result, Scalar, Solution};
 /// What [`save`] takes: a reference to a [`Controller`], a [`Filter`] or a [`Solution`].
 #[derive(Clone, Copy, Debug)]
 pub struct Savable<'a, T: Scalar> {
-    kind: ResultKind,
-    times: &'a [f64],
-    solution: &'a Solution<T>,
+    pub(super) kind: ResultKind,
+    pub(super) times: &'a [f64],
+    pub(super) solution: &'a Solution<T>,
 }
 
 impl<'a, T: Scalar> From<&'a Controller<T>> for Savable<'a, T> {

@@ -1,5 +1,6 @@
 //! Files that appear whole or not at all.
 
+use std::ffi::OsStr;
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -57,14 +58,20 @@ pub(super) fn is_special(path: &Path) -> bool {
 /// A file being written, which takes its target's place on [`Draft::commit`].
 pub(super) struct Draft {
     file: File,
-    /// The temporary file and its target. A device is written in place, and has neither.
-    rename: Option<(PathBuf, PathBuf)>,
+    /// A device is written in place, and has none.
+    temporary: Option<Temporary>,
+}
+
+/// A file that is removed unless it has been renamed.
+struct Temporary {
+    path: PathBuf,
+    target: PathBuf,
 }
 
 impl Draft {
     pub fn new(path: &Path) -> io::Result<Self> {
         if is_special(path) {
-            return Ok(Self { file: OpenOptions::new().write(true).open(path)?, rename: None });
+            return Ok(Self { file: OpenOptions::new().write(true).open(path)?, temporary: None });
         }
         if path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator) {
             return Err(io::Error::other("it is a folder; give the name of a file"));
@@ -76,7 +83,9 @@ impl Draft {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => None,
             Err(cause) => return Err(cause),
         };
-        let temporary = target.with_file_name(format!(".dre-{:016x}.tmp", fastrand::u64(..)));
+        // Forked processes draw the same random numbers.
+        let name = format!(".dre-{}-{:016x}.tmp", std::process::id(), fastrand::u64(..));
+        let temporary = target.with_file_name(name);
         let file = {
             let mut pending = pending();
             let pending = pending.as_mut().ok_or_else(abandoned)?;
@@ -93,29 +102,66 @@ impl Draft {
             // Some file systems have no permissions to keep.
             let _ = file.set_permissions(permissions);
         }
-        Ok(Self { file, rename: Some((temporary, target)) })
+        Ok(Self { file, temporary: Some(Temporary { path: temporary, target }) })
     }
 
     pub fn file(&self) -> &File {
         &self.file
     }
 
+    /// Closes the file and renames it. Where it cannot take its target's place, it stays beside that
+    /// under a free name, which the error gives.
     pub fn commit(self) -> io::Result<()> {
-        let Some((temporary, target)) = &self.rename else { return Ok(()) };
+        self.commit_after(close)
+    }
+
+    pub(super) fn commit_after(self, close: fn(File) -> io::Result<()>) -> io::Result<()> {
+        let Self { file, temporary } = self;
+        // A network file system may report a full disk only now.
+        close(file)?;
+        let Some(Temporary { path, target }) = &temporary else { return Ok(()) };
         let pending = pending();
         pending.as_ref().ok_or_else(abandoned)?;
-        fs::rename(temporary, target)
+        let Err(cause) = fs::rename(path, target) else { return Ok(()) };
+        let spare = free_name(target, target.extension().unwrap_or_default());
+        Err(match fs::rename(path, &spare) {
+            Ok(()) => io::Error::other(format!("{cause}; it is kept as {}", spare.display())),
+            Err(_) => cause,
+        })
     }
 }
 
-impl Drop for Draft {
+impl Drop for Temporary {
     fn drop(&mut self) {
-        if let (Some((temporary, _)), Some(pending)) = (&self.rename, pending().as_mut()) {
+        if let Some(pending) = pending().as_mut() {
             // After a commit there is no such file.
-            let _ = fs::remove_file(temporary);
-            pending.retain(|other| other != temporary);
+            let _ = fs::remove_file(&self.path);
+            pending.retain(|other| *other != self.path);
         }
     }
+}
+
+#[cfg(unix)]
+fn close(file: File) -> io::Result<()> {
+    Ok(nix::unistd::close(file)?)
+}
+
+#[cfg(not(unix))]
+fn close(file: File) -> io::Result<()> {
+    if file.metadata().is_ok_and(|it| it.is_file()) { file.sync_all() } else { Ok(()) }
+}
+
+/// The first of `name-1.extension`, `name-2.extension`, … that does not exist beside `path`.
+pub(super) fn free_name(path: &Path, extension: &OsStr) -> PathBuf {
+    let numbered = |number: u32| {
+        let mut name = path.file_stem().unwrap_or_default().to_owned();
+        name.push(format!("-{number}"));
+        path.with_file_name(name).with_added_extension(extension)
+    };
+    (1..u32::MAX)
+        .map(numbered)
+        .find(|it| it.symlink_metadata().is_err())
+        .unwrap_or_else(|| numbered(0))
 }
 
 fn abandoned() -> io::Error {

@@ -21,12 +21,15 @@ pub(super) fn check_size(name: &str, shape: &[usize]) -> Result<()> {
     Err(Error::new(ErrorKind::TooLarge, message))
 }
 
+pub(super) fn check_sizes(arrays: &[(&str, Array<'_>)]) -> Result<()> {
+    arrays.iter().try_for_each(|(name, Array(content))| match content {
+        Content::Real(tiled) => check_size(name, &tiled.shape),
+        _ => Ok(()),
+    })
+}
+
+/// Writes arrays whose sizes are checked.
 pub(super) fn write(sink: &Sink<'_>, arrays: &[(&str, Array<'_>)]) -> Result<()> {
-    for (name, Array(content)) in arrays {
-        if let Content::Real(tiled) = content {
-            check_size(name, &tiled.shape)?;
-        }
-    }
     let title = format!("{:116}", "MATLAB 5.0 MAT-file, written by krylov-dre");
     sink.write(0, &[title.as_bytes(), &[0; 8], b"\x00\x01IM"].concat())?;
     let mut offset = 128;

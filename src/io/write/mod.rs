@@ -7,6 +7,7 @@ mod npz;
 #[cfg(test)]
 mod tests;
 
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 pub(super) use array::Array;
@@ -74,14 +75,44 @@ impl Destination {
         if self.is_mat() { mat::check_size(name, shape) } else { Ok(()) }
     }
 
-    /// Writes the arrays under their names.
+    /// Writes the arrays under their names. If a MAT-file cannot hold them, they go to a `.npz` file
+    /// beside it, which the error names.
     pub(super) fn write(&self, arrays: &[(&str, Array<'_>)]) -> Result<()> {
+        if self.is_mat()
+            && let Err(error) = mat::check_sizes(arrays)
+        {
+            let error = error.within(format_args!("cannot write {}", self.path.display()));
+            return self.write_beside("npz".as_ref(), arrays, error);
+        }
         let failed = |cause| refused("write", &self.path, cause);
-        let draft = Draft::new(&self.path).map_err(failed)?;
+        let draft = match Draft::new(&self.path) {
+            Ok(draft) => draft,
+            // The target has become a folder or read-only since it was checked.
+            Err(cause) if self.path.exists() && !atomic::is_special(&self.path) => {
+                return self.write_beside(
+                    self.path.extension().unwrap_or_default(),
+                    arrays,
+                    failed(cause),
+                );
+            }
+            Err(cause) => return Err(failed(cause)),
+        };
         let format = if self.is_mat() { mat::write } else { npz::write };
         format(&Sink::new(draft.file()), arrays)
             .map_err(|error| error.within(format_args!("cannot write {}", self.path.display())))?;
         draft.commit().map_err(failed)
+    }
+
+    /// Writes the arrays under a free name, and fails with the `reason` for that and the name.
+    fn write_beside(
+        &self,
+        extension: &OsStr,
+        arrays: &[(&str, Array<'_>)],
+        reason: Error,
+    ) -> Result<()> {
+        let spare = Self { path: atomic::free_name(&self.path, extension), ..*self };
+        spare.write(arrays)?;
+        Err(reason.followed_by(&format!("the result is kept as {}", spare.path.display())))
     }
 
     fn is_mat(&self) -> bool {

@@ -69,3 +69,33 @@ fn full_disk_stops_the_work() {
     let error = Destination::new("/dev/full").unwrap().write(&[("K", long)]);
     assert_eq!((error.unwrap_err().kind(), tiles.into_inner()), (ErrorKind::Io, 1));
 }
+
+#[test]
+fn an_error_on_closing_leaves_the_earlier_file_and_nothing_else() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("result.npz");
+    std::fs::write(&path, "earlier").unwrap();
+    let full = |_| Err(std::io::ErrorKind::QuotaExceeded.into());
+    assert!(super::Draft::new(&path).unwrap().commit_after(full).is_err());
+    assert_eq!(std::fs::read(&path).unwrap(), b"earlier");
+    assert_eq!(folder.path().read_dir().unwrap().count(), 1);
+}
+
+#[test]
+fn arrays_beyond_a_mat_file_go_to_an_npz_file_beside_it() {
+    let folder = tempfile::tempdir().unwrap();
+    // Only its first tile is asked for, which shows where it was to go.
+    let vast = Array::streamed(&[1 << 29], 0, |_, _, _| Err(Error::invalid("no numbers")));
+    let error = Destination::new(folder.path().join("r.mat")).unwrap().write(&[("L", vast)]);
+    assert!(error.unwrap_err().to_string().ends_with("r-1.npz: no numbers"));
+}
+
+#[test]
+fn a_file_that_cannot_be_renamed_stays_under_a_free_name() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("r.v2.npz");
+    let draft = super::Draft::new(&path).unwrap();
+    std::fs::create_dir(&path).unwrap();
+    assert!(draft.commit().unwrap_err().to_string().ends_with("r.v2-1.npz"));
+    assert!(folder.path().join("r.v2-1.npz").is_file());
+}

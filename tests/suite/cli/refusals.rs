@@ -110,6 +110,11 @@ fn an_output_never_replaces_an_input() {
     assert_eq!(desk.read("x.csv"), "1,2");
     desk.run("lqr m --horizon 1 --out r.mat", 0);
     desk.refuses("lqr m --horizon 1 --Z r.mat:L --out r.mat", "overwritten");
+    desk.refuses("lqr m --horizon 1 --times r.mat:t --out r.mat", "overwritten");
+    desk.refuses(
+        "lqr r.mat --A m/A.txt --B m/B.txt --C m/C.txt --horizon 1 --out r.mat",
+        "overwritten",
+    );
 }
 
 #[test]

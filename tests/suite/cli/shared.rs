@@ -16,7 +16,7 @@ fn run(desk: &Desk, line: &str, model: &str, status: i32) -> (String, String) {
 fn every_form_of_the_rail_gives_the_same_gains() {
     let desk = Desk::with(&[]);
     run(&desk, "lqr --horizon 4500 --out expected.npz", "models/rail371", 0);
-    for form in crate::formats::RAIL_FORMS {
+    for form in crate::formats::published::RAIL_FORMS {
         run(&desk, "lqr --horizon 4500", &format!("files/{form}"), 0);
         let distance = gain_distance(&desk.load("result.npz"), &desk.load("expected.npz"));
         assert!(distance <= 1e-8, "{form}: {distance:e}");

@@ -3,7 +3,7 @@
 use krylov_dre::io::{Matrices, ModelFiles, read_matrix};
 use krylov_dre::{ErrorKind, Matrix, Result};
 
-use super::{assert_refused, gzip, read_bytes, stored};
+use super::{assert_refused, bzip2, gzip, read_bytes, read_folder, stored};
 
 const NAMES: [&str; 9] = ["A", "B", "C", "D", "E", "R", "Q", "N", "G"];
 
@@ -33,6 +33,10 @@ fn files_of_scipy_numpy_and_octave_give_the_same_model() {
         "octave-v7.mat",
         "octave-struct.mat",
         "octave-nested.mat",
+        "octave-v4.mat",
+        "octave-text.mat",
+        "octave-text-struct.mat",
+        "mat73.mat",
         "numpy.npz",
         "numpy-deflated.npz",
     ] {
@@ -108,11 +112,55 @@ fn unusable_variables_are_refused_with_the_reason() {
 }
 
 #[test]
-fn other_mat_versions_are_refused_with_the_command_that_saves_them_again() {
-    assert_refused(model("octave-v4.mat"), &["version 4", "'-v7'"]);
-    assert_refused(model("octave-text.mat"), &["text format", "'-v7'"]);
-    let header = [format!("{:124}", "MATLAB 7.3 MAT-file").as_bytes(), b"\0\x02IM"].concat();
-    assert_refused(read_bytes("A.mat", header), &["version 7.3", "'-v7'"]);
+fn a_file_of_variables_may_be_packed() {
+    for name in ["scipy.mat", "mat73.mat", "octave-text.mat", "octave-v4.mat", "numpy.npz"] {
+        let bytes = std::fs::read(stored(name)).unwrap();
+        for packed in [gzip(&bytes), bzip2(&bytes)] {
+            assert_eq!(
+                read_folder(&[("A.mat.gz", packed)]).unwrap().dense("A").unwrap(),
+                Some(a())
+            );
+        }
+    }
+}
+
+#[test]
+fn every_real_type_of_octaves_text_format_is_read() {
+    let read = |name: &str| matrix(&format!("octave-types.txt:{name}"));
+    assert_eq!(read("diagonal").unwrap(), Matrix::from_rows(&[[1.0, 0.0], [0.0, 2.0]]));
+    assert_eq!(read("small").unwrap(), Matrix::from_rows(&[[1.0, 2.0], [3.0, 4.0]]));
+    assert_eq!(read("turned").unwrap(), Matrix::from_fn(3, 3, |i, j| f64::from(i == (j + 1) % 3)));
+    assert_eq!(read("steps").unwrap(), Matrix::from_fn(1, 4, |_, j| 0.1 * j as f64));
+    assert_eq!(read("yes").unwrap(), Matrix::identity(1));
+    assert_refused(read("complex"), &["is complex"]);
+    assert_refused(read("notes"), &["cell array"]);
+    let range = "# name: r\n# type: range\n0 1e15 1\n";
+    assert_eq!(read_bytes("r.txt", range).unwrap_err().kind(), ErrorKind::TooLarge);
+    let nested = "# name: s\n# type: scalar struct\n# length: 1\n".repeat(100_000);
+    assert_refused(read_bytes("s.txt", nested), &["deep"]);
+}
+
+#[test]
+fn hdf5_loops_links_and_vast_arrays_do_no_harm() {
+    assert_eq!(matrix("mat73-traps.mat:sys.itself.A").unwrap(), a());
+    assert_eq!(matrix("mat73-traps.mat:vast").unwrap_err().kind(), ErrorKind::TooLarge);
+    assert_refused(matrix("mat73-traps.mat:outside"), &["but no outside"]);
+    assert_refused(read_bytes("A.h5", b"\x89HDF\r\n\x1a\n"), &["not a MAT-file", "'-v7'"]);
+}
+
+#[test]
+fn booleans_are_zero_or_one() {
+    assert_eq!(matrix("repeated-true.npz").unwrap(), Matrix::from_rows(&[[0.0, 1.0], [1.0, 0.0]]));
+    assert_eq!(matrix("stored-false.mat").unwrap(), Matrix::identity(2));
+}
+
+#[test]
+fn a_big_endian_file_of_version_4_is_read() {
+    let mut file: Vec<u8> = [1030u32, 1, 2, 0, 2].iter().flat_map(|it| it.to_be_bytes()).collect();
+    file.extend(b"A\0\xff\xfe\x01\x00");
+    assert_eq!(read_bytes("A.mat", &file).unwrap(), Matrix::from_rows(&[[-2.0, 256.0]]));
+    file[4] = 0x7f;
+    assert_refused(read_bytes("A.mat", file), &["truncated"]);
 }
 
 /// A big-endian file with one double array, whose numbers are stored as 16-bit integers.

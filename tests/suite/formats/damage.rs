@@ -5,11 +5,12 @@ use std::io::{Cursor, Read, Write};
 use std::path::Path;
 
 use fastrand::Rng;
-use krylov_dre::io::{ModelFiles, read_matrix};
+use krylov_dre::io::{ModelFiles, Purpose, read_matrix};
 use krylov_dre::{ErrorKind, Result, SparseMatrix};
 
+use super::boeing::PACKED;
 use super::text::{CLEAN, TABLE};
-use super::{gzip, stored};
+use super::{bzip2, gzip, stored};
 
 fn mutate(bytes: &mut Vec<u8>, rng: &mut Rng) {
     const WORDS: [u32; 10] = [0, 1, 2, 5, 8, 14, 15, 0x1_0001, 0x7fff_ffff, 0xffff_ffff];
@@ -88,7 +89,11 @@ fn read_model(path: &Path) -> Result<()> {
     ["A", "B", "C"].iter().try_for_each(|name| model.require(name).map(assert_sound))
 }
 
-const MODELS: [&str; 7] = [
+const MODELS: [&str; 11] = [
+    "mat73.mat",
+    "octave-v4.mat",
+    "octave-text.mat",
+    "octave-text-struct.mat",
     "scipy.mat",
     "mechanical.mat",
     "octave-v6.mat",
@@ -106,7 +111,11 @@ fn changed_matrix_files_are_read_soundly_or_refused() {
         gzip(CLEAN.as_bytes()),
         "%%MatrixMarket matrix array real symmetric\n3 3\n1\n2\n3\n4\n5\n6\n".into(),
         "%%MatrixMarket matrix array real skew-symmetric\n3 3\n1\n2D0\n3\n".into(),
+        bzip2(CLEAN.as_bytes()),
+        PACKED.into(),
+        fs::read(stored("scipy.rua")).unwrap(),
         TABLE.into(),
+        "Title 7\n;0;1\nx;1,5;1.000,5\ny;2;3\n".into(),
         "x\ty\n\"1\"\t2 # remark\n3\t4\n".into(),
         fs::read(stored("wide.npy")).unwrap(),
     ];
@@ -114,6 +123,19 @@ fn changed_matrix_files_are_read_soundly_or_refused() {
     files.extend(layouts.map(|layout| fs::read(stored(&format!("wide-{layout}.npz"))).unwrap()));
     for file in files {
         try_mutations(&file, |path| read_matrix(path).map(|matrix| assert_sound(&matrix)));
+    }
+}
+
+#[test]
+fn changed_tables_with_several_readings_are_read_soundly_or_refused() {
+    for table in ["1 1 -2\n2 1 1\n2 2 -3\n1 2 1\n", "1,1,1,1,2.0\n2,1,1,1,1\n", "0,1\n0,5\n1,25\n"]
+    {
+        try_mutations(table.as_bytes(), |path| {
+            let files = ["A", "B", "Q"]
+                .iter()
+                .fold(ModelFiles::default(), |it, name| it.with_file(name, path));
+            files.threads(1).read_for(Purpose::Regulator)?.require("A").map(assert_sound)
+        });
     }
 }
 
@@ -127,7 +149,7 @@ fn changed_model_files_are_read_soundly_or_refused() {
 #[test]
 fn binary_file_cut_anywhere_is_refused() {
     let folder = tempfile::tempdir().unwrap();
-    for name in ["scipy.mat", "octave-struct.mat", "numpy-deflated.npz"] {
+    for name in ["scipy.mat", "octave-struct.mat", "octave-v4.mat", "numpy-deflated.npz"] {
         let bytes = fs::read(stored(name)).unwrap();
         for length in 0..bytes.len() {
             let path = folder.path().join(format!("{length}-{name}"));

@@ -4,7 +4,7 @@ use krylov_dre::io::ModelFiles;
 use krylov_dre::{ErrorKind, Result};
 use tempfile::TempDir;
 
-use super::assert_refused;
+use super::{assert_refused, assert_warns, read_folder};
 
 /// A folder in which the k-th file holds the 1 × 1 matrix k + 1.
 fn folder(names: &[&str]) -> TempDir {
@@ -29,6 +29,8 @@ fn published_names_are_understood() {
         ["A.mtx", "B.mtx", "C.mtx", "R.mtx"],
         ["a.MTX", "b.txt", "c.mtx.gz", "R"],
         ["rail_371_c60.A", "rail_371_c60.B", "rail_371_c60.C.gz", "R.csv"],
+        ["A.rua", "B.mtx.bz2", "C.mtx.gz.mtx", "R.dat.npy"],
+        ["rail.mtx", "rail_B.mtx", "rail_C.mtx", "rail_R.rb"],
         ["iss_A.mtx", "iss_B.mtx", "iss-C.mtx", "iss.R.mtx"],
     ] {
         let folder = folder(&names);
@@ -38,11 +40,22 @@ fn published_names_are_understood() {
 
 #[test]
 fn other_files_are_left_alone() {
-    let folder = folder(&["A.mtx", "B.mtx", "C.mtx", "._A.mtx", "A.mtx.bak", "data.mtx"]);
+    let folder =
+        folder(&["A.mtx", "B.mtx", "C.mtx", "._A.mtx", "A.mtx.bak", "A.mtx.bz2", "data.mtx"]);
     for name in ["main.c", "plot.R", "libx.a", "Z.mtx", "R.png"] {
         std::fs::write(folder.path().join(name), "not a matrix").unwrap();
     }
     assert_eq!(values(ModelFiles::open(folder.path())).unwrap(), [1.0, 2.0, 3.0, 0.0]);
+}
+
+#[test]
+fn a_file_that_is_named_like_a_matrix_but_not_read_gets_a_warning() {
+    for (stem, name) in [("", "E.xlsx"), ("", "E.mtx.xz"), ("", "E (1).mtx"), ("rod_", "rod_E.h5")]
+    {
+        let [a, b] = ["A.txt", "B.txt"].map(|it| format!("{stem}{it}"));
+        let files = [&a, &b, name, "R.png", "notes.txt"].map(|it| (it, "1"));
+        assert_warns(&read_folder(&files).unwrap(), &[&format!("{name} is not read")]);
+    }
 }
 
 #[test]

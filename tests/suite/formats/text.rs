@@ -2,7 +2,7 @@
 
 use krylov_dre::{ErrorKind, Matrix};
 
-use super::{assert_refused, gzip, read_bytes};
+use super::{assert_refused, bzip2, gzip, read_bytes, read_folder};
 
 pub const CLEAN: &str = "%%MatrixMarket matrix coordinate real general\n% a remark\n2 3 3\n\
                          1 1 1.5e+00\n2 1 -2.5e-01\n2 3 4.0e+02\n";
@@ -43,7 +43,7 @@ fn encodings_and_line_ends_change_nothing() {
         let text = format!("{text}% caf\u{e9}\n");
         let marked = format!("\u{feff}{text}");
         let (head, tail) = text.as_bytes().split_at(9);
-        let forms: [Vec<u8>; 13] = [
+        let forms: [Vec<u8>; 15] = [
             marked.clone().into(),
             text.replace('\n', "\r\n").into(),
             text.replace('\n', "\r").into(),
@@ -57,6 +57,8 @@ fn encodings_and_line_ends_change_nothing() {
             text.replace("e+", "D+").into(),
             gzip(marked.as_bytes()),
             [gzip(head), gzip(tail)].concat(),
+            bzip2(marked.as_bytes()),
+            [bzip2(head), bzip2(tail)].concat(),
         ];
         for (index, form) in forms.iter().enumerate() {
             assert_eq!(read_bytes(name, form).unwrap(), expected(), "form {index} of {name}");
@@ -118,6 +120,7 @@ fn faults_in_matrix_market_name_the_cause_and_the_line() {
         assert_refused(market(kind, body), &[&phrases[..], &["A.mtx"]].concat());
     }
     assert_refused(read_bytes("A.mtx", "2 2 1\n1 1 1\n"), &["line 1", "banner"]);
+    assert_refused(read_bytes("A.mtx.xz", b"\xfd7zXZ\0"), &["unpack it"]);
     assert_refused(read_bytes("A.mtx", " \n"), &["empty"]);
     assert_refused(read_bytes("A.mtx", b"\x7fELF\x02\x01\x01\0\0"), &["binary file"]);
     assert_refused(read_bytes("A.mtx.gz", &gzip(CLEAN.as_bytes())[..40]), &["truncated"]);
@@ -135,9 +138,21 @@ fn sizes_beyond_the_machine_are_refused_at_the_header() {
 }
 
 #[test]
-fn endless_line_in_a_small_gzip_file_is_refused() {
-    let bomb = gzip(&[b'1'; 1 << 20]).repeat(300);
-    assert_refused(read_bytes("A.txt.gz", bomb), &["line 1", "limit"]);
+fn endless_line_in_a_small_packed_file_is_refused() {
+    for pack in [gzip, bzip2] {
+        assert_refused(
+            read_bytes("A.txt", pack(&[b'1'; 1 << 20]).repeat(300)),
+            &["line 1", "limit"],
+        );
+    }
+}
+
+#[test]
+fn a_pattern_has_ones_but_only_for_inputs_and_outputs() {
+    let pattern = "%%MatrixMarket matrix coordinate pattern general\n2 2 1\n2 1\n";
+    let model = read_folder(&[("A.txt", "-1 0\n0 -2"), ("B.mtx", pattern)]).unwrap();
+    assert_eq!(model.dense("B").unwrap(), Some(Matrix::from_rows(&[[0.0, 0.0], [1.0, 0.0]])));
+    assert_refused(read_folder(&[("A.mtx", pattern)]), &["A.mtx", "no values"]);
 }
 
 #[test]
@@ -151,6 +166,19 @@ fn tables_are_read_with_any_separator() {
         "sep=;\n1.5;0;0\n;;\n-0.25;0;400\n",
         "Input matrix,,,\nx1,x2,x3,\n1.5,0,0,\n-.25,0.,4E2,\n,,,\n",
         "\"1.5\",\"0\",\"0\"\n\"-0.25\",\"0\",\"400\"",
+        "1,5;0;0\n-0,25;0,0;4,0E+02\n",
+        "1,5\t0\t0\n-0,25\t0\t400\n",
+        "1,5 0 0\n-0,25 0 400\n",
+        "\"1,5\",0,0\n\"-0,25\",0,400\n",
+        ",0,1,2\n0,1.5,0,0\n1,-0.25,0,400\n",
+        ",x,y,z\n7,1.5,0,0\n9,-0.25,0,400\n",
+        "\t0\t1\t2\n0\t1.5\t0\t0\n1\t-0.25\t0\t400\n",
+        "\tx\ty\tz\nrow 1\t1.5\t0\t0\nrow 2\t-0.25\t0\t400\n",
+        "state,0,1,2\n0,1.5,0,0\n1,-0.25,0,400\n",
+        "\"\",\"V1\",\"V2\",\"V3\"\n\"1\",1.5,0,0\n\"2\",-0.25,0,400\n",
+        "Inputs;;;\nname;u1;u2;u3\nx1;1,5;0;0\nx2;-0,25;0;400\n",
+        "Exported,2024-05-01\nRows,2\n\n1.5,0,0\n-0.25,0,400\n",
+        "```csv\n1.5,0,0\n-0.25,0,400\n```\n",
         "# name: B\n# type: matrix\n# rows: 2\n 1.5 0 0 % first\n -0.25 0 400\n",
     ] {
         assert_eq!(read_bytes("B.txt", text).unwrap(), expected(), "{text}");
@@ -160,16 +188,18 @@ fn tables_are_read_with_any_separator() {
 #[test]
 fn faults_in_tables_name_the_cause_and_the_line() {
     for (text, phrases) in [
-        ("1,5;2\n", ["line 1", "decimal comma"]),
-        ("1\t2\n3\t4,5\n", ["line 2", "decimal comma"]),
-        ("1,5 2,5\n", ["line 1", "decimal comma"]),
-        ("\"1,5\",2\n", ["line 1", "decimal comma"]),
+        ("1,5;2.5\n", ["line 1", "both a decimal comma and"]),
+        ("1.5\t2\n3\t4,5\n", ["line 2", "both a decimal comma and"]),
+        ("\"1,500\",2\n", ["`1,500`", "group of thousands"]),
+        ("about 1.5,2\n3,4\n", ["line 1", "neither a row"]),
+        ("about 1.5 2\n3 4\n", ["line 1", "neither a row"]),
+        (",0,-0.5\n1,2,3\n", ["line 1", "write 0"]),
+        (",1,2\n,3,4\n", ["B.csv", "empty"]),
+        ("x,1,2\ny,1,oops\n", ["line 2", "not a number"]),
         ("1,5\n0,05\n", ["line 2", "decimal comma"]),
         ("1,2\n3\n", ["line 2", "those above have 2"]),
         ("1,2,3\n4,,6\n", ["line 2", "column 2 is empty"]),
         ("1\t2\t3\n4\t\t6\n", ["line 2", "has 2 numbers"]),
-        ("\t0\t1\n0\t5\t6\n", ["line 2", "those above have 2"]),
-        (",0,1\n0,5,6\n", ["line 1", "labels"]),
         ("1,2\n3,-inf\n", ["line 2: column 2", "not finite"]),
         ("nan\n1\n", ["line 1", "not finite"]),
         ("NA\n1\n", ["line 1", "not a number"]),
@@ -177,8 +207,19 @@ fn faults_in_tables_name_the_cause_and_the_line() {
         ("5%,1\n", ["line 1", "not a number"]),
         ("1+2i,1\n", ["line 1", "complex"]),
         ("only words\n", ["B.csv", "no numbers"]),
-        ("# name: A\n# type: sparse matrix\n1 1 5\n", ["line 2", "-v7"]),
+        ("# name: A\n# type: sparse matrix\n1 1 5\n", ["B.csv:A", "do not fit"]),
     ] {
         assert_refused(read_bytes("B.csv", text), &phrases);
+    }
+}
+
+#[test]
+fn groups_of_thousands_are_read_where_the_decimal_mark_is_clear() {
+    for text in ["\"1,234.5\",2\n", "1.234,5;2\n", "1\u{a0}234,5;2\n", "1,234.5\t2\n"] {
+        assert_eq!(
+            read_bytes("B.csv", text).unwrap(),
+            Matrix::from_rows(&[[1234.5, 2.0]]),
+            "{text}"
+        );
     }
 }

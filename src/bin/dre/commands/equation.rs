@@ -1,22 +1,19 @@
 //! `dre solve`
 
+use krylov_dre::io::Purpose;
 use krylov_dre::{DenseKernels, Equation, Matrix, SparseMatrix};
 
 use crate::arguments::Design;
 use crate::console::Bar;
 use crate::failure::Failure;
 use crate::matrices::{EquationFiles, MatrixFiles, Source};
-use crate::model::{Dynamics, Model, Unused};
+use crate::model::{Dynamics, Model};
 use crate::run::{self, Run};
-
-const CONTROL: &str = "it belongs to the control problem, which `dre lqr` solves";
-const UNUSED: [Unused; 5] =
-    [("D", CONTROL), ("Q", CONTROL), ("R", CONTROL), ("N", CONTROL), ("QF", CONTROL)];
 
 pub fn solve<B: DenseKernels<Scalar = f64>>(design: &Design<EquationFiles>) -> Result<(), Failure> {
     let (job, bar) = (&design.job, Bar::new(design.display.quiet));
     let mut run = Run::new(&bar, design.display, job.method.threads, "reading");
-    let destination = run.will_store(&design.store)?;
+    let destination = run.will_store(design)?;
     let solution = {
         let (operators, factors) = read(&job.source, &mut run)?;
         let inputs = factors.input.as_ref().map_or(0, Matrix::columns);
@@ -54,7 +51,7 @@ pub(super) fn read(
     source: &Source<EquationFiles>,
     run: &mut Run,
 ) -> Result<(Operators, Factors), Failure> {
-    let model = Model::read(source, &[], &UNUSED, run)?;
+    let model = Model::read(source, &[], Purpose::Equation, run)?;
     let dynamics = model.dynamics()?;
     let n = dynamics.a.rows();
     let c = match model.has("Z") && !model.has("C") {
@@ -76,7 +73,7 @@ pub(super) fn read(
         _ => {
             return Err(Failure::refused(
                 "both B and S are given, but S = B Bᵀ takes one of them; name only that one with \
-                 --B or --S",
+                 --B or --S, or pass the other over with --ignore",
             ));
         }
     };

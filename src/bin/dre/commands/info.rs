@@ -3,31 +3,32 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use krylov_dre::io::{self, Matrices, ModelFiles, ResultKind, SavedResult};
-use krylov_dre::{Complex, DenseKernels, LinearOperator, Solver, SparseMatrix};
+use krylov_dre::io::{self, Matrices, ModelFiles, Purpose, ResultKind, SavedResult};
+use krylov_dre::{Complex, DenseKernels, LinearOperator, Solver};
 use serde_json::{Map, json};
 
 use super::time_scales::{TimeScales, rounding};
 use crate::console;
 use crate::failure::Failure;
-use crate::matrices::StructureFiles;
 use crate::model::Dynamics;
-use crate::structure::Structure;
+use crate::structure::{self, Structure};
 use crate::summary::{Summary, counted};
 
-/// The matrices of every command. Those of the regulator come first.
+/// The matrices of every command, after those of a structure.
 const NAMES: [&str; 16] =
     ["A", "E", "B", "C", "D", "R", "Z", "Q", "N", "QF", "S", "G", "W", "V", "P0", "x0"];
-const OF_REGULATOR: usize = 10;
 
-/// Those that take the place of A in a second-order model.
-const OF_STRUCTURE: [&str; 4] = ["M", "K", "Cp", "Cv"];
+/// The first so many of them are the regulator's.
+const OF_REGULATOR: usize = 10;
 
 #[derive(Args)]
 pub struct Info {
     /// A model, as the other commands take it, or a result file
     #[arg(value_name = "MODEL|RESULT")]
     path: PathBuf,
+    /// Treat these variables or files of the model as absent, as in E,Q,R
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    ignore: Vec<String>,
     /// Print the description as JSON
     #[arg(long)]
     json: bool,
@@ -38,16 +39,11 @@ pub fn info<B: DenseKernels<Scalar = f64>>(info: &Info) -> Result<(), Failure> {
     if is_result(&info.path) {
         describe_result(&io::load(&info.path).map_err(Failure::refused)?, &mut summary);
     } else {
-        let (files, mut names) =
-            (ModelFiles::open(&info.path).map_err(Failure::refused)?, NAMES.to_vec());
-        let (mut matrices, mut structure) = (read(&files, &names)?, None);
-        if matrices.get("A").is_none() {
-            structure = Structure::read(files.clone(), &StructureFiles::default())?;
-            names.splice(..1, OF_STRUCTURE);
-            matrices = read(&files, &names)?;
-        }
+        let files = ModelFiles::open(&info.path).map_err(Failure::refused)?;
+        let matrices = read(info.ignore.iter().fold(files, |files, name| files.ignore(name)))?;
+        let structure = Structure::of(&matrices)?;
         let dynamics = Dynamics::of(&matrices, structure.as_ref())?;
-        describe_matrices(&matrices, &names, &mut summary);
+        describe_matrices(&matrices, &[&structure::NAMES[..], &NAMES].concat(), &mut summary);
         drop((matrices, structure));
         // A model without a structure has no time scales either, and the warning below says why.
         if let Ok(found) = Solver::<B>::default().structure(dynamics.system()) {
@@ -68,9 +64,11 @@ fn is_result(path: &Path) -> bool {
 }
 
 /// A fault in a matrix that `dre lqr` does not read must not hide those that it does.
-fn read(files: &ModelFiles, names: &[&str]) -> Result<Matrices, Failure> {
-    let matrices = files.read(names).or_else(|error| {
-        let matrices = files.read(&names[..names.len() - (NAMES.len() - OF_REGULATOR)])?;
+fn read(files: ModelFiles) -> Result<Matrices, Failure> {
+    let describe = |files: &ModelFiles| files.read_for(Purpose::Description);
+    let matrices = describe(&files).or_else(|error| {
+        let matrices =
+            describe(&NAMES[OF_REGULATOR..].iter().fold(files, |it, name| it.ignore(name)))?;
         console::warning(format_args!("only the regulator's matrices are shown: {error}"));
         Ok::<_, krylov_dre::Error>(matrices)
     });
@@ -110,7 +108,7 @@ fn describe_matrices(matrices: &Matrices, names: &[&str], summary: &mut Summary)
         let symmetric = rows == columns && matrix.is_symmetric();
         let form = match symmetric {
             _ if rows != columns || rows == 1 => "",
-            true if is_diagonal(matrix) => ", diagonal",
+            true if matrix.triplets().all(|(i, j, value)| i == j || value == 0.0) => ", diagonal",
             true => ", symmetric",
             false => ", not symmetric",
         };
@@ -134,10 +132,6 @@ fn describe_matrices(matrices: &Matrices, names: &[&str], summary: &mut Summary)
     }
     summary.fact("matrices", facts);
     summary.fact("ignored", matrices.ignored());
-}
-
-fn is_diagonal(matrix: &SparseMatrix) -> bool {
-    matrix.triplets().all(|(i, j, value)| i == j || value == 0.0)
 }
 
 fn describe_modes(scales: &TimeScales, summary: &mut Summary) {

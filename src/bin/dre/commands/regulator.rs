@@ -1,25 +1,21 @@
 //! `dre lqr`
 
+use krylov_dre::io::Purpose;
 use krylov_dre::{DenseKernels, Lqr, Matrix};
 
 use crate::arguments::Design;
 use crate::console::Bar;
 use crate::failure::Failure;
 use crate::matrices::RegulatorFiles;
-use crate::model::{Dynamics, Model, Unused};
+use crate::model::{Dynamics, Model};
 use crate::run::{self, Run};
-
-pub(super) const UNUSED: [Unused; 2] = [
-    ("S", "if it is the cross weight, give it as --N"),
-    ("L0", "for the terminal cost of M-M.E.S.S., give Eᵀ L0 √D0 as --Z"),
-];
 
 pub fn lqr<B: DenseKernels<Scalar = f64>>(design: &Design<RegulatorFiles>) -> Result<(), Failure> {
     let (job, bar) = (&design.job, Bar::new(design.display.quiet));
     let mut run = Run::new(&bar, design.display, job.method.threads, "reading");
-    let destination = run.will_store(&design.store)?;
+    let destination = run.will_store(design)?;
     let controller = {
-        let model = Model::read(&job.source, &[], &UNUSED, &mut run)?;
+        let model = Model::read(&job.source, &[], Purpose::Regulator, &mut run)?;
         let dynamics = model.dynamics()?;
         let (problem, inputs) = problem(model, &dynamics, &mut run)?;
         run::check_room(design, &destination, [inputs, dynamics.a.rows()])?;
@@ -48,10 +44,9 @@ pub(super) fn problem<'a>(
             ("D", Lqr::feedthrough),
             ("R", Lqr::input_weight),
             ("Z", Lqr::terminal_factor),
-            ("Q", Lqr::state_weight),
             ("N", Lqr::cross_weight),
-            ("QF", Lqr::terminal_weight),
         ],
     )?;
-    Ok((problem, inputs))
+    let problem = model.weigh(problem, "Q", Lqr::sparse_state_weight);
+    Ok((model.weigh(problem, "QF", Lqr::sparse_terminal_weight), inputs))
 }

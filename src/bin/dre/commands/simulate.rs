@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use krylov_dre::io::Purpose;
 use krylov_dre::{Controller, DenseKernels, ErrorKind, Lqr, Simulation, Solver};
 
 use super::regulator;
@@ -39,8 +40,9 @@ pub fn simulate<B: DenseKernels<Scalar = f64>>(arguments: &Simulate) -> Result<(
     let mut run = Run::new(&bar, arguments.display, job.method.threads, "reading");
     run.will_write(arguments.trajectory.as_ref())?;
     run.will_write(arguments.plot.as_ref())?;
+    run.protect_times(&job.goal)?;
     let extra = [("x0", arguments.x0.as_ref())];
-    let model = Model::read(&job.source, &extra, &regulator::UNUSED, &mut run)?;
+    let model = Model::read(&job.source, &extra, Purpose::Simulation, &mut run)?;
     let dynamics = model.dynamics()?;
     let x0 = initial_state(&model, dynamics.a.rows())?;
     let (problem, _) = regulator::problem(model, &dynamics, &mut run)?;

@@ -1,0 +1,71 @@
+"""Models from files."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from . import _core
+from ._types import SecondOrder
+
+# For each function, the keyword of each matrix of a model.
+DYNAMICS = {name: name for name in ("A", "E", "M", "K", "damping")}
+OUTPUTS = {"Cp": "C", "C": "C", "Cv": "Cv"}
+KEYWORDS = {
+    "lqr": {**OUTPUTS, **{name: name for name in "BDRZQN"}, "QF": "Qf"},
+    "kalman": {**OUTPUTS, "B": "G", **{name: name for name in ("G", "W", "V", "Z", "P0")}},
+    "solve": {name: name for name in "CBZS"},
+}
+
+# These may have a row and a column for each state, and so stay sparse.
+SPARSE = {*DYNAMICS, "Q", "Qf", "P0", "S"}
+
+
+def in_python(message: str) -> str:
+    """A message of the readers, with keywords in place of the flags of `dre`."""
+    message = re.sub(
+        r"--ignore ([\w.]*\w(,\w+)*)", lambda it: f"ignore={it[1].split(',')}", message
+    )
+    return re.sub(r"--(\w+)", lambda it: f"{it[1].replace('QF', 'Qf')}=", message)
+
+
+def load_model(
+    path: str | os.PathLike[str],
+    problem: Literal["lqr", "kalman", "solve"] = "lqr",
+    *,
+    ignore: str | Iterable[str] = (),
+) -> dict[str, Any]:
+    """Reads a model as the program `dre` does, for use as in `lqr(**model, horizon=10)`.
+
+    What is guessed or left out gives a `UserWarning`. This function needs SciPy.
+
+    Args:
+        path: A folder of matrices, a file of variables, or the common start of the files' names.
+        problem: The function that the matrices are for.
+        ignore: Variables or files of the model to treat as absent.
+
+    Returns:
+        The matrices under that function's keywords. Those of size n x n are sparse arrays.
+    """
+    from scipy.sparse import csr_array
+
+    if problem not in KEYWORDS:
+        raise ValueError(f"the problem is {problem!r}; it must be one of {', '.join(KEYWORDS)}")
+    keywords = DYNAMICS | KEYWORDS[problem]
+    ignored = ignore.replace(",", " ").split() if isinstance(ignore, str) else list(ignore)
+    try:
+        found, remarks = _core.read_model(os.fspath(path), problem, list(keywords), ignored)
+    except ValueError as error:
+        raise ValueError(in_python(str(error))) from None
+    for remark in remarks:
+        warnings.warn(in_python(remark), UserWarning, stacklevel=2)
+    model = {}
+    for name, keyword in keywords.items():
+        if name in found:
+            shape, rows, columns, values = found[name].parts()
+            matrix = csr_array((values, (rows, columns)), shape=shape)
+            model[keyword] = matrix if keyword in SPARSE else matrix.toarray()
+    if "M" in model:
+        model["A"] = SecondOrder(M=model.pop("M"), K=model.pop("K"), D=model.pop("damping", None))
+    return model

@@ -1,0 +1,17 @@
+//! From files to the matrices of a problem: which are there, how each is read, and what to warn of.
+
+mod candidate;
+mod contents;
+mod files;
+mod fit;
+mod folder;
+mod matrices;
+mod mess;
+mod problem;
+mod purpose;
+mod review;
+mod shapes;
+
+pub use files::ModelFiles;
+pub use matrices::Matrices;
+pub use purpose::Purpose;

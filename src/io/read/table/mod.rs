@@ -1,0 +1,10 @@
+//! Matrices as plain text or CSV, a row to a line.
+
+mod cells;
+mod layout;
+mod reading;
+mod rows;
+mod whole;
+
+pub(in crate::io) use reading::{DecimalMark, Form, Reading};
+pub(in crate::io) use whole::Table;

@@ -1,0 +1,187 @@
+//! A whole result as named arrays, which the Python package pickles. Unlike a result file, they give the
+//! solution at any time. Users store pickles, so a name keeps its meaning, and a new one needs a default.
+
+use std::collections::BTreeMap;
+
+use super::ResultKind;
+use super::save::Savable;
+use crate::flow::SmallEquation;
+use crate::linalg::{Dense, parallel};
+use crate::riccati::{Reduced, Sample};
+use crate::solution::{Dynamics, Segment};
+use crate::{
+    Controller, DenseKernels, Error, Filter, Matrix, Report, Result, Shortfall, Solution, Space,
+};
+
+const SPACES: [(&str, Space); 3] =
+    [("rational", Space::Rational), ("polynomial", Space::Polynomial), ("full", Space::Full)];
+
+const SHORTFALLS: [Shortfall; 5] = [
+    Shortfall::Rounding,
+    Shortfall::TinyGain,
+    Shortfall::ColumnLimit,
+    Shortfall::TimeSteps,
+    Shortfall::Cancelled,
+];
+
+/// The parts of a result. Its timings and its history are left out.
+#[derive(Debug, Default)]
+pub struct Parts {
+    /// The kind of result, its space, and why it missed its tolerance.
+    pub texts: BTreeMap<String, String>,
+    /// Lists of matrices. A list of numbers is one column.
+    pub arrays: BTreeMap<String, Vec<Matrix>>,
+}
+
+/// A result of any kind.
+#[derive(Debug)]
+pub enum AnyResult {
+    /// That of a regulator.
+    Controller(Controller),
+    /// That of a filter.
+    Filter(Filter),
+    /// That of an equation.
+    Solution(Solution),
+}
+
+fn missing(name: &str) -> Error {
+    Error::invalid(format!("the stored result is damaged: its `{name}` is missing"))
+}
+
+impl Parts {
+    /// The parts of `result`.
+    pub fn of<'a>(result: impl Into<Savable<'a, f64>>) -> Self {
+        let (Savable { kind, times, solution }, mut parts) = (result.into(), Self::default());
+        let it = solution.report();
+        let space = SPACES.iter().find(|space| Some(space.1) == it.space).map(|space| space.0);
+        let texts = [
+            ("kind", Some(kind.name())),
+            ("space", space),
+            ("shortfall", it.shortfall.map(Shortfall::name)),
+        ];
+        parts.texts.extend(
+            texts.iter().filter_map(|(name, text)| Some(((*name).into(), (*text)?.into()))),
+        );
+        let counts = [it.columns, it.steps, it.factorizations, solution.segments.len()];
+        parts.put_numbers(
+            "errors",
+            [it.tolerance, it.error_estimate, it.value_error, it.gain_error, it.cut_error],
+        );
+        parts.put_numbers("late_error", it.late_error);
+        parts.put_numbers("counts", counts.map(|count| count as f64));
+        parts.put_numbers("times", times.iter().copied());
+        parts.put_numbers("solved_times", solution.times().iter().copied());
+        solution
+            .segments
+            .iter()
+            .enumerate()
+            .for_each(|(at, segment)| parts.put_segment(at, segment));
+        parts
+    }
+
+    fn put<'a>(&mut self, name: &str, matrices: impl IntoIterator<Item = &'a Matrix>) {
+        self.arrays.insert(name.into(), matrices.into_iter().cloned().collect());
+    }
+
+    fn put_numbers(&mut self, name: &str, numbers: impl IntoIterator<Item = f64>) {
+        self.put(name, [&Vec::from_iter(numbers).into()]);
+    }
+
+    fn put_segment(&mut self, at: usize, segment: &Segment<f64>) {
+        let name = |part: &str| format!("{at}.{part}");
+        self.put_numbers(&name("span"), [segment.start, segment.end, segment.first_output as f64]);
+        self.put(&name("basis"), [&segment.basis]);
+        self.put(&name("gains"), &segment.gains);
+        let Some(Dynamics { reduced: it, samples }) = &segment.dynamics else { return };
+        let SmallEquation { a, c, b, z } = &it.equation;
+        self.put(&name("equation"), [a, c, b, z, &it.input, &it.offset, &it.gain_map]);
+        self.put(&name("gram"), &it.gram);
+        self.put_numbers(&name("scalars"), [it.gram_scale, f64::from(it.extended)]);
+        self.put_numbers(&name("sample_times"), samples.iter().map(|it| it.time));
+        self.put(&name("sample_values"), samples.iter().map(|it| &it.y));
+        self.put(&name("sample_gains"), samples.iter().map(|it| &it.gain));
+    }
+
+    /// The result, which is evaluated on the backend `B` from now on.
+    pub fn restore<B: DenseKernels<Scalar = f64>>(mut self) -> Result<AnyResult> {
+        let [tolerance, error_estimate, value_error, gain_error, cut_error] =
+            self.fixed("errors")?;
+        let [columns, steps, factorizations, count] = self.fixed("counts")?.map(|it| it as usize);
+        let (late_error, dense) = (self.numbers("late_error")?.pop(), Dense::of::<B>());
+        let segments = (0..count).map(|at| self.segment(at, dense)).collect::<Result<_>>()?;
+        let [times, solved] = [self.numbers("times")?, self.numbers("solved_times")?];
+        let text = |name: &str| self.texts.get(name).map(String::as_str);
+        let known = |name| {
+            SHORTFALLS.into_iter().find(|it| it.name() == name).ok_or_else(|| missing("shortfall"))
+        };
+        let report = Report {
+            tolerance,
+            shortfall: text("shortfall").map(known).transpose()?,
+            error_estimate,
+            value_error,
+            gain_error,
+            late_error,
+            rounded_weight: None,
+            cut_error,
+            columns,
+            steps,
+            space: SPACES.iter().find(|it| Some(it.0) == text("space")).map(|it| it.1),
+            factorizations,
+            backend: B::NAME,
+            history: Vec::new(),
+            timings: Default::default(),
+        };
+        let solution =
+            Solution { dense, threads: parallel::available(), times: solved, segments, report };
+        let kinds = [ResultKind::Lqr, ResultKind::Kalman, ResultKind::Solve];
+        Ok(
+            match kinds
+                .into_iter()
+                .find(|it| Some(it.name()) == text("kind"))
+                .ok_or_else(|| missing("kind"))?
+            {
+                ResultKind::Lqr => AnyResult::Controller(Controller { backwards: solution, times }),
+                ResultKind::Kalman => AnyResult::Filter(Filter { solution }),
+                ResultKind::Solve => AnyResult::Solution(solution),
+            },
+        )
+    }
+
+    fn take(&mut self, name: &str) -> Result<Vec<Matrix>> {
+        self.arrays.remove(name).ok_or_else(|| missing(name))
+    }
+
+    fn matrices<const N: usize>(&mut self, name: &str) -> Result<[Matrix; N]> {
+        self.take(name)?.try_into().map_err(|_| missing(name))
+    }
+
+    fn numbers(&mut self, name: &str) -> Result<Vec<f64>> {
+        self.matrices(name).map(|[column]| column.into_vec())
+    }
+
+    fn fixed<const N: usize>(&mut self, name: &str) -> Result<[f64; N]> {
+        self.numbers(name)?.try_into().map_err(|_| missing(name))
+    }
+
+    fn segment(&mut self, at: usize, dense: Dense<f64>) -> Result<Segment<f64>> {
+        let name = |part: &str| format!("{at}.{part}");
+        let ([start, end, first], [basis]) =
+            (self.fixed(&name("span"))?, self.matrices(&name("basis"))?);
+        let (gains, first_output) = (self.take(&name("gains"))?, first as usize);
+        let segment = Segment { start, end, basis, first_output, gains, dynamics: None };
+        if !self.arrays.contains_key(&name("equation")) {
+            return Ok(segment);
+        }
+        let [a, c, b, z, input, offset, gain_map] = self.matrices(&name("equation"))?;
+        let ([gram_scale, extended], gram) =
+            (self.fixed(&name("scalars"))?, self.take(&name("gram"))?.pop());
+        let (equation, extended) = (SmallEquation { a, c, b, z }, extended != 0.0);
+        let reduced =
+            Reduced { dense, equation, input, offset, gain_map, extended, gram, gram_scale };
+        let times = self.numbers(&name("sample_times"))?.into_iter();
+        let values =
+            self.take(&name("sample_values"))?.into_iter().zip(self.take(&name("sample_gains"))?);
+        let samples = times.zip(values).map(|(time, (y, gain))| Sample { time, y, gain }).collect();
+        Ok(Segment { dynamics: Some(Dynamics { reduced, samples }), ..segment })
+    }
+}
