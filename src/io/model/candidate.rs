@@ -11,7 +11,7 @@ pub(super) enum Naming {
     Found,
     /// It is a lower-case variable, like the rest of its model.
     LowerCase,
-    /// It is a lower-case variable in a model with capitals, and may be something else.
+    /// It is a lower-case variable in a model with capitals or outside its struct, and may be something else.
     Guessed,
 }
 

@@ -47,18 +47,17 @@ impl Extra {
 }
 
 impl<'a> Contents<'a> {
-    /// Opens the `model`, in which only the `wanted` names can then be found.
+    /// Opens the `model`, in which only the variables that are wanted can then be found.
     pub fn new(
         model: Option<&'a (PathBuf, Source)>,
-        wanted: &[&str],
+        is_wanted: &(dyn Fn(&str) -> bool + Sync),
         opener: &'a Opener,
     ) -> Result<Self> {
-        let is_wanted = |found: &str| wanted.iter().any(|name| names(found, name));
         let (path, mut held) = match model {
             Some((path, Source::Folder(folder))) => (path.as_path(), Held::Folder(folder.clone())),
             Some((path, Source::File(container))) => {
                 let variables =
-                    container.read(&is_wanted).map_err(|it| it.within(path.display()))?;
+                    container.read(is_wanted).map_err(|it| it.within(path.display()))?;
                 (path.as_path(), Held::Variables(variables))
             }
             None => (Path::new(""), Held::Variables(Vec::new())),
@@ -98,6 +97,14 @@ impl<'a> Contents<'a> {
             Held::Variables(all) => {
                 !matches!(Search::new(all, &[], false).choose(name, &mut Vec::new()), Ok(None))
             }
+        }
+    }
+
+    /// The names of the model's variables, or of the matrices that its files are named for.
+    pub fn names(&self) -> Vec<&str> {
+        match &self.held {
+            Held::Folder(folder) => folder.matrix_names().collect(),
+            Held::Variables(all) => all.iter().map(Variable::name).collect(),
         }
     }
 
@@ -167,9 +174,14 @@ fn variables(
     sought: &[&str],
     passed_over: &mut Vec<String>,
 ) -> Result<Vec<Candidate>> {
-    let is_main = |it: &Variable| ["A", "B", "C", "M", "K"].contains(&it.name());
-    let has_capitals =
-        all.iter().any(|it| is_main(it) && search.is_in_model(it) && !it.is_scalar());
+    // A lower-case model may have a scalar mass M or gain K beside it.
+    let is_main = |it: &Variable| {
+        ["A", "B", "C"].contains(&it.name())
+            || (["M", "K", "Q"].contains(&it.name()) && !it.is_scalar())
+    };
+    let has_capitals = all.iter().any(|it| is_main(it) && search.is_in_model(it));
+    let is_apart =
+        |it: &Variable| !all.iter().any(|a| names(&a.path, "A") && a.scope() == it.scope());
     let mut found = Vec::new();
     for &name in sought {
         let chosen = search.choose(name, passed_over).map_err(|it| it.within(path.display()))?;
@@ -182,7 +194,9 @@ fn variables(
         })?;
         let naming = match variable.is_lower_case() && name.starts_with(char::is_uppercase) {
             false => Naming::Found,
-            true if has_capitals => Naming::Guessed,
+            true if has_capitals || (is_apart(variable) && !search.is_without_a()) => {
+                Naming::Guessed
+            }
             true => Naming::LowerCase,
         };
         let (name, spelling) = (name.into(), variable.name().into());

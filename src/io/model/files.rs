@@ -7,7 +7,7 @@ use super::folder::Folder;
 use super::matrices::{Found, Matrices};
 use super::problem::{self, Request};
 use super::purpose::Purpose;
-use crate::io::read::{Content, Opener};
+use crate::io::read::{self, Content, Opener};
 use crate::io::refused;
 use crate::linalg::parallel;
 use crate::{Error, Result};
@@ -81,7 +81,8 @@ impl ModelFiles {
 
     /// Reads those of the named matrices that are there, as they stand. Case does not matter.
     pub fn read(&self, names: &[&str]) -> Result<Matrices> {
-        self.with_contents(names, |request, matrices| {
+        let is_wanted = |path: &str| names.iter().any(|name| read::names(path, name));
+        self.with_contents(&is_wanted, |request, matrices| {
             let candidates = request.candidates(names)?;
             let found = candidates.into_iter().map(|it| Found::of(it, None));
             matrices.found = found.collect::<Result<_>>()?;
@@ -95,15 +96,15 @@ impl ModelFiles {
     /// over or refused, and [`Matrices::warnings`] names every guess. A model without an A gives `M`,
     /// `K`, `damping`, `Cp` and `Cv` in place of A and E. A weight may be a scalar or a vector.
     pub fn read_for(&self, purpose: Purpose) -> Result<Matrices> {
-        self.with_contents(&problem::names(purpose), |request, matrices| {
+        self.with_contents(&problem::wanted(purpose), |request, matrices| {
             problem::read(request, purpose, matrices)
         })
     }
 
-    /// Opens the model with the `wanted` names, and has `read` fill in the matrices.
+    /// Opens the model with the `wanted` variables, and has `read` fill in the matrices.
     fn with_contents(
         &self,
-        wanted: &[&str],
+        wanted: &(dyn Fn(&str) -> bool + Sync),
         read: impl FnOnce(&mut Request<'_>, &mut Matrices) -> Result<()>,
     ) -> Result<Matrices> {
         parallel::with_threads(self.threads.unwrap_or_else(parallel::available), || {

@@ -5,8 +5,9 @@
 
 use super::candidate::{Candidate, Naming};
 use super::matrices::Found;
+use super::remarks::Choice;
 use super::shapes::{Kind, Role, Side, Sizes};
-use crate::io::read::{Data, DecimalMark, Form, Reading};
+use crate::io::read::{Data, DecimalMark, Evidence, Form, Reading};
 use crate::{Error, Result};
 
 /// A candidate in its role.
@@ -73,12 +74,21 @@ fn can_fit(entries: &[Entry], sizes: Sizes, forced: Option<(&str, Form)>) -> boo
 fn rank_readings(entries: &mut [Entry]) {
     let shows = |mark| entries.iter().any(|it| it.candidate.data.mark() == Some(mark));
     let (commas, points) = (shows(DecimalMark::Comma), shows(DecimalMark::Point));
+    let long = entries
+        .iter()
+        .flat_map(|it| &it.readings)
+        .filter(|it| it.count() >= Some(Reading::LONG_COUNT));
+    let shown: Vec<Form> = long.map(|it| it.form).collect();
     for entry in entries.iter_mut() {
+        entry.readings.retain(|it| it.evidence != Evidence::Weak || shown.contains(&it.form));
         let has_column = entry.readings.iter().any(|it| it.form == Form::Column);
         entry.readings.retain(|it| it.form != Form::Column || commas || !points);
         if commas && has_column {
             entry.readings.sort_by_key(|it| it.form != Form::Column);
-            entry.readings.iter_mut().for_each(|it| it.likely &= points);
+            entry
+                .readings
+                .iter_mut()
+                .for_each(|it| it.evidence = if points { it.evidence } else { Evidence::Stated });
         }
     }
     if !can_fit(entries, Sizes::default(), None) {
@@ -95,61 +105,14 @@ fn rank_readings(entries: &mut [Entry]) {
     }
     let needed = entries.iter().filter_map(|it| Some(it.readings.first()?.form));
     let conventions: Vec<_> =
-        needed.filter(|it| [Form::Header, Form::Index].contains(it)).collect();
+        needed.filter(|it| [Form::Header, Form::Index, Form::Column].contains(it)).collect();
     for entry in entries {
-        entry.readings.sort_by_key(|it| !conventions.contains(&it.form));
-    }
-}
-
-fn meaning(form: Form) -> &'static str {
-    match form {
-        Form::Plain => "a matrix as it stands",
-        Form::Header => "a matrix under a header 0, 1, 2, …",
-        Form::Index => "a matrix beside a column of row numbers",
-        Form::Column => "one column with decimal commas",
-        Form::Triplets => "a list of `row column value`",
-        Form::Nodes => "a list of `node dof node dof value`",
-    }
-}
-
-/// What the user should know of the `chosen` reading. It mirrors one triangle of a symmetric matrix.
-/// A model is `labelled` if one of its tables has a long header or index.
-fn remarks(entry: &Entry, chosen: &mut Reading, labelled: bool, warnings: &mut Vec<String>) {
-    let (label, (rows, columns), role) = (entry.candidate.label(), chosen.shape, entry.role);
-    let read = format!("{label} is read as {}, {rows} × {columns}", meaning(chosen.form));
-    let rival = entry.readings.iter().find(|it| it.form != chosen.form && it.likely);
-    let is_doubtful = match chosen.form {
-        Form::Header | Form::Index => !labelled,
-        Form::Triplets | Form::Column => chosen.likely && !role.is_square(),
-        Form::Plain | Form::Nodes => false,
-    };
-    if let Some(rival) = rival {
-        let mend = match (chosen.form, rival.form) {
-            (_, Form::Header | Form::Index) => {
-                "if it is, save it with header=False and index=False"
-            }
-            _ => "Matrix Market leaves no doubt",
-        };
-        warnings.push(format!("{read}, but may be {}; {mend}", meaning(rival.form)));
-    } else if chosen.form == Form::Nodes {
-        warnings.push(format!("{read}; the other matrices must be in the order of node, then dof"));
-    } else if is_doubtful {
-        warnings.push(format!("{read}, since nothing else fits; Matrix Market leaves no doubt"));
-    }
-    if chosen.one_triangle && !chosen.mirrored && role.is_square() {
-        chosen.mirrored = role.sides[0] == Side::Freedoms || role.kind == Kind::Weight;
-        let taken = if chosen.mirrored { "symmetric" } else { "triangular" };
-        warnings.push(format!(
-            "{label} lists one triangle only, and is taken to be {taken}; if it is not, save it in \
-             Matrix Market form, whose banner states the symmetry"
-        ));
-    }
-    if entry.candidate.naming == Naming::Guessed {
-        let (name, spelling) = (role.name, &entry.candidate.spelling);
-        warnings.push(format!(
-            "{label} is taken for {name}, though the model's other names are capitals; if it is \
-             something else, add --ignore {spelling}"
-        ));
+        entry.readings.sort_by_key(|it| {
+            (
+                !conventions.contains(&it.form),
+                it.count().is_some() && conventions.contains(&Form::Column),
+            )
+        });
     }
 }
 
@@ -179,7 +142,10 @@ pub(super) fn fit(
         let spelling = &entry.candidate.spelling;
         match &mut chosen {
             Some((reading, after)) => {
-                remarks(&entry, reading, labelled, warnings);
+                reading.mirrored |= reading.one_triangle && entry.role.is_symmetric();
+                let choice =
+                    Choice { role: entry.role, candidate: &entry.candidate, reading: *reading };
+                warnings.extend(choice.remarks(&entry.readings, labelled));
                 sizes = *after;
             }
             None if strict && entry.is_zero_feedthrough() => continue,

@@ -195,6 +195,10 @@ impl Folder {
         Ok(found.into_iter().map(|(name, file)| (name, file.path.clone())).collect())
     }
 
+    pub fn matrix_names(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().filter(|file| file.has_extension).map(|file| file.matrix.as_str())
+    }
+
     pub fn file_names(&self) -> impl Iterator<Item = Cow<'_, str>> {
         self.0.iter().filter_map(|file| Some(file.path.file_name()?.to_string_lossy()))
     }

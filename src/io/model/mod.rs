@@ -5,10 +5,12 @@ mod contents;
 mod files;
 mod fit;
 mod folder;
+mod lookalikes;
 mod matrices;
 mod mess;
 mod problem;
 mod purpose;
+mod remarks;
 mod review;
 mod shapes;
 

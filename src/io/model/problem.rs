@@ -8,8 +8,8 @@ use super::fit::fit;
 use super::matrices::Matrices;
 use super::purpose::{FIRST_ORDER, Purpose, SECOND_ORDER};
 use super::shapes::{Role, Sizes};
-use super::{mess, review};
-use crate::io::read::Form;
+use super::{lookalikes, mess, review};
+use crate::io::read::{Form, leaf, names};
 use crate::{Error, Result};
 
 /// A model, and the files that the user has named in place of its matrices.
@@ -42,12 +42,18 @@ impl Request<'_> {
         names: &[&str],
         warnings: &mut Vec<String>,
     ) -> Result<Vec<Candidate>> {
-        let has_damping = self.file("damping").is_some();
-        let is_read = |name: &&str| self.file(name).is_some() || !["D", "damping"].contains(name);
+        let has_damping = self.has("damping");
+        let is_read = |name: &&str| self.file(name).is_some() || *name != "D";
         let mut names: Vec<_> = names.iter().copied().filter(is_read).collect();
         names.extend((!has_damping).then_some("E"));
         let mut found = self.candidates(&names)?;
         if has_damping {
+            let others = ["D", "E"]
+                .into_iter()
+                .filter(|it| self.file("damping").is_none() && self.contents.has(it));
+            warnings.extend(
+                others.map(|name| format!("{name} is not used, as the model has `damping`")),
+            );
             return Ok(found);
         }
         let mut dampers = self.contents.candidates(&[], &["D"], true)?;
@@ -80,12 +86,13 @@ fn may_be_damping(d: &Candidate, others: &[Candidate]) -> bool {
     is_listed || order(d).is_some_and(|own| mass.is_none_or(|mass| 2 * own > mass))
 }
 
-/// Every name that reading for `purpose` may look at.
-pub(super) fn names(purpose: Purpose) -> Vec<&'static str> {
+/// Tells by its path whether reading for `purpose` may look at a variable.
+pub(super) fn wanted(purpose: Purpose) -> impl Fn(&str) -> bool + Sync {
     let roles = [&FIRST_ORDER[..], &SECOND_ORDER, &purpose.roles(false)].concat();
     let unused = purpose.unused().iter().map(|it| it.0);
     let others = ["B", "D"].into_iter().chain(mess::NAMES).chain(review::NAMES);
-    roles.iter().map(|it| it.name).chain(unused).chain(others).collect()
+    let all: Vec<_> = roles.iter().map(|it| it.name).chain(unused).chain(others).collect();
+    move |path| all.iter().any(|name| names(path, name)) || lookalikes::is_one(leaf(path), purpose)
 }
 
 /// Fills in the `matrices` for `purpose`, with their warnings.
@@ -125,7 +132,7 @@ pub(super) fn read(
     for name in sought.iter().filter(|it| request.file(it).is_none()) {
         warnings.extend(contents.near_miss(name).map(|path| {
             let path = path.display();
-            format!("{path} is not read; if it is {name}, save it in a known format, or give it as --{name}")
+            format!("{path} is not read; if it is {name}, give it a usual name and format, or give it as --{name}")
         }));
     }
     if !strict {
@@ -142,5 +149,7 @@ pub(super) fn read(
     }
     let twice = review::state_weight(matrices);
     matrices.warnings.extend(twice);
-    review::unused(matrices, contents, (purpose, is_mess))
+    review::unused(matrices, contents, (purpose, is_mess))?;
+    lookalikes::warn(matrices, contents, purpose);
+    Ok(())
 }

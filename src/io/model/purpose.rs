@@ -64,18 +64,13 @@ const EQUATION: [Role; 4] = [
     Role::optional("S", Side::States, Side::States),
 ];
 
-const STATE_WEIGHT: &str = "if it weighs the states, give it as --Q";
-const INPUT_WEIGHT: &str = "if it weighs the inputs, give it as --R";
 const TERMINAL_WEIGHT: &str = "if it is the terminal weight, give it as --QF";
 
-const BESIDE_REGULATOR: [Unused; 9] = [
+const BESIDE_REGULATOR: [Unused; 6] = [
     ("S", "if it is the cross weight, give it as --N"),
     ("L0", "for the terminal cost of M-M.E.S.S., give Eᵀ L0 √D0 as --Z"),
-    ("Qx", STATE_WEIGHT),
     ("Qy", "if it weighs the outputs, give √Qy C as --C"),
-    ("Qu", INPUT_WEIGHT),
-    ("Ru", INPUT_WEIGHT),
-    ("QT", TERMINAL_WEIGHT),
+    ("Qu", "if it weighs the inputs, give it as --R"),
     ("PT", TERMINAL_WEIGHT),
     ("Pf", TERMINAL_WEIGHT),
 ];

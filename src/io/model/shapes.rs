@@ -49,6 +49,10 @@ impl Role {
         Self { name, sides: [side; 2], kind: Kind::Weight }
     }
 
+    pub fn is_symmetric(&self) -> bool {
+        self.sides == [Side::Freedoms; 2] || self.kind == Kind::Weight
+    }
+
     pub fn is_square(&self) -> bool {
         self.sides[0] == self.sides[1] && self.sides[0] != Side::Any
     }
@@ -112,10 +116,12 @@ impl Sizes {
         match role.kind {
             _ if listed && role.is_square() => fit(longer, longer),
             _ if is_vector && role.sides[1] == Side::One => fit(longer, 1).map(as_it_is),
-            Kind::Weight if is_vector && naming != Naming::Guessed => match longer {
-                1 => Some((reading, self)),
-                _ => fit(longer, longer).map(as_it_is),
-            },
+            Kind::Weight if is_vector && [Naming::Given, Naming::Found].contains(&naming) => {
+                match longer {
+                    1 => Some((reading, self)),
+                    _ => fit(longer, longer).map(as_it_is),
+                }
+            }
             _ => fit(rows, columns),
         }
     }

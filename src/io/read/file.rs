@@ -6,7 +6,7 @@ use std::path::Path;
 use super::content::{Container, Content};
 use super::input::Input;
 use super::stored::Opener;
-use super::table::{DecimalMark, Form, Reading, Table};
+use super::table::{DecimalMark, Evidence, Form, Reading, Table};
 use super::text::Lines;
 use super::variables::{self, Search, Value, Wanted};
 use super::{boeing, market, numpy};
@@ -70,7 +70,7 @@ impl Data {
 
     /// The matrix where nothing is known of its shape.
     pub fn into_plain(self) -> Result<SparseMatrix> {
-        let first = self.readings().into_iter().find(|it| it.form != Form::Column);
+        let first = self.readings().into_iter().find(|it| it.evidence == Evidence::Stated);
         self.into_matrix(first.unwrap_or_default())
     }
 }

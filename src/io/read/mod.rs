@@ -25,5 +25,5 @@ pub(super) use content::{Container, Content};
 pub(super) use file::{Data, read_named, read_variables, starts_with_banner};
 pub(super) use limits::check_matrix;
 pub(super) use stored::Opener;
-pub(super) use table::{DecimalMark, Form, Reading};
-pub(super) use variables::{Search, Value, Variable, listing, names};
+pub(super) use table::{DecimalMark, Evidence, Form, Reading};
+pub(super) use variables::{Search, Value, Variable, leaf, listing, names};

@@ -40,6 +40,13 @@ impl Triplets {
         Some(Self { entries, shape, sized, by_nodes })
     }
 
+    /// Whether several entries come by rows or by columns, each once, as programs export them.
+    pub fn is_orderly(&self) -> bool {
+        let by_rows = self.entries.is_sorted_by(|a, b| (a.0, a.1) < (b.0, b.1));
+        let by_columns = self.entries.is_sorted_by(|a, b| (a.1, a.0) < (b.1, b.0));
+        self.entries.len() > 1 && !self.by_nodes && (by_rows || by_columns)
+    }
+
     /// Whether there are entries on one side of the diagonal only.
     pub fn is_one_triangle(&self) -> bool {
         let stored = || self.entries.iter().filter(|it| it.2 != 0.0);

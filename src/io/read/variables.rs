@@ -114,7 +114,7 @@ impl Variable {
     }
 }
 
-fn leaf(path: &str) -> &str {
+pub(in crate::io) fn leaf(path: &str) -> &str {
     let leaf = path.rsplit('.').next().unwrap_or(path);
     leaf.strip_suffix('_').unwrap_or(leaf)
 }
@@ -149,7 +149,11 @@ pub(in crate::io) struct Search<'a> {
 impl<'a> Search<'a> {
     /// The search for the `sought` matrices. It joins `aux` only if B or C is nowhere else.
     pub fn new(variables: &'a [Variable], sought: &[&str], second_order: bool) -> Self {
-        let models = variables.iter().filter(|found| names(&found.path, "A")).collect();
+        // Beside the stiffness matrix of a structure, a scalar `a` is a length or a coefficient.
+        let has_stiffness =
+            variables.iter().any(|it| it.name() == "K" && !it.is_vector() && it.shape().is_some());
+        let is_stray = |it: &Variable| has_stiffness && it.is_lower_case() && it.is_scalar();
+        let models = variables.iter().filter(|it| names(&it.path, "A") && !is_stray(it)).collect();
         let mut search = Self { variables, models, second_order, joins_aux: false };
         let mut count = |joins_aux: bool| {
             search.joins_aux = joins_aux;
@@ -158,6 +162,10 @@ impl<'a> Search<'a> {
         };
         search.joins_aux = count(true) > count(false);
         search
+    }
+
+    pub fn is_without_a(&self) -> bool {
+        self.models.is_empty()
     }
 
     /// A struct without an A holds something else, such as options.

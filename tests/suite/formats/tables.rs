@@ -51,7 +51,30 @@ fn where_both_fit_the_other_files_decide_and_there_is_a_warning() {
     }
     let alone = read([A, &indexed(B), &headed(C)]);
     assert_eq!((all(&alone)[1].columns(), all(&alone)[2].rows()), (3, 2));
-    assert_warns(&alone, &["may be a matrix under a header", "may be a matrix beside a column"]);
+    assert_warns(&alone, &["may be a table under a header", "may be a table beside an index"]);
+}
+
+#[test]
+fn a_heading_may_state_the_form() {
+    let rows = |form: fn(usize, &str) -> String| -> String {
+        B.lines().enumerate().map(|(at, line)| form(at + 1, line) + "\n").collect()
+    };
+    for b in [
+        format!("Unnamed: 0,u,v\n{}", indexed(B)),
+        format!(",Unnamed: 0,u,v\n{}", indexed(&indexed(B))),
+        format!("\"u\" \"v\"\n{}", rows(|at, line| format!("\"{at}\" {}", line.replace(',', " ")))),
+        format!("u v\n{}", rows(|at, line| format!("mass {at} {}", line.replace(',', " ")))),
+        format!("Rail 371\n{B}"),
+        "row,col,value\n1,1,0.5\n2,2,2\n3,1,3\n4,2,0\n".into(),
+    ] {
+        let model = read([A, &b, C]);
+        assert_eq!(all(&model), all(&read([A, B, C])), "{b}");
+        assert_warns(&model, &[]);
+    }
+    assert_warns(&read([A, &rows(|at, line| format!("{at},{line}")), C]), &["beside an index"]);
+    let named = read([A, B, &format!("output,1,2,3,4\ny,{C}")]);
+    assert_eq!(all(&named), all(&read([A, B, C])));
+    assert_warns(&named, &["is read as a table under a header"]);
 }
 
 #[test]
@@ -63,6 +86,10 @@ fn a_single_column_takes_the_decimal_mark_of_the_other_files() {
     assert_warns(&model, &[]);
     let model = read([&continental(A), "0,05\n0\n2\n3,0\n", &continental(C)]);
     assert_eq!(all(&model)[1], Matrix::from(vec![0.05, 0.0, 2.0, 3.0]));
+    assert_eq!(
+        all(&read(["-2,5", "0,25", "1,5"])),
+        [-2.5, 0.25, 1.5].map(|it| Matrix::from(vec![it]))
+    );
     let model = read([A, column, C]);
     assert_eq!(all(&model)[1].column(1), [5.0, 0.0, 25.0, 0.0]);
     assert_warns(&model, &[]);
@@ -82,7 +109,7 @@ fn triplets_are_read_where_the_dense_reading_does_not_fit() {
     }
     let both = read([A, "1 1 0.5\n2 2 2\n3 1 3\n4 2 0\n", C]);
     assert_eq!(all(&both)[1].column(0), [1.0, 2.0, 3.0, 4.0]);
-    assert_warns(&both, &["may be a list"]);
+    assert_warns(&both, &["or a list"]);
     assert_refused(read_folder(&[("A.mtx", "0 0 1\n1 1 2\n")]), &["counted from 1"]);
 }
 

@@ -43,7 +43,10 @@ fn whatever_is_guessed_or_left_out_gets_a_warning_that_ignoring_it_ends() {
         ("Q=3 0;0 0", "Q", true, "counts twice"),
         ("Q=3", "Q", true, "multiple of the identity"),
         ("M=1 0;0 2", "E", false, "give it as --E"),
-        ("Ru=5", "R", false, "give it as --R"),
+        ("Qu=5", "R", false, "give it as --R"),
+        ("R_u=5 0;0 5", "R", false, "give it as --R"),
+        ("Qlqr=5 0;0 5", "Q", false, "give it as --Q or --QF"),
+        ("matE=2 0;0 1", "E", false, "give it as --E"),
         ("Ts=0.1", "Ts", false, "discrete time"),
         ("n=2", "N", false, "--ignore n"),
     ] {
@@ -56,6 +59,27 @@ fn whatever_is_guessed_or_left_out_gets_a_warning_that_ignoring_it_ends() {
     }
     assert_warns(&regulator("R=2|D=0|QF=1 2|Q=0 0;0 1|M=5|Ts=0").unwrap(), &[]);
     assert_warns(&read("a=-1 1;0 -2|b=1;2|c=1 0|r=2", Purpose::Regulator, &[]).unwrap(), &[]);
+}
+
+#[test]
+fn a_lower_case_variable_outside_the_models_struct_is_a_guess() {
+    let model = read("sys={3}|a=-1 1;0 -2|b=1;2|c=1 0|r=2", Purpose::Regulator, &[]).unwrap();
+    assert_warns(&model, &["--ignore r"]);
+}
+
+#[test]
+fn a_structure_is_found_beside_a_scalar_a_and_its_damping_is_never_lost_in_silence() {
+    let structure = |more: &str| {
+        read(&format!("M=1 0;0 2|K=2 -1;-1 2|B=1;2|C=1 0|{more}"), Purpose::Regulator, &[]).unwrap()
+    };
+    let named = structure("damping=1 0;0 1|a=0.3");
+    assert_eq!(
+        (named.dense("damping").unwrap(), named.get("A")),
+        (Some(Matrix::identity(2)), None)
+    );
+    for name in ["Cd", "Damp", "rayleigh_damping"] {
+        assert_warns(&structure(&format!("{name}=1 0;0 1")), &["give it as --damping"]);
+    }
 }
 
 #[test]

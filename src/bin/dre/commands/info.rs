@@ -66,7 +66,8 @@ fn is_result(path: &Path) -> bool {
 /// A fault in a matrix that `dre lqr` does not read must not hide those that it does.
 fn read(files: ModelFiles) -> Result<Matrices, Failure> {
     let describe = |files: &ModelFiles| files.read_for(Purpose::Description);
-    let matrices = describe(&files).or_else(|error| {
+    let warn = |matrices: &Matrices| matrices.warnings().iter().for_each(console::warning);
+    let matrices = describe(&files).inspect(warn).or_else(|error| {
         let matrices =
             describe(&NAMES[OF_REGULATOR..].iter().fold(files, |it, name| it.ignore(name)))?;
         console::warning(format_args!("only the regulator's matrices are shown: {error}"));

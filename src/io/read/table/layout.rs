@@ -1,6 +1,7 @@
 //! Where the numbers of a table start, and whether its rows have labels.
 
 use super::cells::{Separator, cells, digits, is_number, is_word, separator};
+use super::reading::Form;
 use crate::io::read::text::{parse_number, quoted};
 use crate::{Error, Result};
 
@@ -93,8 +94,8 @@ pub(super) enum Labels {
 pub(super) struct Layout {
     pub separator: Separator,
     pub labels: Labels,
-    /// Whether the heading has a name for each column but one.
-    pub short_heading: bool,
+    /// The form of the numbers, if the heading states it.
+    pub stated: Option<Form>,
 }
 
 /// The first lines, until they show the layout.
@@ -134,11 +135,15 @@ impl Head {
         };
         let columns = row.cells().len() - usize::from(labels != Labels::None);
         // A title may have a date or a size in it. A damaged row has more numbers, and must not be lost.
-        let is_damaged = |&(at, line): &(usize, &Line)| {
-            let numbers = line.cells().iter().filter(|it| is_number(it)).count();
-            Some(at) != header && numbers > 0 && numbers + 1 >= columns
+        let separator = separator(&row.text);
+        let is_damaged = |line: &&Line| {
+            let numbers = cells(&line.text, separator).filter(|it| is_number(it)).count();
+            numbers > 0 && numbers + 1 >= columns
         };
-        if let Some((_, line)) = above.iter().enumerate().find(is_damaged) {
+        let names = above.iter().rposition(|it| it.is_heading() && it.cells().len() >= columns);
+        if let Some(line) =
+            above[header.max(names).map_or(0, |at| at + 1)..].iter().find(is_damaged)
+        {
             return Err(Error::invalid(format!(
                 "line {}: {} is neither a row of numbers like those below nor a heading; write 0 for \
                  a zero, put # before a title, and give row labels to all rows or none",
@@ -146,9 +151,31 @@ impl Head {
                 quoted(&line.text)
             )));
         }
-        let short_heading = above.last().is_some_and(|it| it.cells().len() + 1 == columns);
-        let layout = Layout { separator: separator(&row.text), labels, short_heading };
-        Ok((layout, lines.split_off(first)))
+        let stated = above.last().and_then(|heading| stated_form(heading, row, labels));
+        Ok((Layout { separator, labels, stated }, lines.split_off(first)))
+    }
+}
+
+/// What the `heading` says of the numbers in `row` and below.
+fn stated_form(heading: &Line, row: &Line, labels: Labels) -> Option<Form> {
+    let (names, width) = (heading.cells(), row.cells().len());
+    let unlabelled = &names[usize::from(labels != Labels::None && names.len() == width)..];
+    let is = |at: usize, known: &[&str]| {
+        unlabelled
+            .get(at)
+            .is_some_and(|name| known.iter().any(|it| name.eq_ignore_ascii_case(it.as_bytes())))
+    };
+    // R quotes its names, and has none for the column of the rows' names.
+    let of_r =
+        names.len() + 1 == width && heading.text.starts_with(b"\"") && row.text.starts_with(b"\"");
+    // Between spaces, a label such as `mass 1` makes two cells.
+    let is_split = names.len() + 2 == width && separator(&row.text).is_none();
+    match labels {
+        _ if is(0, &["Unnamed: 0"]) => Some(Form::Index),
+        _ if is(0, &["row", "i"]) && is(1, &["col", "column", "j"]) => Some(Form::Triplets),
+        Labels::None if of_r => Some(Form::Index),
+        Labels::Words if is_split && names.len() > 1 => Some(Form::Index),
+        _ => None,
     }
 }
 

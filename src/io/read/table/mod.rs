@@ -6,5 +6,5 @@ mod reading;
 mod rows;
 mod whole;
 
-pub(in crate::io) use reading::{DecimalMark, Form, Reading};
+pub(in crate::io) use reading::{DecimalMark, Evidence, Form, Reading};
 pub(in crate::io) use whole::Table;

@@ -19,13 +19,26 @@ pub(in crate::io) enum Form {
     Nodes,
 }
 
+/// How much a table itself speaks for a reading.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(in crate::io) enum Evidence {
+    /// It counts only if another table of the model is clearly of that form.
+    Weak,
+    /// It is taken if nothing else fits.
+    #[default]
+    Possible,
+    /// It gets a warning if it fits and is not taken.
+    Likely,
+    /// The heading states it, so it is the only reading.
+    Stated,
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 pub(in crate::io) struct Reading {
     pub form: Form,
     /// For triplets, the least shape.
     pub shape: (usize, usize),
-    /// Whether it is likely enough to be worth a warning if it is not taken.
-    pub likely: bool,
+    pub evidence: Evidence,
     /// Whether entries are listed on one side of the diagonal only.
     pub one_triangle: bool,
     /// Whether those are to stand on the other side too.
@@ -45,12 +58,12 @@ impl Reading {
         }
     }
 
-    pub fn new(form: Form, shape: (usize, usize), likely: bool) -> Self {
-        Self { form, shape, likely, ..Self::default() }
+    pub fn new(form: Form, shape: (usize, usize), evidence: Evidence) -> Self {
+        Self { form, shape, evidence, ..Self::default() }
     }
 
     pub fn plain(matrix: &SparseMatrix) -> Self {
-        Self::new(Form::Plain, (matrix.rows(), matrix.columns()), true)
+        Self::new(Form::Plain, (matrix.rows(), matrix.columns()), Evidence::Likely)
     }
 }
 

@@ -76,7 +76,7 @@ impl Rows {
                  cells, or write decimal points",
             ));
         }
-        if column == 0 && self.layout.labels == Labels::None {
+        if column == 0 {
             let first = if self.rows == 0 { digits(cell) } else { self.index };
             self.index = first.filter(|&it| it <= 1 && digits(cell) == Some(it + self.rows));
         }

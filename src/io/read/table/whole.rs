@@ -1,8 +1,8 @@
 //! A whole table, with all that it may stand for.
 
 use super::cells::{tidy, with_comma};
-use super::layout::{Head, Line};
-use super::reading::{DecimalMark, Form, Reading};
+use super::layout::{Head, Labels, Line};
+use super::reading::{DecimalMark, Evidence, Form, Reading};
 use super::rows::Rows;
 use crate::io::read::limits::check_matrix;
 use crate::io::read::market::is_banner;
@@ -18,6 +18,8 @@ pub(in crate::io) struct Table {
     /// Each line as one number, if the only commas may be decimal.
     column: Option<Vec<f64>>,
     triplets: Option<Triplets>,
+    /// The form that the heading states.
+    stated: Option<Form>,
     pub mark: Option<DecimalMark>,
 }
 
@@ -58,6 +60,33 @@ fn check_comment(line: &[u8], names: &mut usize) -> Result<()> {
     }
 }
 
+/// The readings of the `plain` matrix of these `rows`, and of it without a header or an index.
+fn parts(plain: &SparseMatrix, rows: &Rows) -> Vec<Reading> {
+    let (height, width, labels) = (plain.rows(), plain.columns(), rows.layout.labels);
+    // Small matrices often start with 1, or with 0, 1 and other whole numbers.
+    let evidence = |length: usize, from: usize, stands_out: bool| match from {
+        _ if length >= Reading::LONG_COUNT => Evidence::Likely,
+        0 if stands_out => Evidence::Likely,
+        0 => Evidence::Possible,
+        _ => Evidence::Weak,
+    };
+    let header = rows.header.filter(|_| height > 1);
+    let header = header
+        .map(|from| Reading::new(Form::Header, (height - 1, width), evidence(width, from, true)));
+    let index =
+        rows.index.filter(|_| width > 1 && (labels != Labels::Any || rows.layout.stated.is_some()));
+    let index = index.map(|from| {
+        Reading::new(Form::Index, (height, width - 1), evidence(height, from, rows.marks.point))
+    });
+    let mut parts =
+        Vec::from_iter([Some(Reading::plain(plain)), header, index].into_iter().flatten());
+    // A table whose rows have names is likely to have a header too.
+    if labels == Labels::Words && header.is_some() && width >= Reading::LONG_COUNT {
+        parts.swap(0, 1);
+    }
+    parts
+}
+
 impl Table {
     /// Reads rows of numbers. Comments, empty rows, headings and labels are passed over. A table that
     /// is `listed` by its file's name must be triplets.
@@ -89,30 +118,21 @@ impl Table {
             Some(fault) => Err(fault),
             None => Ok(rows.matrix()?),
         };
-        let mut parts = Vec::from_iter(plain.iter().map(Reading::plain));
-        if let Some(&Reading { shape: (height, width), .. }) = parts.first() {
-            let header = |from| Reading::new(Form::Header, (height - 1, width), from == 0);
-            let likely = |from| from == 0 || rows.layout.short_heading;
-            let index = |from| Reading::new(Form::Index, (height, width - 1), likely(from));
-            // Small matrices often start with 1 or with 1, 2.
-            let counts =
-                |length: usize| move |&from: &usize| from == 0 || length >= Reading::LONG_COUNT;
-            parts.extend(rows.header.filter(|_| height > 1).filter(counts(width)).map(header));
-            parts.extend(rows.index.filter(|_| width > 1).filter(counts(height)).map(index));
-        }
+        let parts = plain.as_ref().map_or(Vec::new(), |plain| parts(plain, &rows));
         let separated = rows.layout.separator == Some(b',') && column.is_none();
         let mark = match rows.marks.comma {
             true => Some(DecimalMark::Comma),
             false => (rows.marks.point || separated).then_some(DecimalMark::Point),
         };
-        Ok(Self { triplets: plain.iter().find_map(Triplets::of), plain, parts, column, mark })
+        let (triplets, stated) = (plain.iter().find_map(Triplets::of), rows.layout.stated);
+        Ok(Self { plain, parts, column, triplets, stated, mark })
     }
 
     /// The table with its triplets as the only reading. With a size line, they are a Matrix Market file
     /// whose symmetry is lost.
     fn into_listed(self) -> Result<Self> {
         match self.triplets.as_ref().is_some_and(|it| !it.sized) {
-            true => Ok(Self { parts: Vec::new(), column: None, ..self }),
+            true => Ok(Self { stated: Some(Form::Triplets), ..self }),
             false => Err(Error::invalid(
                 "line 1 is not a banner such as `%%MatrixMarket matrix coordinate real general`, and \
                  the lines are not all `row column value`, counted from 1",
@@ -122,15 +142,21 @@ impl Table {
 
     /// The ways to read it, with the plainest first.
     pub fn readings(&self) -> Vec<Reading> {
-        let column = self.column.iter().map(|it| Reading::new(Form::Column, (it.len(), 1), true));
+        let column = self
+            .column
+            .iter()
+            .map(|it| Reading::new(Form::Column, (it.len(), 1), Evidence::Likely));
         let triplets = self.triplets.iter().map(|it| Reading {
             form: if it.by_nodes { Form::Nodes } else { Form::Triplets },
             shape: it.shape,
-            likely: !it.by_nodes,
+            evidence: if it.is_orderly() { Evidence::Likely } else { Evidence::Possible },
             one_triangle: it.is_one_triangle(),
             mirrored: it.by_nodes && it.is_one_triangle(),
         });
-        self.parts.iter().copied().chain(column).chain(triplets).collect()
+        let all: Vec<_> = self.parts.iter().copied().chain(column).chain(triplets).collect();
+        let listed = |form: Form| if form == Form::Nodes { Form::Triplets } else { form };
+        let stated = all.iter().find(|it| Some(listed(it.form)) == self.stated);
+        stated.map_or(all.clone(), |&it| vec![Reading { evidence: Evidence::Stated, ..it }])
     }
 
     pub fn into_matrix(self, reading: Reading) -> Result<SparseMatrix> {
