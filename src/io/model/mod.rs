@@ -10,6 +10,7 @@ mod matrices;
 mod mess;
 mod problem;
 mod purpose;
+mod readings;
 mod remarks;
 mod review;
 mod shapes;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::candidate::Candidate;
+use super::candidate::{Candidate, Naming};
 use super::contents::Contents;
 use super::fit::fit;
 use super::matrices::Matrices;
@@ -10,7 +10,7 @@ use super::purpose::{FIRST_ORDER, Purpose, SECOND_ORDER};
 use super::shapes::{Role, Sizes};
 use super::{lookalikes, mess, review};
 use crate::io::read::{Form, leaf, names};
-use crate::{Error, Result};
+use crate::{Error, Result, SparseMatrix};
 
 /// A model, and the files that the user has named in place of its matrices.
 pub(super) struct Request<'a> {
@@ -48,12 +48,14 @@ impl Request<'_> {
         names.extend((!has_damping).then_some("E"));
         let mut found = self.candidates(&names)?;
         if has_damping {
-            let others = ["D", "E"]
-                .into_iter()
-                .filter(|it| self.file("damping").is_none() && self.contents.has(it));
-            warnings.extend(
-                others.map(|name| format!("{name} is not used, as the model has `damping`")),
-            );
+            let is_the_models = self.file("damping").is_none();
+            let is_lost = |name: &&str| {
+                (is_the_models && self.contents.has(name))
+                    || (*name == "E" && self.file(name).is_some())
+            };
+            let lost = ["D", "E"].into_iter().filter(is_lost);
+            warnings
+                .extend(lost.map(|name| format!("{name} is not used, as there is a `damping`")));
             return Ok(found);
         }
         let mut dampers = self.contents.candidates(&[], &["D"], true)?;
@@ -84,6 +86,16 @@ fn may_be_damping(d: &Candidate, others: &[Candidate]) -> bool {
     let mass = others.iter().find(|it| it.name == "M").and_then(order);
     let is_listed = d.data.readings().iter().any(|it| it.form == Form::Triplets);
     is_listed || order(d).is_some_and(|own| mass.is_none_or(|mass| 2 * own > mass))
+}
+
+/// Takes out a lower-case `g` that has not the rows of B, so that B stands in for it. Gives its name.
+fn take_stray_noise_input(candidates: &mut Vec<Candidate>) -> Option<String> {
+    let at = |name: &str| candidates.iter().position(|it| it.name == name);
+    let (g, b) = (at("G")?, at("B")?);
+    let rows = |at: usize| candidates[at].data.plain().map(SparseMatrix::rows);
+    let is_stray =
+        [Naming::LowerCase, Naming::Guessed].contains(&candidates[g].naming) && rows(g) != rows(b);
+    is_stray.then(|| candidates.remove(g).spelling)
 }
 
 /// Tells by its path whether reading for `purpose` may look at a variable.
@@ -117,6 +129,7 @@ pub(super) fn read(
         true => request.of_structure(&sought, warnings)?,
         false => request.candidates(&sought)?,
     };
+    request.contents.passed_over.extend(take_stray_noise_input(&mut candidates));
     if candidates.iter().all(|it| it.name != "G") {
         roles = [dynamics, &purpose.roles(true)].concat();
     }
@@ -132,7 +145,8 @@ pub(super) fn read(
     for name in sought.iter().filter(|it| request.file(it).is_none()) {
         warnings.extend(contents.near_miss(name).map(|path| {
             let path = path.display();
-            format!("{path} is not read; if it is {name}, give it a usual name and format, or give it as --{name}")
+            let mend = format!("give it a usual name and format, or give it as --{name}");
+            format!("{path} is not read; if it is {name}, {mend}")
         }));
     }
     if !strict {

@@ -62,6 +62,13 @@ fn whatever_is_guessed_or_left_out_gets_a_warning_that_ignoring_it_ends() {
 }
 
 #[test]
+fn b_stands_in_for_a_lower_case_g_that_cannot_be_the_noise_input() {
+    let model = read(&format!("{PLANT}|g=0;0;-9.81"), Purpose::Filter, &[]).unwrap();
+    assert!(model.get("B").is_some() && model.get("G").is_none());
+    assert_warns(&model, &["--ignore g"]);
+}
+
+#[test]
 fn a_lower_case_variable_outside_the_models_struct_is_a_guess() {
     let model = read("sys={3}|a=-1 1;0 -2|b=1;2|c=1 0|r=2", Purpose::Regulator, &[]).unwrap();
     assert_warns(&model, &["--ignore r"]);
