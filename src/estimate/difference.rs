@@ -28,8 +28,8 @@ const MARGIN: f64 = 2.5;
 /// time scale. Guards accuracy.
 const POWER: (f64, f64) = (0.5, 0.75);
 
-/// Such a space has no residual bound beside it, and a small basis converges irregularly. So below
-/// so many columns the power falls in proportion. Guards accuracy: the campaign's seed 1520.
+/// A small basis converges irregularly. So where the residual is no bound, the power falls in proportion
+/// below so many columns. Guards accuracy: the campaign's seeds 1520 and 3047550.
 const REGULAR_COLUMNS: f64 = 100.0;
 
 /// The factors for a basis that grows only where the error is, whose residual falls more erratically than
@@ -47,6 +47,8 @@ const KEPT: usize = 5;
 #[derive(Clone, Copy)]
 pub(super) enum Regularity {
     Unknown,
+    /// The residual bounds the error only in the energy of a structure, not in the norm of the result.
+    InEnergy,
     /// See [`SearchSpace::resolves_time_scales`].
     EveryTimeScale,
     /// The same, with blocks of only the directions that are needed.
@@ -56,6 +58,7 @@ pub(super) enum Regularity {
 impl Regularity {
     pub fn of<T: Scalar>(space: &SearchSpace<'_, '_, T>) -> Self {
         match (space.resolves_time_scales(), space.tangential) {
+            (false, _) if space.basis.pencil.properties().energy => Self::InEnergy,
             (false, _) => Self::Unknown,
             (true, false) => Self::EveryTimeScale,
             (true, true) => Self::Tangential,
@@ -126,6 +129,7 @@ impl<T: Scalar> History<T> {
         let plain = |margin, power| self.scaled_change(now, Trajectory::residual, margin, power);
         let scaled = match regularity {
             Regularity::Unknown => plain(MARGIN, POWER.0)?,
+            Regularity::InEnergy => plain(MARGIN, regular.min(POWER.0))?,
             Regularity::EveryTimeScale => plain(MARGIN, regular)?,
             Regularity::Tangential => {
                 let damped = self.scaled_change(

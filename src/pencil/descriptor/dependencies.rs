@@ -59,8 +59,10 @@ impl Dependencies {
         [of_row, of_column]: [Vec<usize>; 2],
     ) -> Result<Self> {
         let n = jacobian.rows();
-        let diagonal =
-            jacobian.rearranged(n, |i, j, it| (of_row[i] == of_column[j]).then_some((i, j, it)));
+        // A zero pivot is replaced on the diagonal, which must not join two blocks.
+        let places = places_in_blocks([&of_row, &of_column]);
+        let diagonal = jacobian
+            .rearranged(n, |i, j, it| (of_row[i] == of_column[j]).then_some((places[i], j, it)));
         let scaling = Scaling::of(&diagonal, None);
         let factoriser = Factoriser::new(&[&scaling.apply(&diagonal, 1.0)], dense.product);
         // One solve serves all blocks. The solution for noise has about the norm 1 / σ in each.
@@ -83,11 +85,13 @@ impl Dependencies {
         let left = if members.is_empty() {
             Matrix::default()
         } else {
-            magnified(Orientation::Transposed)?
+            let placed = magnified(Orientation::Transposed)?;
+            Matrix::from_fn(n, PROBES, |i, k| placed[(places[i], k)])
         };
+        let row_scales = Vec::from_iter(places.iter().map(|&place| scaling.rows[place]));
         let dependency = |(block, [rows, columns]): (usize, [Vec<usize>; 2])| Dependency {
             block,
-            rows: combination(&left, &rows, &scaling.rows, &offsets.equations),
+            rows: combination(&left, &rows, &row_scales, &offsets.equations),
             columns: combination(&right, &columns, &scaling.columns, &offsets.states),
         };
         Ok(Self {
@@ -95,6 +99,18 @@ impl Dependencies {
             blocks: [of_row, of_column],
         })
     }
+}
+
+/// For each row, the place of a column of its block. That is its own place where it can be.
+fn places_in_blocks(blocks: [&[usize]; 2]) -> Vec<usize> {
+    let mut places = Vec::from_iter(0..blocks[0].len());
+    let [rows, columns] = blocks.map(|side| {
+        let mut moved = Vec::from_iter((0..side.len()).filter(|&i| blocks[0][i] != blocks[1][i]));
+        moved.sort_by_key(|&i| side[i]);
+        moved
+    });
+    rows.into_iter().zip(columns).for_each(|(row, column)| places[row] = column);
+    places
 }
 
 /// The null vector on these `members`, from the largest of the `probes`, which are in the units `scales`.

@@ -21,6 +21,9 @@ const ROUNDS: (usize, [usize; 2]) = (100_000_000, [16, 1000]);
 /// The most constants that may be undetermined. Each takes two vectors. Saves memory.
 const MAX_CONSTANTS: usize = 64;
 
+/// What is dropped from a sum of rows is at most ε to this power beside its terms. Guards accuracy.
+const DROPPED: f64 = 1.0 / 3.0;
+
 /// A pencil with an invertible system Jacobian, in the orientation that is solved for.
 pub(in crate::pencil) struct Reformed<T> {
     pub(super) equations: Equations<T>,
@@ -155,7 +158,7 @@ fn rewritten<T: Scalar>(
 ) -> Result<Equations<T>> {
     let mut rows = BTreeMap::new();
     for (block, left) in found.iter().filter_map(|it| Some((it.block, it.rows.as_ref()?))) {
-        rows.insert(left.pivot, sum_of_rows(equations, offsets, left, |j| blocks[1][j] == block));
+        rows.insert(left.pivot, sum_of_rows(equations, offsets, left, |j| blocks[1][j] == block)?);
     }
     if !rows.is_empty() {
         return equations.replaced(&rows);
@@ -166,7 +169,7 @@ fn rewritten<T: Scalar>(
         let right = columns.as_ref().ok_or_else(mixed)?;
         rows.insert(
             right.pivot,
-            sum_of_rows(&transposed, &offsets, right, |i| blocks[0][i] == *block),
+            sum_of_rows(&transposed, &offsets, right, |i| blocks[0][i] == *block)?,
         );
     }
     Ok(transposed.replaced(&rows)?.transposed())
@@ -178,11 +181,19 @@ fn sum_of_rows<T: Scalar>(
     offsets: &Offsets,
     combination: &Combination,
     in_block: impl Fn(usize) -> bool,
-) -> [Row; 3] {
+) -> Result<[Row; 3]> {
+    let sums = [&equations.a, &equations.e].map(|it| summed(it, combination));
+    let rounding =
+        T::EPSILON.powf(DROPPED) * sums.iter().flatten().map(|it| it.1[1]).fold(0.0, f64::max);
     let of = |matrix: &SparseMatrix<T>, order: i32| {
-        let mut row = combined(matrix, combination);
-        row.retain(|&(j, _)| !(in_block(j) && offsets.lag(combination.pivot, j) == order));
-        row
+        let leads =
+            |&(j, _): &(usize, f64)| in_block(j) && offsets.lag(combination.pivot, j) == order;
+        let (dropped, kept): (Row, Row) =
+            combined(matrix, combination).into_iter().partition(leads);
+        match dropped.iter().all(|it| it.1.abs() <= rounding) {
+            true => Ok(kept),
+            false => Err(unhandled("equations that seem to depend on each other do not cancel")),
+        }
     };
-    [of(&equations.a, 0), of(&equations.e, 1), combined(&equations.left, combination)]
+    Ok([of(&equations.a, 0)?, of(&equations.e, 1)?, combined(&equations.left, combination)])
 }

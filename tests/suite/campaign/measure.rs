@@ -10,7 +10,7 @@ pub const INTERVALS: usize = 5;
 /// A smaller norm counts as this one, since underflow leaves it no relative accuracy.
 const LEAST_NORM: f64 = 1e-250;
 
-/// So does a norm below this share of the largest, since the reference drops entries that are not much
+/// So does a norm below this share of the largest of P and K, since the reference drops entries that are not much
 /// smaller.
 const LEAST_SHARE: f64 = 1e-100;
 
@@ -33,17 +33,23 @@ pub enum Measure {
 impl Measure {
     /// The largest relative error of P and of K; infinite if an entry is not finite.
     pub fn error(self, result: &Samples, expected: &Samples, norm: fn(&Matrix) -> f64) -> f64 {
-        let values = self.largest(&result.values, &expected.values, norm);
-        values.max(self.largest(&result.gains, &expected.gains, norm))
+        let all = expected.values.iter().chain(&expected.gains);
+        let least = all.map(|it| LEAST_SHARE * it.norm()).fold(LEAST_NORM, f64::max);
+        let values = self.largest([&result.values, &expected.values], norm, least);
+        values.max(self.largest([&result.gains, &expected.gains], norm, least))
     }
 
-    fn largest(self, result: &[Matrix], expected: &[Matrix], norm: fn(&Matrix) -> f64) -> f64 {
+    fn largest(
+        self,
+        [result, expected]: [&[Matrix]; 2],
+        norm: fn(&Matrix) -> f64,
+        least: f64,
+    ) -> f64 {
         assert_eq!(result.len(), expected.len());
         if !result.iter().chain(expected).flat_map(Matrix::as_slice).all(|x| x.is_finite()) {
             return f64::INFINITY;
         }
         let norms: Vec<f64> = expected.iter().map(norm).collect();
-        let least = norms.iter().map(|norm| LEAST_SHARE * norm).fold(LEAST_NORM, f64::max);
         let errors = result.iter().zip(expected).enumerate().map(|(i, (result, expected))| {
             let counted = match self {
                 Self::WholeHorizon => &norms[..],

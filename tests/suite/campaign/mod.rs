@@ -131,6 +131,13 @@ fn no_false_claim_where_algebraic_states_bring_a_large_feedthrough() {
     ]));
 }
 
+/// Floating capacitors whose equations are in another order than their nodes, and a structure that
+/// seems to converge on a tiny basis.
+#[test]
+fn no_false_claim_on_shuffled_circuits_or_a_short_horizon_of_a_structure() {
+    assert_no_fault(&judge_all(&[3_044_827, 3_045_083, 3_047_550]));
+}
+
 /// Asserts that the problem of `seed` is solved on the rational space.
 fn assert_solved(seed: u64, steps: usize, tolerance: f64) {
     let (space, max_columns) = (Space::Rational, None);
