@@ -214,6 +214,8 @@ impl<'a, T: Scalar> Lqr<'a, T> {
         // A Q that is not semidefinite may still be so together with Cᵀ C.
         let own =
             self.cross_weight.is_none().then(|| factor("Q", &self.state_weight).ok()).flatten();
+        let is_alone = self.output.rows() == 0 || weights::check_order("Q", n).is_err();
+        let own = own.filter(|it| it.rounded.is_none() || is_alone);
         let cost = RunningCost {
             inputs: self.input.columns(),
             output: &self.output,
