@@ -31,8 +31,9 @@ const SMALL_MATRICES: f64 = 120.0;
 /// The columns of a typical basis, by which memory is planned before there is one.
 pub(super) const TYPICAL_COLUMNS: f64 = 200.0;
 
-/// Factorisations may take as much memory as a typical basis, and so many bytes at least.
-const FACTORISATION_BYTES: f64 = 2e8;
+/// Factorisations may take as much memory as a typical basis, and so many bytes at least. Those hold
+/// the few shifts of a flow with 200,000 states. Saves time.
+const FACTORISATION_BYTES: f64 = 1e9;
 
 /// The bytes of earlier steps that are kept whole, and their most as a share of a limit on memory.
 const HISTORY: (usize, f64) = (256 << 20, 0.25);
