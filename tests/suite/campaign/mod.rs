@@ -160,7 +160,7 @@ fn rounding_that_moves_a_resonance_is_seen() {
 }
 
 #[test]
-#[ignore = "takes twenty minutes"]
+#[ignore = "takes twelve minutes"]
 fn no_false_claim_on_generated_problems() {
     let (seeds, words) = (chosen_seeds(), env::var("CAMPAIGN_KINDS").unwrap_or_default());
     let is_chosen = |seed: &u64| words.split(',').any(|word| KINDS[kind(*seed)].contains(word));
