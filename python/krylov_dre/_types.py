@@ -98,7 +98,7 @@ class Options(TypedDict, total=False):
     steps: int
     """Equal time steps, each with its own basis. By default one basis covers the horizon."""
     threads: int | None
-    """The most threads to use. The default is all of the machine's."""
+    """The most threads to use. The default is RAYON_NUM_THREADS, OMP_NUM_THREADS, or all."""
     max_columns: int | None
     """The most columns of a basis. Where one would need more, the solver takes time steps."""
     max_memory: int | None

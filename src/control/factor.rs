@@ -24,7 +24,7 @@ fn indefinite(name: &str) -> Error {
 impl<T: Scalar> Factor<T> {
     /// The factor of `weight` − `less` `less`ᵀ. Its definiteness is judged after a scaling that gives
     /// `weight` a unit diagonal, so that the units of its rows do not matter.
-    pub fn new(
+    fn new(
         dense: &Dense<T>,
         name: &'static str,
         mut weight: Matrix<T>,
@@ -75,7 +75,16 @@ impl<T: Scalar> Factor<T> {
         (order, thing): (usize, &str),
     ) -> Result<Self> {
         check_symmetric(name, weight, order, thing)?;
-        let none = Matrix::zeros(order, 0);
+        Self::of_checked(dense, name, weight)
+    }
+
+    /// The same for a weight that is known to be finite and symmetric.
+    pub fn of_checked(
+        dense: &Dense<T>,
+        name: &'static str,
+        weight: &SparseMatrix<T>,
+    ) -> Result<Self> {
+        let none = Matrix::zeros(weight.rows(), 0);
         Self::of_sum(dense, name, weight, &none, &none)
     }
 

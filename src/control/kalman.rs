@@ -163,9 +163,9 @@ impl<B: DenseKernels> Solver<'_, B> {
             let revised = state(Some(&found.matrix))?;
             Ok(Some(Equation { weight_error: found.error * revised.weight_error, ..revised }))
         };
-        let equation = state(None)?;
-        let outcome = self.solve_at(&equation, &revise, self.settings.schedule.times(horizon))?;
-        Ok(outcome.map(|it| Filter { solution: it.with_rounded_weight(equation.rounded_weight) }))
+        let outcome =
+            self.solve_at(&state(None)?, &revise, self.settings.schedule.times(horizon))?;
+        Ok(outcome.map(|solution| Filter { solution }))
     }
 }
 

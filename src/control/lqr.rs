@@ -208,7 +208,7 @@ impl<'a, T: Scalar> Lqr<'a, T> {
         self.check_weights()?;
         let n = self.system.size();
         let factor = |name, weight: &Option<SparseMatrix<T>>| match weight {
-            Some(weight) => Factor::of_weight(dense, name, weight, (n, "state")),
+            Some(weight) => Factor::of_checked(dense, name, weight),
             None => Ok(Factor { matrix: Matrix::zeros(n, 0), rounded: None }),
         };
         // A Q that is not semidefinite may still be so together with Cᵀ C.
@@ -277,9 +277,6 @@ impl<B: DenseKernels> Solver<'_, B> {
         };
         let outcome = self.solve_at(&equation, &revise, settings.schedule.times_to_go(horizon))?;
         let times = settings.schedule.times(horizon)?;
-        Ok(outcome.map(|it| Controller {
-            backwards: it.with_rounded_weight(equation.rounded_weight),
-            times,
-        }))
+        Ok(outcome.map(|backwards| Controller { backwards, times }))
     }
 }

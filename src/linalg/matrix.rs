@@ -197,6 +197,12 @@ impl<T: Scalar> Matrix<T> {
         difference
     }
 
+    /// A copy with entries of at most 1, and the factor that restores it.
+    pub(crate) fn unit_sized(&self) -> (Self, f64) {
+        let size = self.max_abs().max(T::min_positive_value().wide());
+        (self.clone().scaled(T::of(size.recip())), size)
+    }
+
     /// The absolute values of the entries.
     pub(crate) fn magnitudes(&self) -> Self {
         Self::from_fn(self.rows(), self.columns(), |i, j| self[(i, j)].abs())

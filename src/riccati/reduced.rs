@@ -93,7 +93,7 @@ impl<T: Scalar> Reduced<T> {
 
     /// ‖W g‖₂
     pub fn tall_norm(&self, g: &Matrix<T>) -> Result<f64> {
-        let (unit, size) = unit_sized(g);
+        let (unit, size) = g.unit_sized();
         let square =
             self.dense.symmetric_eigenvalues(&self.dense.mul(unit.t(), &self.weigh(&unit)))?;
         Ok(square.first().map_or(0.0, |top| (top.max(0.0) * self.gram_scale).sqrt() * size))
@@ -134,12 +134,6 @@ impl<T: Scalar> Reduced<T> {
     }
 }
 
-/// A copy with entries of at most 1, and the factor that restores it.
-fn unit_sized<T: Scalar>(matrix: &Matrix<T>) -> (Matrix<T>, f64) {
-    let size = matrix.max_abs().max(T::min_positive_value().wide());
-    (matrix.clone().scaled(T::of(size.recip())), size)
-}
-
 /// The spectral radius of `y` Γ by power iteration from several starts, where `weigh` applies the
 /// positive definite Γ.
 pub(crate) fn spectral_radius<T: Scalar>(
@@ -147,7 +141,7 @@ pub(crate) fn spectral_radius<T: Scalar>(
     y: &Matrix<T>,
     weigh: impl Fn(&Matrix<T>) -> Matrix<T>,
 ) -> f64 {
-    let (y, size) = unit_sized(y);
+    let (y, size) = y.unit_sized();
     let (mut x, mut radius) = (noise(y.rows(), STARTS, 6), 0.0f64);
     for iteration in 0..=ITERATIONS {
         let mut weighted = weigh(&x);

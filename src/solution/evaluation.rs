@@ -173,11 +173,6 @@ impl<T: Scalar> Solution<T> {
         })
     }
 
-    pub(crate) fn with_rounded_weight(mut self, name: Option<&'static str>) -> Self {
-        self.report.rounded_weight = name;
-        self
-    }
-
     fn segment_at(&self, time: f64) -> Result<(&Segment<T>, &Dynamics<T>)> {
         let time = self.admitted(time)?;
         let covering =

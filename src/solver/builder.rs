@@ -158,8 +158,8 @@ impl<'a, B: DenseKernels> Solver<'a, B> {
         self
     }
 
-    /// Uses at most this many threads; the default is all of the machine's. A run is repeatable at
-    /// a given number.
+    /// Uses at most this many threads; the default is `RAYON_NUM_THREADS`, `OMP_NUM_THREADS`, or
+    /// all of the machine's. A run is repeatable at a given number.
     #[must_use]
     pub fn threads(mut self, threads: usize) -> Self {
         self.settings.threads = threads;

@@ -66,7 +66,7 @@ pub(super) fn solve<T: Scalar>(
         value_error: errors.value,
         gain_error: errors.gain,
         late_error: (shortfall.is_none() && late > settings.tolerance).then_some(late),
-        rounded_weight: None,
+        rounded_weight: equation.rounded_weight,
         cut_error: stepped.cut_error,
         columns: stepped.columns,
         steps: stepped.steps,

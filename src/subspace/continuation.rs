@@ -9,12 +9,6 @@ use super::Basis;
 use crate::Result;
 use crate::linalg::{Matrix, Scalar};
 
-/// `matrix` with entries of at most 1.
-fn unit_sized<T: Scalar>(matrix: Matrix<T>) -> Matrix<T> {
-    let size = matrix.max_abs().max(T::min_positive_value().wide());
-    matrix.scaled(T::of(size.recip()))
-}
-
 /// The `width` coefficients w with the largest R w beside (`rate` − H) w. The latter is the size of the
 /// terms that cancel in R w, so on a stiff model w spares the fast modes, whose rounding is large.
 fn coefficients<T: Scalar>(basis: &Basis<'_, T>, rate: f64, width: usize) -> Result<Matrix<T>> {
@@ -23,7 +17,8 @@ fn coefficients<T: Scalar>(basis: &Basis<'_, T>, rate: f64, width: usize) -> Res
     dense.add_mul(&mut residual, -1.0, &weighted, basis.projected());
     let mut shifted = basis.projected().clone().scaled(T::of(-rate.recip()));
     shifted.add_diagonal(T::one());
-    let reach = unit_sized(dense.solve(shifted.transpose(), unit_sized(residual).transpose())?);
+    let (reach, _) =
+        dense.solve(shifted.transpose(), residual.unit_sized().0.transpose())?.unit_sized();
     let (_, directions) = dense.symmetric_eigen(&dense.mul(reach.t(), &reach))?;
     let leading = dense.qr(&dense.mul(&reach, directions.column_range(0..width))).0;
     Ok(dense.qr(&dense.solve(shifted, leading)?).0)

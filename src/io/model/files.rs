@@ -72,7 +72,8 @@ impl ModelFiles {
         self
     }
 
-    /// Reads with at most this many threads. The default is all that the machine has.
+    /// Reads with at most this many threads. The default is `RAYON_NUM_THREADS`,
+    /// `OMP_NUM_THREADS`, or all that the machine has.
     #[must_use]
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = Some(threads);

@@ -4,7 +4,7 @@
 //! compressed columns in those formats. Right-hand sides after them are passed over.
 
 use super::binary::{self, index};
-use super::input::no_values;
+use super::input::{complex, no_values, truncated};
 use super::limits::{Entries, check_matrix};
 use super::text::{Lines, number, parse_number, quoted, words};
 use crate::{Error, Result, SparseMatrix};
@@ -55,7 +55,7 @@ impl Format {
         let mut numbers = Vec::new();
         while numbers.len() < count {
             if lines.next()?.is_none() {
-                return Err(Error::invalid("the file is truncated; save or copy it again"));
+                return Err(truncated());
             }
             let expected = self.count.min(count - numbers.len());
             numbers
@@ -132,7 +132,7 @@ pub(super) fn read(mut lines: Lines<'_>, allowed: bool) -> Result<SparseMatrix> 
 /// The factor by which entries stand across the diagonal too, or why the type is not read.
 fn check_type(kind: [u8; 3], square: bool, pattern_allowed: bool) -> Result<Option<f64>> {
     match kind {
-        [b'c', ..] => Err(Error::invalid("the data is complex; only real matrices are supported")),
+        [b'c', ..] => Err(complex()),
         [.., b'e'] => Err(Error::invalid("the elements are not assembled; save the whole matrix")),
         [b'q', ..] => Err(no_values()),
         [b'p', ..] if !pattern_allowed => Err(no_values()),

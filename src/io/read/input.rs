@@ -17,11 +17,17 @@ pub(super) fn peek(mut input: Input<'_>) -> Result<(Vec<u8>, Input<'_>)> {
 pub(super) fn damaged(cause: io::Error) -> Error {
     match cause.kind() {
         _ if cause.raw_os_error().is_some() => Error::new(ErrorKind::Io, cause.to_string()),
-        io::ErrorKind::UnexpectedEof => {
-            Error::invalid("the file is truncated; save or copy it again")
-        }
+        io::ErrorKind::UnexpectedEof => truncated(),
         _ => corrupt(cause),
     }
+}
+
+pub(super) fn truncated() -> Error {
+    Error::invalid("the file is truncated; save or copy it again")
+}
+
+pub(super) fn complex() -> Error {
+    Error::invalid("the data is complex; only real matrices are supported")
 }
 
 pub(super) fn corrupt(cause: impl std::fmt::Display) -> Error {

@@ -1,6 +1,6 @@
 //! Matrix Market files.
 
-use super::input::no_values;
+use super::input::{complex, no_values};
 use super::limits::{Entries, check_matrix};
 use super::text::{Lines, number, parse_number, plain, quoted, without_comment, words};
 use crate::{Error, Result, SparseMatrix};
@@ -108,9 +108,7 @@ impl Market {
         };
         match field {
             "real" | "double" | "integer" | "unsigned-integer" => Ok(()),
-            "complex" => {
-                Err(Error::invalid("the data is complex; only real matrices are supported"))
-            }
+            "complex" => Err(complex()),
             "pattern" if layout == "coordinate" => Ok(()),
             _ => Err(malformed()),
         }?;

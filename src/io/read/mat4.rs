@@ -3,11 +3,11 @@
 use std::io::{BufReader, Read, Seek, SeekFrom};
 
 use super::binary::{self, Dense, Encoding, index};
-use super::input::{corrupt, damaged};
+use super::input::{corrupt, damaged, truncated};
 use super::limits::{Entries, check_count, check_matrix};
 use super::stored::Stored;
 use super::variables::{Value, Variable, Wanted};
-use crate::{Error, Result};
+use crate::Result;
 
 /// The most bytes in a name, with the zero that ends it.
 const LONGEST_NAME: usize = 64;
@@ -79,7 +79,7 @@ pub(super) fn read(stored: &Stored, wanted: Wanted<'_>) -> Result<Vec<Variable>>
         let size = binary::count(&[rows, columns, header.width, 1 + usize::from(header.complex)]);
         offset = (offset + (Header::BYTES + header.name) as u64).saturating_add(size as u64);
         if offset > length {
-            return Err(Error::invalid("the file is truncated; save or copy it again"));
+            return Err(truncated());
         }
         let value = wanted(&path).then(|| header.value(&mut file));
         found.push(Variable { path, value });

@@ -4,7 +4,7 @@
 //! members of a struct, a cell array or an object follow it as variables of their own.
 
 use super::binary::{self, Dense, index};
-use super::input::corrupt;
+use super::input::{corrupt, truncated};
 use super::limits::{DEEPEST, Entries, check_array, check_count, check_matrix};
 use super::stored::Stored;
 use super::text::{Lines, parse_number, quoted, without_comment, words};
@@ -70,7 +70,7 @@ pub(super) fn read(stored: &Stored, wanted: Wanted<'_>) -> Result<Vec<Variable>>
         }
     }
     match around.iter().any(|it| it.members > 0) {
-        true => Err(Error::invalid("the file is truncated; save or copy it again")),
+        true => Err(truncated()),
         false => Ok(found),
     }
 }

@@ -34,9 +34,10 @@ struct Reader {
 impl Reader {
     fn add(&mut self, line: &[u8], number: usize) -> Result<()> {
         if let Some(column) = self.column.as_mut().filter(|_| !line.is_empty()) {
-            column.extend(with_comma(line));
+            let value = with_comma(line);
+            column.extend(value);
             check_matrix(column.len(), 1, column.len())?;
-            self.column.take_if(|_| with_comma(line).is_none());
+            self.column.take_if(|_| value.is_none());
         }
         if self.fault.is_none() {
             self.fault =
