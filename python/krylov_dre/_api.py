@@ -156,6 +156,12 @@ def kalman(
     plant = cast("Operator | SecondOrder", A)
     if (system := state_space(A, C=C)) is not None:
         plant, G, C = system.A, system.B if G is None else G, system.C
+        if np.any(system.D):
+            warnings.warn(
+                "the StateSpace's D is not used: the filter is that of y = C x + v",
+                UserWarning,
+                stacklevel=2,
+            )
     if G is None:
         raise TypeError("there is no process noise; give G")
     if C is None and Cv is None:

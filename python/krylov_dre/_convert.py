@@ -1,6 +1,6 @@
 """Turns the user's arguments into the few types that the native module reads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, MutableSequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +26,7 @@ VectorMap = Callable[[Array], Array]
 
 def is_masked(value: object) -> bool:
     """Whether `value` has masked entries, at any depth of its lists."""
-    if isinstance(value, list | tuple):
+    if isinstance(value, MutableSequence | tuple):
         return any(is_masked(item) for item in value if not isinstance(item, float | int))
     return bool(np.ma.is_masked(value))
 

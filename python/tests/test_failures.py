@@ -5,6 +5,7 @@ import pickle
 import re
 import sys
 import threading
+from collections import deque
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,7 @@ def operator(matvec: Any, rmatvec: Any = None) -> Any:
         ({"B": "B.mtx"}, TypeError, "B must be an array of real numbers, not str"),
         ({"B": None}, TypeError, "give B"),
         ({"B": list(np.ma.masked_less(M.B, 0))}, ValueError, "B has masked entries"),
+        ({"B": deque(np.ma.masked_less(M.B, 0))}, ValueError, "B has masked entries"),
         ({"B": np.ma.masked_less(M.B, 0)}, ValueError, "B has masked entries"),
         ({"B": M.B.T}, ValueError, "its transpose would fit"),
         ({"B": M.B[None]}, ValueError, "must be a matrix"),

@@ -27,7 +27,9 @@ def gains(*matrices, **keywords):
 def test_a_state_space_brings_its_matrices(make) -> None:
     system = make(A, B, C, D)
     assert np.array_equal(gains(system, R=2), gains(A, B, C, D=D, R=2 * np.eye(2)))
-    found, expected = (krylov_dre.kalman(*it, horizon=1.0) for it in ([system], [A, B, C]))
+    with pytest.warns(UserWarning, match="D is not used"):
+        found = krylov_dre.kalman(system, horizon=1.0)
+    expected = krylov_dre.kalman(A, B, C, horizon=1.0)
     assert np.array_equal(found.K, expected.K)
     with pytest.raises(TypeError, match="give weights by keyword"):
         gains(system, np.eye(3), np.eye(2))
@@ -94,6 +96,13 @@ def test_a_loaded_model_gives_the_keywords_of_its_problem(tmp_path: Path) -> Non
     assert np.array_equal(gains(**krylov_dre.load_model(path)), gains(structure, B, Cv=C))
     with pytest.raises(OSError, match="nowhere"):
         krylov_dre.load_model(tmp_path / "nowhere")
+
+
+@pytest.mark.parametrize("name", ["Q_f", "E1"])
+def test_loading_warns_of_a_variable_that_looks_like_a_missing_matrix(tmp_path: Path, name) -> None:
+    scipy.io.savemat(tmp_path / "model.mat", {"A": A, "B": B, "C": C, name: np.eye(3)})
+    with pytest.warns(UserWarning, match=f"{name} .* is not used"):
+        krylov_dre.load_model(tmp_path / "model.mat")
 
 
 def test_a_result_is_saved_as_the_program_saves_it(tmp_path: Path) -> None:
