@@ -67,8 +67,7 @@ impl<T: Scalar> Rounding<'_, T> {
 
     /// The rounding of the factor in which a result is given.
     fn of_factor(&self) -> Errors {
-        let value = FACTOR_ROUNDING * T::EPSILON * self.solution.equilibrated_extent();
-        Errors::proportional(Norms { value, gain: 0.0 })
+        self.solution.equilibrated_extents().times(FACTOR_ROUNDING * T::EPSILON)
     }
 
     /// A cautious figure without a second solve, if that is small enough to serve. It holds for a

@@ -1,6 +1,6 @@
 //! The equation's data in the coordinates of a basis.
 
-use super::{Equation, Reduced};
+use super::{Equation, Norms, Reduced};
 use crate::flow::SmallEquation;
 use crate::linalg::{Matrix, Orientation, Scalar};
 use crate::pencil::{Coefficient, Pencil};
@@ -43,11 +43,6 @@ impl<'a, T: Scalar> ExplicitEquation<'a, T> {
     /// The columns of [G, N].
     pub fn forcing_width(&self) -> usize {
         self.forcing.columns()
-    }
-
-    /// See [`Equation::weight_error`].
-    pub fn weight_error(&self) -> f64 {
-        self.given.weight_error
     }
 
     /// Whether S is given as B Bᵀ, and not as an operator.
@@ -161,6 +156,18 @@ impl<'a, T: Scalar> Projection<'a, T> {
         let z = self.initial.resized(k, self.initial.columns());
         let equation = SmallEquation { a, c: c.to_matrix(), b, z };
         Ok(Reduced { dense, equation, input, offset, gain_map, extended: false, gram, gram_scale })
+    }
+
+    /// The errors that [those of the weights](Equation::weight_error) cause in a solution of this `scale`.
+    /// The gain has the term U (D U)ᵀ C, which may be far smaller than its factors.
+    pub fn weight_errors(&self, reduced: &Reduced<T>, scale: Norms) -> Result<Norms> {
+        let error = self.equation.given.weight_error;
+        if error == 0.0 {
+            return Ok(Norms::default());
+        }
+        let outputs = self.forcing.resized(reduced.order(), self.forcing.columns());
+        let factors = reduced.tall_norm(&outputs)? * reduced.gain_map.max_abs();
+        Ok(scale.max(Norms { value: 0.0, gain: factors }).times(error))
     }
 
     /// About the most that an error of norm 1 in W Y Wᵀ can change the gain.

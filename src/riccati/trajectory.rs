@@ -204,10 +204,14 @@ impl<T: Scalar> Trajectory<T> {
         self.reduced.gram_scale * self.samples.iter().map(|it| it.y.norm()).fold(0.0, f64::max)
     }
 
-    /// The same if the columns of W had equal lengths. The factor of a result rounds at this size.
-    pub fn equilibrated_extent(&self) -> f64 {
-        let sizes = self.samples.iter().map(|it| self.reduced.equilibrated(&it.y).norm());
-        self.reduced.gram_scale * sizes.fold(0.0, f64::max)
+    /// The same at each sample if the columns of W had equal lengths. The factor of a result rounds at
+    /// this size, which need not fall as the solution does.
+    pub fn equilibrated_extents(&self) -> Errors {
+        let of_sample = |it: &Sample<T>| {
+            let value = self.reduced.gram_scale * self.reduced.equilibrated(&it.y).norm();
+            self.decay.at(it.time, Norms { value, gain: 0.0 })
+        };
+        self.samples.iter().map(of_sample).fold(Errors::default(), Errors::max)
     }
 
     /// An error of this size in the `value`, with the most that it can do to the gain.

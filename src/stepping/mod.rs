@@ -8,6 +8,7 @@ mod propagation;
 mod step;
 mod stepper;
 mod store;
+mod truncation;
 
 pub(crate) use initial::prepend_initial;
 pub(crate) use stepper::{StepOptions, Stepped, TimeStepper};

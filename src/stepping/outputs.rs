@@ -49,8 +49,9 @@ pub(super) fn outputs<T: Scalar>(
     }
     let first_time = solution.samples[1].time;
     rounding = rounding.max(neglected_error(solution, pencil.properties().neglected, first_time));
-    let blurred = solution.scale.times(WEIGHT_MARGIN * problem.projection.equation.weight_error());
-    rounding = rounding.max(Errors::proportional(blurred));
+    let blurred =
+        rows.settle(problem.projection.weight_errors(&solution.reduced, solution.scale))?;
+    rounding = rounding.max(Errors::proportional(blurred.times(WEIGHT_MARGIN)));
     let [value, gain] = rows.agree([scale.value, scale.gain])?;
     Ok(Outputs { gains, scale: Norms { value, gain }, rounding: rounding.agreed(rows)? })
 }

@@ -8,14 +8,15 @@ use super::outputs::{Outputs, outputs};
 use super::propagation::ErrorPropagation;
 use super::step::Step;
 use super::store::StepStore;
+use super::truncation::Truncation;
 use crate::Result;
 use crate::estimate::{ModeSearch, UnstableModes};
 use crate::linalg::{Matrix, Scalar};
 use crate::monitor::{Monitor, Phase, Shortfall};
 use crate::pencil::Resolvents;
 use crate::riccati::{
-    Arithmetic, DifferentialRiccati, Errors, ExplicitEquation, Norms, Projection, RankCut,
-    Spectrum, Target, Trajectory, has_decayed_away,
+    Arithmetic, DifferentialRiccati, Errors, ExplicitEquation, Norms, Projection, RankCut, Target,
+    Trajectory, has_decayed_away,
 };
 use crate::solution::{Dynamics, Segment};
 use crate::subspace::{Patience, Scope, SearchSpace, SubspaceGenerator};
@@ -231,26 +232,22 @@ impl<'s, 'a, T: Scalar> TimeStepper<'s, 'a, T> {
         }
         let room = ((self.options.max_columns as f64 * MAX_RANK_SHARE) as usize)
             .saturating_sub(self.equation.forcing_width());
-        let (fixed, mut cramped) = (self.options.cut, false);
-        let factor = rows.agree_on(Spectrum::lifted(reduced, &last.y).map(|spectrum| {
-            let rank =
-                fixed.map_or_else(|| spectrum.rank_within(allowed), |it| spectrum.rank_after(it));
-            cramped = rank > room;
-            spectrum.factor(rank.min(room))
-        }))?;
-        let dropped = reduced.value_norm(&last.y.minus(&reduced.dense.outer(&factor)));
-        let [dropped, cramped] = rows.agree([dropped, f64::from(cramped)])?;
-        if solution.measure(solution.in_value(dropped), target) > target.tolerance {
+        let (fixed, transient) = (self.options.cut, !self.equation.pencil.properties().diffusive);
+        let cut = rows.settle(Truncation { fixed, allowed, room, transient }.apply(solution))?;
+        let [dropped, effect, cramped] =
+            rows.agree([cut.dropped, cut.effect, f64::from(cut.cramped)])?;
+        let factor = rows.agree_on(Ok(cut.factor))?;
+        if solution.measure(solution.in_value(effect), target) > target.tolerance {
             let reason = match fixed {
                 _ if cramped > 0.0 => Shortfall::ColumnLimit,
                 Some(_) => Shortfall::TimeSteps,
                 None => Shortfall::Rounding,
             };
-            self.budget.fall_short(reason, solution.in_value(dropped));
+            self.budget.fall_short(reason, solution.in_value(effect));
         }
         self.budget.cuts += dropped;
         let growth = (2.0 * search.modes(space.properties())?.rate() * last.time).exp();
-        self.propagation.hand_over(&reduced.dense, &factor, own + dropped, growth);
+        self.propagation.hand_over(&reduced.dense, &factor, own + effect, growth);
         Ok(reduced.dense.tall_mul(space.basis.vectors().column_range(0..reduced.order()), &factor))
     }
 }

@@ -138,6 +138,13 @@ fn no_false_claim_on_shuffled_circuits_or_a_short_horizon_of_a_structure() {
     assert_no_fault(&judge_all(&[3_044_827, 3_045_083, 3_047_550]));
 }
 
+/// A cut that grows outside the next basis; two equal inputs with a huge feedthrough; and a factor whose
+/// rounding does not decay with a heavy terminal cost.
+#[test]
+fn no_false_claim_where_an_error_is_small_only_beside_its_source() {
+    assert_no_fault(&judge_all(&[3_055_294, 3_051_292, 3_043_928]));
+}
+
 /// Asserts that the problem of `seed` is solved on the rational space.
 fn assert_solved(seed: u64, steps: usize, tolerance: f64) {
     let (space, max_columns) = (Space::Rational, None);
