@@ -17,7 +17,7 @@ CRATES = [LIBRARY, "src/bin/dre/main.rs", "python/src/lib.rs"]
 # The library's top-level modules. Each may import only from earlier ones.
 ORDER = re.findall(
     r"\w+",
-    """error linalg solves pencil monitor subspace flow galerkin riccati estimate solution stepping
+    """error linalg solves pencil monitor subspace flow galerkin riccati estimate solution stepping steady
     solver control paper models io plot backends""",
 )
 

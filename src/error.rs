@@ -33,11 +33,13 @@ pub enum ErrorKind {
     Unavailable,
     /// The operating system refused a read or a write.
     Io,
+    /// An infinite horizon has no stabilising solution, or a controller does not stabilise its plant.
+    Unstabilizable,
 }
 
 impl ErrorKind {
     /// Every kind, so that one can be sent between ranks as an index.
-    pub(crate) const ALL: [Self; 12] = [
+    pub(crate) const ALL: [Self; 13] = [
         Self::InvalidInput,
         Self::TooLarge,
         Self::Singular,
@@ -50,6 +52,7 @@ impl ErrorKind {
         Self::Cancelled,
         Self::Unavailable,
         Self::Io,
+        Self::Unstabilizable,
     ];
 }
 

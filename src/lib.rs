@@ -4,11 +4,12 @@
 //!
 //! | Problem | Call | Result |
 //! |---|---|---|
-//! | [`Lqr`], a finite-horizon regulator | [`Solver::lqr`] | [`Controller`] |
+//! | [`Lqr`], a regulator | [`Solver::lqr`] | [`Controller`] |
 //! | [`Kalman`], a Kalman–Bucy filter | [`Solver::kalman`] | [`Filter`] |
+//! | [`Lqg`], both as output feedback | [`Solver::lqg`], then [`Solver::reduce`] | [`Compensator`], [`ReducedController`] |
 //! | [`Equation`], the equation itself | [`Solver::solve`] | [`Solution`] |
 //!
-//! Each result comes in an [`Outcome`], which says whether it met the tolerance.
+//! The horizon may be infinite. Each result comes in an [`Outcome`], which says whether it met the tolerance.
 //!
 //! ```
 //! use krylov_dre::{Lqr, Solver, models};
@@ -45,15 +46,19 @@ mod riccati;
 mod solution;
 mod solver;
 mod solves;
+mod steady;
 mod stepping;
 mod subspace;
 
-pub use control::{Controller, Filter, Kalman, Lqr, Simulation};
+pub use control::{
+    Compensator, Controller, Estimates, Filter, Kalman, Lqg, Lqr, NoisyRuns, ReducedController,
+    Reduction, Simulation, StateSpace, Trials,
+};
 pub use error::{Error, ErrorKind, Result};
 pub use flow::Integrator;
 pub use linalg::{
     Communicator, DenseKernels, FnOperator, LinearOperator, MatMut, MatRef, Matrix, Operand,
-    Orientation, Prepared, PreparedSolve, Scalar, ShiftedSolve, SparseMatrix,
+    Orientation, Prepared, PreparedSolve, Scalar, ShiftedSolve, SparseMatrix, Table,
 };
 pub use monitor::{Observer, Progress, Shortfall, Timings};
 pub use num_complex::Complex;

@@ -2,24 +2,42 @@
 
 from ._api import kalman, lqr, simulate, solve
 from ._core import __version__
+from ._feedback import (
+    Compensator,
+    Estimates,
+    NoisyRuns,
+    ReducedController,
+    estimate,
+    lqg,
+    reduce,
+    simulate_lqg,
+)
 from ._files import load_model
 from ._results import Controller, Filter, NotConverged, Simulation, Solution
 from ._types import Options, Progress, SecondOrder, Symmetric
 
 __all__ = [
+    "Compensator",
     "Controller",
+    "Estimates",
     "Filter",
+    "NoisyRuns",
     "NotConverged",
     "Options",
     "Progress",
+    "ReducedController",
     "SecondOrder",
     "Simulation",
     "Solution",
     "Symmetric",
     "__version__",
+    "estimate",
     "kalman",
     "load_model",
+    "lqg",
     "lqr",
+    "reduce",
     "simulate",
+    "simulate_lqg",
     "solve",
 ]

@@ -1,4 +1,4 @@
-"""The four functions of the package."""
+"""The functions that solve one equation, and the run of a regulator."""
 
 import warnings
 from typing import TypeVar, Unpack, cast
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._convert import forces, measured, optional, thin, vector, weights
+from ._convert import forces, measured, optional, table, thin, vector, weights
 from ._model import Model
 from ._results import Controller, Filter, NotConverged, Simulation, Solution
 from ._settings import Settings
@@ -45,6 +45,12 @@ def converged(result: Result, tol: float) -> Result:
             RuntimeWarning,
             stacklevel=3,
         )
+    if report["unused_initial_value"]:
+        warnings.warn(
+            "the horizon is infinite, so the terminal cost, prior or initial value is not used",
+            UserWarning,
+            stacklevel=3,
+        )
     if result.late_error is not None:
         warnings.warn(
             "the solution decays so far that the tolerance holds only relative to its largest norm; "
@@ -77,6 +83,8 @@ def lqr(
     N: MatrixLike | None = None,
     Qf: MatrixLike | None = None,
     Cv: MatrixLike | None = None,
+    track: MatrixLike | tuple[ArrayLike, ArrayLike] | None = None,
+    steady_terminal_cost: bool = False,
     **options: Unpack[Options],
 ) -> Controller:
     """Designs the regulator u = -K(t) x for E dx/dt = A x + B u.
@@ -91,7 +99,7 @@ def lqr(
         E: The mass matrix, of the same types as A. It may be singular. The default is the identity.
         R: inputs x inputs, or its diagonal, or a scalar. The default is the identity.
         Z: The factor of the terminal cost, with n rows.
-        horizon: T.
+        horizon: T. With `numpy.inf`, the gain is the constant, stabilising one.
         outputs: The number of equal intervals between the output times, or the times themselves.
         tol: The relative error allowed in P and in K at the output times, in the spectral norm.
         D: outputs x inputs.
@@ -99,9 +107,14 @@ def lqr(
         N: Adds 2 x' N u to the integrand.
         Qf: Adds x(T)' Qf x(T), in the same way.
         Cv: The outputs of the velocities of a `SecondOrder` model, in y = C q + Cv q'.
+        track: A reference r for y to follow, so that the cost has |y - r(t)|^2. It is a table with
+            the time in its first column, or a tuple of the times and the rows of r. It is linear
+            between its rows, and a time that stands twice is a jump.
+        steady_terminal_cost: Adds the cost to go of the infinite horizon to the terminal cost.
         **options: See `Options`.
 
     Raises:
+        numpy.linalg.LinAlgError: If an infinite horizon has no stabilising solution.
         NotConverged: If the tolerance is missed. Its `best` is the best result found.
     """
     settings = Settings(tol, outputs, options)
@@ -121,9 +134,11 @@ def lqr(
     matrices = {"B": forces("B", B, plant), **optional(R=R, Z=Z, N=N), **measured(C, Cv, plant)}
     if D is not None:
         matrices["D"] = thin("D", D, row=matrices["B"].shape[1] > 1)
+    if track is not None:
+        matrices["reference_times"], matrices["reference"] = table("track", track)
     model = Model(plant, E, (matrices, weights(Q=Q, Qf=Qf)), options)
     with settings:
-        handle = _core.lqr(model, horizon, settings)
+        handle = _core.lqr(model, horizon, bool(steady_terminal_cost), settings)
     return converged(Controller(handle, model), settings.tol)
 
 
@@ -141,37 +156,43 @@ def kalman(
     tol: float = 1e-8,
     P0: MatrixLike | None = None,
     Cv: MatrixLike | None = None,
+    B: MatrixLike | None = None,
+    D: MatrixLike | None = None,
     **options: Unpack[Options],
 ) -> Filter:
     """Designs the Kalman-Bucy filter for E dx/dt = A x + G w and y = C x + v.
 
     W and V are the intensities of the white noises w and v, by default identities. The initial
     covariance is Z Z' + P0, by default zero. W, V and P0 have the forms of the weights of `lqr`,
-    and the other arguments are those of `lqr`. A `StateSpace` brings C, and its B stands in for G.
+    and the other arguments are those of `lqr`. B and D are those of known inputs u, which matter
+    only to `estimate`. A `StateSpace` brings B, C and D, and its B stands in for G.
 
     Raises:
         NotConverged: If the tolerance is missed. Its `best` is the best result found.
     """
     settings = Settings(tol, outputs, options)
     plant = cast("Operator | SecondOrder", A)
-    if (system := state_space(A, C=C)) is not None:
-        plant, G, C = system.A, system.B if G is None else G, system.C
-        if np.any(system.D):
+    if (system := state_space(A, B=B, C=C, D=D)) is not None:
+        if G is None and np.any(system.D):
             warnings.warn(
-                "the StateSpace's D is not used: the filter is that of y = C x + v",
+                "the StateSpace's D is not used for the noise, which is taken not to reach y directly",
                 UserWarning,
                 stacklevel=2,
             )
+        plant, G, B, C, D = system.A, system.B if G is None else G, system.B, system.C, system.D
     if G is None:
         raise TypeError("there is no process noise; give G")
     if C is None and Cv is None:
         raise TypeError("nothing is measured; give C or Cv")
     matrices = {"G": forces("G", G, plant), **measured(C, Cv, plant), **optional(W=W, V=V, Z=Z)}
+    if B is not None:
+        matrices["B"] = forces("B", B, plant)
+    if D is not None:
+        matrices["D"] = thin("D", D, row=len(matrices["C"]) == 1)
+    model = Model(plant, E, (matrices, weights(P0=P0)), options)
     with settings:
-        handle = _core.kalman(
-            Model(plant, E, (matrices, weights(P0=P0)), options), horizon, settings
-        )
-    return converged(Filter(handle), settings.tol)
+        handle = _core.kalman(model, horizon, settings)
+    return converged(Filter(handle, model), settings.tol)
 
 
 def solve(
@@ -215,6 +236,8 @@ def simulate(
 ) -> Simulation:
     """Runs the full-order model that `controller` was designed for, from `x0` to the horizon.
 
+    With an infinite horizon, the run lasts until a millionth of its cost under control is left.
+
     Args:
         controller: A result of `lqr`.
         x0: The initial state.
@@ -224,14 +247,13 @@ def simulate(
     """
     if not isinstance(controller, Controller):
         raise TypeError(f"controller must be a result of lqr, not {type(controller).__name__}")
-    model, settings = controller._model, Settings(tol, 1, {"threads": threads})
-    if model is None:
-        raise RuntimeError(
-            "this controller was pickled without its model, whose operators or solves could not be; "
-            "simulate it where it was designed, or define them at the top level of a module"
-        )
-    state = vector("x0", x0, len(model.thin["B"]))
-    run = Simulation(**_core.simulate(model, controller._handle, state, bool(control), settings))
+    (model, handle), settings = controller._with_model(), Settings(tol, 1, {"threads": threads})
+    state, horizon = vector("x0", x0, len(model.thin["B"])), None
+    if not control:
+        horizon = controller.horizon
+        if np.isinf(horizon):
+            horizon = _core.simulate(model, handle, state, None, settings)["t"][-1]
+    run = Simulation(**_core.simulate(model, handle, state, horizon, settings))
     if run.initial_correction is not None:
         warnings.warn(
             f"x0 breaks the model's constraints by {run.initial_correction:.1e} of its norm; the "

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, MutableSequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import _core
 from ._types import (
@@ -210,3 +212,13 @@ def optional(**given: MatrixLike | None) -> dict[str, Array]:
 def weights(**given: MatrixLike | None) -> dict[str, _core.Sparse]:
     """The weights of the states that are given, by name."""
     return {name: stored(name, value) for name, value in given.items() if value is not None}
+
+
+def table(name: str, value: MatrixLike | tuple[ArrayLike, ArrayLike]) -> tuple[Array, Array]:
+    """The column of times and the rows of signals, from a tuple of the two or from one table."""
+    if isinstance(value, tuple) and len(value) == 2:
+        return real(name, value[0]).reshape(-1, 1), thin(name, cast("MatrixLike", value[1]))
+    rows = thin(name, value)
+    if rows.shape[1] < 2:
+        raise ValueError(f"{name} needs a column of times, and a column for each signal")
+    return rows[:, :1].copy(), rows[:, 1:].copy()

@@ -17,6 +17,7 @@ KEYWORDS = {
     "kalman": {**OUTPUTS, "B": "G", **{name: name for name in ("G", "W", "V", "Z", "P0")}},
     "solve": {name: name for name in "CBZS"},
 }
+KEYWORDS["lqg"] = {**KEYWORDS["lqr"], **{name: name for name in ("G", "W", "V", "P0", "Cm")}}
 
 # These may have a row and a column for each state, and so stay sparse.
 SPARSE = {*DYNAMICS, "Q", "Qf", "P0", "S"}
@@ -32,7 +33,7 @@ def in_python(message: str) -> str:
 
 def load_model(
     path: str | os.PathLike[str],
-    problem: Literal["lqr", "kalman", "solve"] = "lqr",
+    problem: Literal["lqr", "kalman", "lqg", "solve"] = "lqr",
     *,
     ignore: str | Iterable[str] = (),
 ) -> dict[str, Any]:

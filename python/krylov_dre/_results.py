@@ -20,11 +20,15 @@ class Solution:
     """A matrix function of time in low-rank form, with its gain.
 
     Attributes:
-        t: The output times, rising from 0 to the horizon. The tolerance is checked at them.
+        t: The output times, rising from 0 to the horizon. The tolerance is checked at them. An
+            infinite horizon has the time 0 alone.
+        horizon: T.
         error_estimate: The estimated relative error of the matrix and of the gain.
         converged: Whether that is within the tolerance.
         late_error: None, unless the matrix decays so far that the tolerance holds only relative to
             its largest norm. Then it is the estimated relative error of the last time solved for.
+        residual: For an infinite horizon, the relative residual of the algebraic equation.
+        slowest_mode: For an infinite horizon, the closed loop's eigenvalue with the largest real part.
         columns: The columns of the largest basis.
         steps: The number of time steps.
         space: The space that gave the result.
@@ -42,6 +46,11 @@ class Solution:
         self.error_estimate: float = report["error_estimate"]
         self.converged: bool = self._shortfall is None
         self.late_error: float | None = report["late_error"]
+        self.horizon: float = float(self.t[-1]) if len(self.t) > 1 else np.inf
+        self.residual: float | None = report["residual"]
+        self.slowest_mode: complex | None = report["slowest_mode"] and complex(
+            *report["slowest_mode"]
+        )
         self.columns: int = report["columns"]
         self.steps: int = report["steps"]
         self.space: str = report["space"]
@@ -84,32 +93,59 @@ class Solution:
 
     def __repr__(self) -> str:
         return (
-            f"<{type(self).__name__} on [0, {self.t[-1]:g}]: {self.columns} columns, "
+            f"<{type(self).__name__} on [0, {self.horizon:g}]: {self.columns} columns, "
             f"error estimate {self.error_estimate:.1e}{'' if self.converged else ', not converged'}>"
         )
 
 
-class Controller(Solution):
-    """The feedback u = -K(t) x, with K inputs x n, and the cost to go x' P(t) x."""
-
-    _last_solved = 0
+class Design(Solution):
+    """A result that keeps its model, so that it can be run."""
 
     def __init__(self, handle: _core.Handle, model: Model) -> None:
         super().__init__(handle)
         self._model: Model | None = model
+
+    def _with_model(self) -> tuple[Model, _core.Handle]:
+        if self._model is None:
+            raise RuntimeError(
+                f"this {type(self).__name__.lower()} was pickled without its model, whose operators or "
+                "solves could not be; run it where it was designed, or define them at the top level "
+                "of a module"
+            )
+        return self._model, self._handle
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "model": self._model and self._model.parts()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self._model = None if state["model"] is None else Model.restore(state["model"])
+        self._model = None if state.get("model") is None else Model.restore(state["model"])
 
 
-class Filter(Solution):
+class Controller(Design):
+    """The input u = -K(t) x + f(t), with K inputs x n, and the cost to go x' P(t) x.
+
+    There is a feedforward f only if a reference is tracked.
+    """
+
+    _last_solved = 0
+
+    def feedforward_at(self, t: float) -> Array | None:
+        """f at any time of the horizon, or None without a reference."""
+        values = self._handle.feedforward(t)
+        return None if values is None else np.array(values)
+
+    @cached_property
+    def feedforward(self) -> Array | None:
+        """f with a row for each output time, or None without a reference."""
+        rows = [self._handle.feedforward(time) for time in self.t]
+        return None if rows[0] is None else np.array(rows)
+
+
+class Filter(Design):
     """The covariance P(t) and the gain K(t) = P C' V^-1, which is n x outputs.
 
-    The filter is E dx/dt = A x + E K(t) (y - C x).
+    The filter is E dx/dt = A x + B u + E K(t) (y - C x - D u).
     """
 
 
@@ -124,7 +160,7 @@ class Simulation:
         state_norms: The Euclidean norm of x at each time.
         final_state: x at the last time.
         cost: The cost of this run.
-        predicted_cost: x0' P(0) x0, or None for a run without control.
+        predicted_cost: The cost that the design promises, or None for a run without control.
         overflowed: Whether the run ended early, because the state grew out of range.
         initial_correction: The share of its norm by which x0 broke the constraints of a singular E,
             or None if it met them.

@@ -18,9 +18,10 @@ pub fn exception(error: Error) -> PyErr {
         ErrorKind::TooLarge => PyMemoryError::new_err(message),
         ErrorKind::NotFinite => PyFloatingPointError::new_err(message),
         ErrorKind::Overflow => PyOverflowError::new_err(message),
-        ErrorKind::Singular | ErrorKind::InnerSolve | ErrorKind::Numerical => {
-            LinAlgError::new_err(message)
-        }
+        ErrorKind::Singular
+        | ErrorKind::InnerSolve
+        | ErrorKind::Numerical
+        | ErrorKind::Unstabilizable => LinAlgError::new_err(message),
         _ => PyRuntimeError::new_err(message.replace("keep_history(true)", "keep_history=True")),
     }
 }

@@ -3,16 +3,17 @@
 mod arrays;
 mod call;
 mod exceptions;
+mod feedback;
 mod model;
+mod problems;
 mod solved;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
 
+use krylov_dre::SecondOrder;
 use krylov_dre::io::{AnyResult, ModelFiles, Purpose};
-use krylov_dre::{Equation, Kalman, Lqr, Matrix, SecondOrder, System};
 use numpy::{IntoPyArray, PyReadonlyArray1};
-use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -20,68 +21,36 @@ use arrays::{Sparse, to_array};
 use call::{Options, run};
 use exceptions::exception;
 use model::Model;
+use problems::{equation, filter, regulator};
 use solved::Handle;
 
-/// A builder's method that takes a matrix, with the name of that matrix.
-type Setter<P> = (&'static str, fn(P, Matrix) -> P);
-
-/// `problem` with each of the optional matrices that the model has.
-fn with_optional<P>(problem: P, model: &Model, setters: &[Setter<P>]) -> P {
-    setters.iter().fold(problem, |problem, (name, set)| match model.optional(name) {
-        Some(matrix) => set(problem, matrix),
-        None => problem,
-    })
-}
-
-fn regulator<'a>(model: &Model, system: System<'a>) -> Lqr<'a> {
-    let setters: [Setter<Lqr<'a>>; 4] = [
-        ("R", Lqr::input_weight),
-        ("Z", Lqr::terminal_factor),
-        ("D", Lqr::feedthrough),
-        ("N", Lqr::cross_weight),
-    ];
-    let c = model.optional("C").unwrap_or_else(|| Matrix::zeros(0, system.size()));
-    let problem = with_optional(Lqr::new(system, model.required("B"), c), model, &setters);
-    let problem = model.weight("Q").into_iter().fold(problem, Lqr::sparse_state_weight);
-    model.weight("Qf").into_iter().fold(problem, Lqr::sparse_terminal_weight)
-}
-
 #[pyfunction]
-fn lqr(py: Python<'_>, model: Model, horizon: f64, options: Options) -> PyResult<Handle> {
+fn lqr(
+    py: Python<'_>,
+    model: Model,
+    horizon: f64,
+    steady_terminal_cost: bool,
+    options: Options,
+) -> PyResult<Handle> {
     run(py, &model, &options, |solver, system, _| {
-        Ok(Handle(AnyResult::Controller(
-            solver.lqr(&regulator(&model, system), horizon)?.into_best(),
-        )))
+        let problem = regulator(&model, system)?;
+        let problem = if steady_terminal_cost { problem.steady_terminal_cost() } else { problem };
+        Ok(Handle(AnyResult::Controller(solver.lqr(&problem, horizon)?.into_best())))
     })
 }
 
 #[pyfunction]
 fn kalman(py: Python<'_>, model: Model, horizon: f64, options: Options) -> PyResult<Handle> {
     run(py, &model, &options, |solver, system, _| {
-        let setters: [Setter<Kalman<'_>>; 3] = [
-            ("W", Kalman::process_noise),
-            ("V", Kalman::measurement_noise),
-            ("Z", Kalman::initial_factor),
-        ];
-        let problem = Kalman::new(system, model.required("G"), model.required("C"));
-        let problem =
-            model.weight("P0").into_iter().fold(problem, Kalman::sparse_initial_covariance);
-        let outcome = solver.kalman(&with_optional(problem, &model, &setters), horizon)?;
-        Ok(Handle(AnyResult::Filter(outcome.into_best())))
+        Ok(Handle(AnyResult::Filter(solver.kalman(&filter(&model, system), horizon)?.into_best())))
     })
 }
 
 #[pyfunction]
 fn solve(py: Python<'_>, model: Model, horizon: f64, options: Options) -> PyResult<Handle> {
     run(py, &model, &options, |solver, system, quadratic| {
-        let setters: [Setter<Equation<'_>>; 2] =
-            [("B", Equation::quadratic_factor), ("Z", Equation::initial_factor)];
-        let mut equation =
-            with_optional(Equation::new(system, model.required("C")), &model, &setters);
-        if let Some(s) = quadratic {
-            equation = equation.quadratic_operator(s);
-        }
-        Ok(Handle(AnyResult::Solution(solver.solve(&equation, horizon)?.into_best())))
+        let outcome = solver.solve(&equation(&model, system, quadratic), horizon)?;
+        Ok(Handle(AnyResult::Solution(outcome.into_best())))
     })
 }
 
@@ -91,16 +60,14 @@ fn simulate<'py>(
     model: Model,
     design: &Handle,
     x0: PyReadonlyArray1<'py, f64>,
-    control: bool,
+    open_loop_horizon: Option<f64>,
     options: Options,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let AnyResult::Controller(controller) = &design.0 else {
-        return Err(PyTypeError::new_err("only the result of lqr can be simulated"));
-    };
+    let controller = design.controller()?;
     let x0 = x0.as_array().to_vec();
-    let simulation = run(py, &model, &options, |solver, system, _| match control {
-        true => solver.simulate(&regulator(&model, system), controller, &x0),
-        false => solver.simulate_open_loop(&regulator(&model, system), controller.horizon(), &x0),
+    let simulation = run(py, &model, &options, |solver, system, _| match open_loop_horizon {
+        None => solver.simulate(&regulator(&model, system)?, controller, &x0),
+        Some(horizon) => solver.simulate_open_loop(&regulator(&model, system)?, horizon, &x0),
     })?;
     let fields = PyDict::new(py);
     fields.set_item("t", simulation.times().to_vec().into_pyarray(py))?;
@@ -139,6 +106,7 @@ fn read_model(
     let purpose = match problem {
         "lqr" => Purpose::Regulator,
         "kalman" => Purpose::Filter,
+        "lqg" => Purpose::OutputFeedback,
         _ => Purpose::Equation,
     };
     let read = || {
@@ -162,5 +130,9 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(lqr, module)?)?;
     module.add_function(wrap_pyfunction!(kalman, module)?)?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;
+    module.add_function(wrap_pyfunction!(feedback::estimate, module)?)?;
+    module.add_function(wrap_pyfunction!(feedback::simulate_lqg, module)?)?;
+    module.add_function(wrap_pyfunction!(feedback::reduce, module)?)?;
+    module.add_function(wrap_pyfunction!(feedback::export, module)?)?;
     module.add_function(wrap_pyfunction!(simulate, module)?)
 }

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 
 use krylov_dre::backends::Faer;
 use krylov_dre::io::{self, AnyResult, Destination, Parts};
-use krylov_dre::{Matrix, Report, Result, Shortfall};
+use krylov_dre::{Controller, Filter, Matrix, Report, Result, Shortfall};
 use numpy::PyReadonlyArray2;
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -28,6 +29,22 @@ macro_rules! each {
 /// A result of the solver.
 #[pyclass(frozen, module = "krylov_dre._core")]
 pub struct Handle(pub AnyResult);
+
+impl Handle {
+    pub fn controller(&self) -> PyResult<&Controller> {
+        match &self.0 {
+            AnyResult::Controller(controller) => Ok(controller),
+            _ => Err(PyTypeError::new_err("this takes a result of lqr")),
+        }
+    }
+
+    pub fn filter(&self) -> PyResult<&Filter> {
+        match &self.0 {
+            AnyResult::Filter(filter) => Ok(filter),
+            _ => Err(PyTypeError::new_err("this takes a result of kalman")),
+        }
+    }
+}
 
 fn evaluate(py: Python<'_>, work: impl FnOnce() -> Result<Matrix> + Send) -> PyResult<Array<'_>> {
     to_array(py, py.detach(work).map_err(exception)?)
@@ -74,6 +91,11 @@ impl Handle {
         evaluate(py, || each!(&self.0, result => result.gain(time)))
     }
 
+    fn feedforward(&self, py: Python<'_>, time: f64) -> PyResult<Option<Vec<f64>>> {
+        let controller = self.controller()?;
+        py.detach(|| controller.feedforward(time)).map_err(exception)
+    }
+
     fn factor<'py>(&self, py: Python<'py>, time: f64) -> PyResult<Array<'py>> {
         evaluate(py, || match &self.0 {
             AnyResult::Controller(controller) => controller.cost_to_go(time)?.factor(),
@@ -89,6 +111,9 @@ impl Handle {
         fields.set_item("error_estimate", report.error_estimate)?;
         fields.set_item("late_error", report.late_error)?;
         fields.set_item("rounded_weight", report.rounded_weight)?;
+        fields.set_item("unused_initial_value", report.unused_initial_value)?;
+        fields.set_item("residual", report.residual)?;
+        fields.set_item("slowest_mode", report.slowest_mode.map(|it| (it.re, it.im)))?;
         fields.set_item("cancelled", report.shortfall == Some(Shortfall::Cancelled))?;
         fields.set_item("columns", report.columns)?;
         fields.set_item("steps", report.steps)?;

@@ -1,10 +1,12 @@
 //! The solution of a regulator problem, in forward time.
 
 use crate::Result;
-use crate::linalg::{Matrix, Scalar};
+use crate::linalg::{Matrix, Scalar, parallel};
 use crate::solution::{Report, Snapshot, Solution};
 
 /// The optimal feedback u = −K(t) x, and the cost to go xᵀ P(t) x, for 0 ≤ t ≤ T.
+///
+/// With a reference, the input also has the [`feedforward`](Self::feedforward).
 ///
 /// It is evaluated as a [`Solution`] is, with the same errors.
 #[derive(Clone, Debug)]
@@ -12,6 +14,8 @@ pub struct Controller<T: Scalar = f64> {
     /// P(T − τ) as a function of τ.
     pub(crate) backwards: Solution<T>,
     pub(crate) times: Vec<f64>,
+    /// The factor of the steady state, if that is in the terminal cost.
+    pub(crate) steady_factor: Option<Matrix<T>>,
 }
 
 impl<T: Scalar> Controller<T> {
@@ -38,6 +42,22 @@ impl<T: Scalar> Controller<T> {
     /// The spectral norm of K(`time`). Over ranks, it is that of this rank's part.
     pub fn gain_norm(&self, time: f64) -> Result<f64> {
         self.backwards.gain_norm(self.time_to_go(time)?)
+    }
+
+    /// f(`time`) in u = −K(t) x + f(t), with an entry for each input, or `None` unless the problem has a
+    /// [reference](crate::Lqr::track). Output times are the quickest.
+    pub fn feedforward(&self, time: f64) -> Result<Option<Vec<T>>> {
+        let time_to_go = self.time_to_go(time)?;
+        let Some((feedforward, _, reduced)) = self.backwards.tracking() else { return Ok(None) };
+        let stored = self.backwards.times().binary_search_by(|it| it.total_cmp(&time_to_go));
+        let preview = parallel::with_threads(self.backwards.threads, || match stored {
+            Ok(index) => feedforward.outputs(reduced).map(|it| it[index].preview.clone()),
+            Err(_) => {
+                feedforward.at(reduced, &[time_to_go]).map(|mut it| it.swap_remove(0).preview)
+            }
+        })?;
+        let signals = feedforward.reference.terms.table.at(time);
+        Ok(Some(feedforward.whole(reduced, preview, signals).into_vec()))
     }
 
     /// P(`time`).

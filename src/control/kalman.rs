@@ -6,7 +6,7 @@ use super::weights;
 use crate::linalg::validate::{Shape, check_thin};
 use crate::linalg::{Dense, DenseKernels, Matrix, Rows, Scalar, SparseMatrix};
 use crate::pencil::{Pencil, System};
-use crate::riccati::Equation;
+use crate::riccati::{Equation, Meaning};
 use crate::solution::{Outcome, Report, Snapshot, Solution};
 use crate::solver::Solver;
 use crate::{Error, Result};
@@ -22,9 +22,11 @@ use crate::{Error, Result};
 /// reaches y through the algebraic states counts as measurement noise, correlated with w.
 #[derive(Clone, Debug)]
 pub struct Kalman<'a, T: Scalar = f64> {
-    system: System<'a, T>,
-    noise_input: Matrix<T>,
-    output: Matrix<T>,
+    pub(super) system: System<'a, T>,
+    pub(super) noise_input: Matrix<T>,
+    pub(super) output: Matrix<T>,
+    pub(super) input: Option<Matrix<T>>,
+    pub(super) feedthrough: Option<Matrix<T>>,
     process_noise: Option<SparseMatrix<T>>,
     measurement_noise: Option<Matrix<T>>,
     initial_factor: Option<Matrix<T>>,
@@ -42,11 +44,28 @@ impl<'a, T: Scalar> Kalman<'a, T> {
             system: system.into(),
             noise_input: g.into(),
             output: c.into(),
+            input: None,
+            feedthrough: None,
             process_noise: None,
             measurement_noise: None,
             initial_factor: None,
             initial_covariance: None,
         }
+    }
+
+    /// Sets B (n × inputs), through which known inputs u act on the model. They matter only when the filter is
+    /// [run](Solver::estimate).
+    #[must_use]
+    pub fn input(mut self, b: impl Into<Matrix<T>>) -> Self {
+        self.input = Some(b.into());
+        self
+    }
+
+    /// Sets D (outputs × inputs), so that y = C x + D u + v. A single zero fits any shape.
+    #[must_use]
+    pub fn feedthrough(mut self, d: impl Into<Matrix<T>>) -> Self {
+        self.feedthrough = Some(d.into()).filter(|d| d.as_slice() != [T::zero()]);
+        self
     }
 
     /// Sets W (noises × noises), which must be positive semidefinite.
@@ -84,6 +103,36 @@ impl<'a, T: Scalar> Kalman<'a, T> {
         self
     }
 
+    /// Refuses thin matrices that do not fit.
+    pub(super) fn check(&self) -> Result<()> {
+        let (n, outputs) = (self.system.size(), self.output.rows());
+        self.system.check_square()?;
+        check_thin("G", &self.noise_input, Shape::Tall, n)?;
+        check_thin("C", &self.output, Shape::Wide, n)?;
+        self.input.iter().try_for_each(|b| check_thin("B", b, Shape::Tall, n))?;
+        let shape = (outputs, self.input.as_ref().map_or(0, Matrix::columns));
+        let need = "a row for each output and a column for each input";
+        self.feedthrough.iter().try_for_each(|d| weights::check_shape("D", d, shape, need))?;
+        weights::check_order("V", outputs)
+    }
+
+    /// Factors of W and V.
+    pub(super) fn noise_factors(&self, dense: &Dense<T>) -> Result<[Matrix<T>; 2]> {
+        let (noises, outputs) = (self.noise_input.columns(), self.output.rows());
+        let w = self
+            .process_noise
+            .as_ref()
+            .map(|w| Factor::of_weight(dense, "W", w, (noises, "column of G")));
+        let v = self
+            .measurement_noise
+            .as_ref()
+            .map(|v| Factor::of_weight(dense, "V", &v.into(), (outputs, "output")));
+        let or_identity = |it: Option<Factor<T>>, order| {
+            it.map_or_else(|| Matrix::identity(order), |it| it.matrix)
+        };
+        Ok([or_identity(w.transpose()?, noises), or_identity(v.transpose()?, outputs)])
+    }
+
     /// The equation if y has the `feedthrough` D w too. That is the transpose of a regulator's.
     fn equation(
         &self,
@@ -91,10 +140,7 @@ impl<'a, T: Scalar> Kalman<'a, T> {
         feedthrough: Option<&Matrix<T>>,
     ) -> Result<weights::Draft<'a, T>> {
         let (n, outputs) = (self.system.size(), self.output.rows());
-        self.system.check_square()?;
-        check_thin("G", &self.noise_input, Shape::Tall, n)?;
-        check_thin("C", &self.output, Shape::Wide, n)?;
-        weights::check_order("V", outputs)?;
+        self.check()?;
         let noises = self.noise_input.columns();
         let factor = |w| Factor::of_weight(dense, "W", w, (noises, "column of G"));
         let noise = self.process_noise.as_ref().map(factor).transpose()?;
@@ -137,6 +183,7 @@ impl<'a, T: Scalar> Kalman<'a, T> {
                 weight_error: T::EPSILON * condition,
                 rounded_weight,
                 gain_map: Some(root),
+                meaning: Meaning::Filter,
                 ..equation
             },
             noise_factor,
@@ -146,6 +193,9 @@ impl<'a, T: Scalar> Kalman<'a, T> {
 
 impl<B: DenseKernels> Solver<'_, B> {
     /// Designs the filter for the times from 0 to `horizon`.
+    ///
+    /// With the horizon `f64::INFINITY`, it is the steady filter. If no stable one exists, the error is of kind
+    /// [`Unstabilizable`](crate::ErrorKind::Unstabilizable), and names the mode at fault.
     pub fn kalman(
         &self,
         problem: &Kalman<'_, B::Scalar>,

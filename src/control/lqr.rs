@@ -1,15 +1,13 @@
-//! The finite-horizon linear-quadratic regulator.
+//! The linear-quadratic regulator.
 
 use super::factor::{Factor, weight_through};
 use super::running_cost::{Completed, RunningCost};
-use super::{Controller, weights};
-use crate::Result;
+use super::weights;
 use crate::linalg::validate::{Shape, check_thin};
-use crate::linalg::{Dense, DenseKernels, Matrix, Orientation, Rows, Scalar, SparseMatrix};
-use crate::pencil::{Lift, Pencil, System};
-use crate::riccati::Equation;
-use crate::solution::Outcome;
-use crate::solver::Solver;
+use crate::linalg::{Dense, Matrix, Orientation, Rows, Scalar, SparseMatrix, Table};
+use crate::pencil::{Lift, System};
+use crate::riccati::{Equation, Meaning, Reference};
+use crate::{Error, Result};
 
 /// Steer E ẋ = A x + B u so as to minimise ∫₀ᵀ |C x + D u|² + uᵀ R u dt + |Zᵀ x(T)|².
 ///
@@ -33,6 +31,8 @@ pub struct Lqr<'a, T: Scalar = f64> {
     pub(super) cross_weight: Option<Matrix<T>>,
     pub(super) terminal_factor: Option<Matrix<T>>,
     pub(super) terminal_weight: Option<SparseMatrix<T>>,
+    pub(super) steady_terminal_cost: bool,
+    pub(super) reference: Option<Table>,
 }
 
 impl<'a, T: Scalar> Lqr<'a, T> {
@@ -52,6 +52,8 @@ impl<'a, T: Scalar> Lqr<'a, T> {
             cross_weight: None,
             terminal_factor: None,
             terminal_weight: None,
+            steady_terminal_cost: false,
+            reference: None,
         }
     }
 
@@ -120,6 +122,54 @@ impl<'a, T: Scalar> Lqr<'a, T> {
         self
     }
 
+    /// Adds x(T)ᵀ P x(T) to the terminal cost, where P is the cost to go over an infinite horizon. That is
+    /// what it costs to bring x(T) to rest.
+    #[must_use]
+    pub fn steady_terminal_cost(mut self) -> Self {
+        self.steady_terminal_cost = true;
+        self
+    }
+
+    /// Makes y = C x + D u follow `reference`, which has a signal for each output and covers the horizon.
+    ///
+    /// The cost then has |y − r(t)|² in place of |y|², and the best input is u = −K(t) x + f(t): see
+    /// [`Controller::feedforward`](crate::Controller::feedforward). Q, N and the terminal cost still weigh x itself.
+    #[must_use]
+    pub fn track(mut self, reference: Table) -> Self {
+        self.reference = Some(reference);
+        self
+    }
+
+    /// The reference that is [tracked](Self::track), if there is one.
+    pub fn reference(&self) -> Option<&Table> {
+        self.reference.as_ref()
+    }
+
+    /// The same problem with `factor` `factor`ᵀ added to its terminal cost.
+    pub(super) fn with_terminal_factor(&self, factor: &Matrix<T>) -> Self {
+        let given = self.terminal_factor.iter().map(Matrix::view);
+        self.clone().terminal_factor(Matrix::beside(&Vec::from_iter(given.chain([factor.view()]))))
+    }
+
+    /// Refuses a reference that does not fit the outputs or the `horizon`.
+    pub(super) fn check_reference(&self, horizon: f64) -> Result<()> {
+        let Some(table) = &self.reference else { return Ok(()) };
+        let (signals, outputs) = (table.values().columns(), self.output.rows());
+        if horizon == f64::INFINITY {
+            return Err(Error::invalid(
+                "a reference cannot be tracked over an infinite horizon; take a finite one, perhaps with the \
+                 steady state as its terminal cost",
+            ));
+        }
+        if signals != outputs {
+            return Err(Error::invalid(format!(
+                "the reference has {signals} signals after its times, but the model has {outputs} outputs; it \
+                 needs one for each row of C"
+            )));
+        }
+        table.check_covers("the reference", horizon)
+    }
+
     /// Refuses thin matrices that do not fit.
     pub(super) fn check(&self) -> Result<()> {
         let (n, inputs, outputs) = (self.system.size(), self.input.columns(), self.output.rows());
@@ -150,9 +200,7 @@ impl<'a, T: Scalar> Lqr<'a, T> {
             || self.cross_weight.is_some()
             || self.terminal_weight.is_some();
         if in_full && Rows::new(self.system.communicator).is_distributed() {
-            return Err(crate::Error::invalid(
-                "Q, N and Qf cannot be spread over ranks; give C, D and Z",
-            ));
+            return Err(Error::invalid("Q, N and Qf cannot be spread over ranks; give C, D and Z"));
         }
         Ok(())
     }
@@ -202,8 +250,12 @@ impl<'a, T: Scalar> Lqr<'a, T> {
         Ok(())
     }
 
-    /// The equation that P(T − τ) solves.
-    fn equation(&self, dense: &Dense<T>) -> Result<weights::Draft<'a, T>> {
+    /// The equation that P(T − τ) solves, with outputs at these `times` to go.
+    pub(super) fn equation(
+        &self,
+        dense: &Dense<T>,
+        times: &[f64],
+    ) -> Result<weights::Draft<'a, T>> {
         self.check()?;
         self.check_weights()?;
         let n = self.system.size();
@@ -224,7 +276,16 @@ impl<'a, T: Scalar> Lqr<'a, T> {
             state_weight: self.state_weight.as_ref(),
             cross_weight: self.cross_weight.as_ref(),
         };
-        let Completed { root, cross, source, unreached, condition } = cost.completed(dense, own)?;
+        let Completed { root, cross, source, unreached, condition, reached, retained } =
+            cost.completed(dense, own)?;
+        let reference = self.reference.clone().map(|table| {
+            let (mut source, direct) =
+                (dense.mul(self.output.t(), &retained), dense.mul(&root, reached.t()));
+            self.cross_weight
+                .iter()
+                .for_each(|cross| dense.add_mul(&mut source, -1.0, cross, &direct));
+            Reference::new(source, table, [retained, reached], times.to_vec())
+        });
         let last = factor("Qf", &self.terminal_weight)?;
         let mut terminal = self.terminal_factor.clone().unwrap_or_else(|| Matrix::zeros(n, 0));
         terminal.append_columns(last.matrix.view());
@@ -237,46 +298,10 @@ impl<'a, T: Scalar> Lqr<'a, T> {
             gain_map: Some(root),
             orientation: Orientation::Transposed,
             lift: Lift::Mass,
+            meaning: Meaning::Regulator,
+            reference,
             ..equation
         };
         Ok((equation, unreached))
-    }
-}
-
-impl<B: DenseKernels> Solver<'_, B> {
-    /// Designs the regulator for the times from 0 to `horizon`.
-    pub fn lqr<'a>(
-        &self,
-        problem: &Lqr<'a, B::Scalar>,
-        horizon: f64,
-    ) -> Result<Outcome<Controller<B::Scalar>>> {
-        let (settings, rows) = (&self.settings, Rows::new(problem.system.communicator));
-        let state =
-            |it: &Lqr<'a, _>| weights::finish(&settings.dense, &rows, it.equation(&settings.dense));
-        // Algebraic states can give a cost to an input that has none of its own.
-        let stated = state(problem);
-        let provisional = stated.is_err() && problem.system.mass.is_some();
-        let equation = match provisional {
-            true => {
-                let checked = rows.settle(problem.check().and_then(|()| problem.check_weights()));
-                let neutral = Lqr { input_weight: None, cross_weight: None, ..problem.clone() };
-                checked.and_then(|()| state(&neutral)).or(stated)?
-            }
-            false => stated?,
-        };
-        let revise = |pencil: &dyn Pencil<B::Scalar>| {
-            let mut blur = 1f64;
-            let finite = problem.finite_part(|v| {
-                let found = pencil.feedthrough(v, &problem.input)?;
-                blur = found.iter().fold(blur, |blur, it| blur.max(it.error));
-                Ok(found.map(|it| it.matrix.transpose()))
-            })?;
-            let revised =
-                finite.as_ref().or(provisional.then_some(problem)).map(state).transpose()?;
-            Ok(revised.map(|it| Equation { weight_error: blur * it.weight_error, ..it }))
-        };
-        let outcome = self.solve_at(&equation, &revise, settings.schedule.times_to_go(horizon))?;
-        let times = settings.schedule.times(horizon)?;
-        Ok(outcome.map(|backwards| Controller { backwards, times }))
     }
 }

@@ -1,8 +1,10 @@
 //! Control problems, stated as their users know them. Transposes and the reversal of time live here.
 
 mod controller;
+mod design;
 mod factor;
 mod kalman;
+mod lqg;
 mod lqr;
 mod running_cost;
 mod simulation;
@@ -11,5 +13,6 @@ mod weights;
 
 pub use controller::Controller;
 pub use kalman::{Filter, Kalman};
+pub use lqg::{Compensator, Lqg, NoisyRuns, ReducedController, Reduction, StateSpace, Trials};
 pub use lqr::Lqr;
-pub use simulation::Simulation;
+pub use simulation::{Estimates, Simulation};

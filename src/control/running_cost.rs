@@ -31,12 +31,16 @@ pub(super) struct Completed<T> {
     pub unreached: Option<Matrix<T>>,
     /// How many times a relative error of D grows in these.
     pub condition: f64,
+    /// D U, and I − D U Uᵀ Dᵀ, which is what the inputs leave of the outputs' cost.
+    pub reached: Matrix<T>,
+    pub retained: Matrix<T>,
 }
 
 impl<T: Scalar> RunningCost<'_, T> {
     /// Completes the square in the running cost, where the factor `own` of Q needs no part of the rest.
     pub fn completed(&self, dense: &Dense<T>, own: Option<Factor<T>>) -> Result<Completed<T>> {
         let (n, inputs, source) = (self.output.columns(), self.inputs, self.output.transpose());
+        let outputs = self.output.rows();
         let mut r = self.input_weight.cloned().unwrap_or_else(|| Matrix::identity(inputs));
         r.symmetrize();
         let name = if self.feedthrough.is_some() { "R + Dᵀ D" } else { "R" };
@@ -47,7 +51,16 @@ impl<T: Scalar> RunningCost<'_, T> {
             let root = weights::inverse_factor(dense, name, r, COSTLY)?;
             let matrix = Matrix::beside(&[source.view(), own.matrix.view()]);
             let (source, cross) = (Factor { matrix, ..own }, Matrix::zeros(n, 0));
-            return Ok(Completed { root, cross, source, unreached: None, condition: 0.0 });
+            let (reached, retained) = (Matrix::zeros(outputs, inputs), Matrix::identity(outputs));
+            return Ok(Completed {
+                root,
+                cross,
+                source,
+                unreached: None,
+                condition: 0.0,
+                reached,
+                retained,
+            });
         };
         let Square { root, reached, unreached, condition } =
             Square::new(dense, d, &r, ["R", name], COSTLY)?;
@@ -61,6 +74,8 @@ impl<T: Scalar> RunningCost<'_, T> {
             source: Factor { matrix, ..own },
             unreached: Some(whole),
             condition,
+            reached,
+            retained: dense.outer(&unreached),
         })
     }
 
@@ -90,6 +105,10 @@ impl<T: Scalar> RunningCost<'_, T> {
             self.state_weight.cloned().map_or_else(|| SparseMatrix::from_triplets(n, n, []), Ok)?;
         let name = if cross.columns() > 0 { "Q − N R⁻¹ Nᵀ" } else { "Q" };
         let source = Factor::of_sum(dense, name, &q, &source, &cross)?;
-        Ok(Completed { root, cross, source, unreached: None, condition })
+        let outputs = self.output.rows();
+        let reached =
+            self.feedthrough.map_or(Matrix::zeros(outputs, self.inputs), |d| dense.mul(d, &root));
+        let retained = Matrix::identity(outputs).minus(&dense.outer(&reached));
+        Ok(Completed { root, cross, source, unreached: None, condition, reached, retained })
     }
 }

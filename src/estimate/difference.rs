@@ -7,6 +7,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
+use super::feedforward;
 use crate::Result;
 use crate::linalg::Scalar;
 use crate::riccati::{Errors, Trajectory};
@@ -76,6 +77,11 @@ impl Regularity {
     }
 }
 
+/// How regularly a basis of this size converges, from 0 to 1.
+fn regular<T: Scalar>(now: &Trajectory<T>) -> f64 {
+    (now.columns() as f64 / REGULAR_COLUMNS).min(1.0)
+}
+
 /// The estimated error of a solution.
 #[derive(Clone, Copy)]
 pub(super) enum Difference {
@@ -97,6 +103,10 @@ impl<T: Scalar> History<T> {
             self.earlier.remove(0);
         }
         self.earlier.push(solution);
+    }
+
+    pub fn latest(&self) -> Option<&Trajectory<T>> {
+        self.earlier.last().map(|it| &**it)
     }
 
     /// The latest solution on a clearly smaller basis than `now`.
@@ -125,7 +135,7 @@ impl<T: Scalar> History<T> {
         let Some(latest) = self.earlier.last() else {
             return Ok(Difference::Unconfirmed(Errors::proportional(now.scale)));
         };
-        let regular = POWER.1 * (now.columns() as f64 / REGULAR_COLUMNS).min(1.0);
+        let regular = POWER.1 * regular(now);
         let plain = |margin, power| self.scaled_change(now, Trajectory::residual, margin, power);
         let scaled = match regularity {
             Regularity::Unknown => plain(MARGIN, POWER.0)?,
@@ -150,15 +160,31 @@ impl<T: Scalar> History<T> {
         }
     }
 
-    /// The change from the latest solution whose `residual` was clearly larger, if there is one, times
-    /// `margin` and this `power` of that residual's fall.
-    fn scaled_change(
+    /// The error of the feedforward of `now`. It is linear in the error of the basis, so it gets the
+    /// lower power on every space.
+    pub fn feedforward_difference(
+        &self,
+        now: &Trajectory<T>,
+        regularity: Regularity,
+    ) -> Result<f64> {
+        let (residual, margin): (fn(&Trajectory<T>) -> f64, _) = match regularity {
+            Regularity::Tangential => (Trajectory::damped_residual, TANGENTIAL_MARGINS.0),
+            _ => (Trajectory::residual, MARGIN),
+        };
+        let (reference, factor) = match (self.reference(now, residual), self.latest()) {
+            (Some((reference, fall)), _) => (reference, margin * fall.powf(POWER.0 * regular(now))),
+            (None, Some(latest)) => (latest, margin),
+            (None, None) => return Ok(1.0),
+        };
+        Ok(factor * feedforward::distance(now, feedforward::outputs(reference)?)?)
+    }
+
+    /// The latest solution whose `residual` was clearly larger, with the share of it that is left `now`.
+    fn reference(
         &self,
         now: &Trajectory<T>,
         residual: fn(&Trajectory<T>) -> f64,
-        margin: f64,
-        power: f64,
-    ) -> Result<Option<Errors>> {
+    ) -> Option<(&Trajectory<T>, f64)> {
         let fall = |earlier: &Trajectory<T>| {
             residual(now) * now.scale.value / (residual(earlier) * earlier.scale.value)
         };
@@ -166,9 +192,27 @@ impl<T: Scalar> History<T> {
             ALIKE.contains(&(earlier.scale.value / now.scale.value))
                 && fall(earlier) <= REFERENCE_FALL
         });
-        let Some(reference) = reference else { return Ok(None) };
+        reference.map(|it| (&**it, fall(it)))
+    }
+
+    /// The change from the [`reference`](Self::reference), if there is one, times `margin` and this `power`
+    /// of the fall of its `residual`.
+    fn scaled_change(
+        &self,
+        now: &Trajectory<T>,
+        residual: fn(&Trajectory<T>) -> f64,
+        margin: f64,
+        power: f64,
+    ) -> Result<Option<Errors>> {
+        let Some((reference, fall)) = self.reference(now, residual) else { return Ok(None) };
         let change = now.distance(&now.samples, &reference.samples)?;
-        Ok(Some(change.times(margin * fall(reference).powf(power))))
+        // Where the solution decays, its late residual can fall while that of its large start does not.
+        let start = match now.counted_decay() > ALIKE.end {
+            true => (now.residuals()[0] / reference.residuals()[0]).max(fall).min(1.0),
+            false => fall,
+        };
+        let whole = change.whole.times(margin * start.powf(power));
+        Ok(Some(Errors { whole, ..change.times(margin * fall.powf(power)) }))
     }
 }
 

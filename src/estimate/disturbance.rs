@@ -3,9 +3,11 @@
 use crate::Result;
 use crate::flow::{Flow, SmallEquation};
 use crate::linalg::matrix::norm;
-use crate::linalg::{Extended, Matrix, Scalar};
+use crate::linalg::{Dense, Extended, Matrix, Scalar};
 use crate::pencil::Pencil;
-use crate::riccati::{ExtendedFlow, Projection, Reduced, Sample, Trajectory};
+use crate::riccati::{
+    Adjoint, ExtendedFlow, Feedforward, Projection, Reduced, Reference, Sample, Trajectory,
+};
 
 /// A product with A leaves so many ε of a typical rate, over √n, in an entry of H. Guards accuracy.
 const PRODUCT_ROUNDING: f64 = 2.0;
@@ -56,26 +58,35 @@ impl DataErrors {
         }
     }
 
+    /// Random errors of this relative `level`, for a `matrix` whose columns had these `lengths` before projection.
+    fn errors_in<T: Scalar>(
+        &self,
+        matrix: &Matrix<T>,
+        level: f64,
+        lengths: &[f64],
+        random: &mut fastrand::Rng,
+    ) -> Matrix {
+        let spread = |j: usize| match norm(matrix.column(j)) {
+            own if own > 0.0 && self.mixed => {
+                lengths.get(j).map_or(own, |whole| whole.max(own)) / (matrix.rows() as f64).sqrt()
+            }
+            _ => 0.0,
+        };
+        let spreads: Vec<f64> = (0..matrix.columns()).map(spread).collect();
+        Matrix::from_fn(matrix.rows(), matrix.columns(), |i, j| {
+            level * noise(random) * (matrix[(i, j)].wide().abs() + spreads[j])
+        })
+    }
+
     /// Random errors for the equation of `reduced`, and for the input of its gain.
     fn draw<T: Scalar>(
         &self,
         reduced: &Reduced<T>,
         random: &mut fastrand::Rng,
     ) -> (SmallEquation<f64>, Matrix) {
-        let (k, SmallEquation { a, c, b, z }) = (reduced.order(), &reduced.equation);
-        // Of either sign, and from half the full size, so that no entry is spared by chance.
-        let mut noise = || (1.0 + random.f64()) / 2.0 * if random.bool() { 1.0 } else { -1.0 };
+        let SmallEquation { a, c, b, z } = &reduced.equation;
         let mut errors_in = |matrix: &Matrix<T>, level: f64, lengths: &[f64]| {
-            let spread = |j: usize| match norm(matrix.column(j)) {
-                own if own > 0.0 && self.mixed => {
-                    lengths.get(j).map_or(own, |whole| whole.max(own)) / (k as f64).sqrt()
-                }
-                _ => 0.0,
-            };
-            let spreads: Vec<f64> = (0..matrix.columns()).map(spread).collect();
-            Matrix::from_fn(k, matrix.columns(), |i, j| {
-                level * noise() * (matrix[(i, j)].wide().abs() + spreads[j])
-            })
+            self.errors_in(matrix, level, lengths, random)
         };
         // In the working precision, disturbing an exact H stands for the rounding of the flow.
         let exact = reduced.extended && !self.mixed && reduced.offset.max_abs() == 0.0;
@@ -96,8 +107,56 @@ impl DataErrors {
         let input = errors_in(&reduced.input, data, &lengths);
         // A product with A rounds at the size of A, however slow the vector. That moves the slow modes'
         // rates and frequencies, and couples them.
-        errors.a.as_mut_slice().iter_mut().for_each(|error| *error += self.product * noise());
+        errors.a.as_mut_slice().iter_mut().for_each(|error| *error += self.product * noise(random));
         (errors, input)
+    }
+
+    /// The steady state of `solution` for disturbed data, to this `accuracy`.
+    pub(super) fn equilibrium<T: Scalar>(
+        &self,
+        solution: &Trajectory<T>,
+        seed: u64,
+        accuracy: f64,
+    ) -> Result<Sample<T>> {
+        let (reduced, mut random) = (&solution.reduced, fastrand::Rng::with_seed(seed));
+        let (errors, guess) = (self.draw(reduced, &mut random).0, Some(&solution.last().y));
+        if reduced.extended {
+            let equation = disturbed::<T, Extended>(&reduced.equation, &errors, 1.0);
+            return reduced.equilibrium((Dense::extended(), &equation), guess, accuracy);
+        }
+        // The factor on time scales B, and so the gain, by its root.
+        let speed = 1.0 + random.f64();
+        let gain_map = reduced.gain_map.clone().scaled(T::of(speed.sqrt().recip()));
+        let equation = disturbed(&reduced.equation, &errors, speed);
+        Reduced { gain_map, ..reduced.clone() }.equilibrium(
+            (reduced.dense, &equation),
+            guess,
+            accuracy,
+        )
+    }
+
+    /// The `feedforward` of `reduced` at the output times, for disturbed data.
+    pub(super) fn feedforward<T: Scalar>(
+        &self,
+        feedforward: &Feedforward<T>,
+        reduced: &Reduced<T>,
+        seed: u64,
+    ) -> Result<Vec<Adjoint<T>>> {
+        let (Reference { source, terms }, mut random) =
+            (&feedforward.reference, fastrand::Rng::with_seed(seed));
+        let (errors, equation) = (self.draw(reduced, &mut random).0, &reduced.equation);
+        let source =
+            sum(source, &self.errors_in(source, T::EPSILON + self.data, &[], &mut random), 1.0);
+        let feedforward = Feedforward::new(Reference { source, terms: terms.clone() });
+        match reduced.extended {
+            true => feedforward.disturbed(
+                reduced,
+                (Dense::extended(), &disturbed::<T, Extended>(equation, &errors, 1.0)),
+            ),
+            false => {
+                feedforward.disturbed(reduced, (reduced.dense, &disturbed(equation, &errors, 1.0)))
+            }
+        }
     }
 
     /// The `solution` at 0 and at `times` for disturbed data. Without values it holds only gains.
@@ -147,6 +206,11 @@ impl DataErrors {
         flow.start(&equation.z, &times, &mut |_, _| (), &mut record)?;
         Ok(samples)
     }
+}
+
+/// Of either sign, and from half the full size, so that no entry is spared by chance.
+fn noise(random: &mut fastrand::Rng) -> f64 {
+    (1.0 + random.f64()) / 2.0 * if random.bool() { 1.0 } else { -1.0 }
 }
 
 /// `factor` (`matrix` + `errors`)

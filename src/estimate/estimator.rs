@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::difference::{Difference, History, Regularity};
+use super::feedforward::through_adjoint;
 use super::residual::{fine_residual, outlasting_share};
 use super::zeros::{fast_feedback, unstable_zeros};
 use super::{ModeSearch, residual_bound};
@@ -10,7 +11,9 @@ use crate::Result;
 use crate::galerkin::{Convergence, ErrorEstimator, Estimated};
 use crate::linalg::Scalar;
 use crate::monitor::{Monitor, Phase, Shortfall};
-use crate::riccati::{DifferentialRiccati, Errors, ExplicitEquation, Target, Trajectory};
+use crate::riccati::{
+    DifferentialRiccati, Errors, ExplicitEquation, Target, Trajectory, UNSETTLED,
+};
 use crate::subspace::SearchSpace;
 
 /// A residual has stalled if it keeps this share of that of a clearly smaller basis. Saves columns.
@@ -27,7 +30,8 @@ const MEANINGLESS: f64 = 0.1;
 
 /// Estimates the solutions over one interval, as its basis grows.
 pub(crate) struct RiccatiEstimator<'e, 's, 'a, T: Scalar> {
-    search: &'e ModeSearch<'s, 'a, T>,
+    /// A steady state has none, since its whole closed loop is examined afterwards.
+    search: Option<&'e ModeSearch<'s, 'a, T>>,
     equation: &'a ExplicitEquation<'a, T>,
     monitor: &'e Monitor<'e>,
     target: Target,
@@ -42,12 +46,23 @@ pub(crate) struct RiccatiEstimator<'e, 's, 'a, T: Scalar> {
 
 impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
     pub fn new(search: &'e ModeSearch<'s, 'a, T>, problem: &DifferentialRiccati<'a, T>) -> Self {
+        let DifferentialRiccati { projection, monitor, interval, .. } = problem;
+        let without_growth = Self::without_growth(projection.equation, monitor, interval.target);
+        Self { search: Some(search), left: interval.left, ..without_growth }
+    }
+
+    /// The estimator that looks for no unstable modes.
+    pub fn without_growth(
+        equation: &'a ExplicitEquation<'a, T>,
+        monitor: &'e Monitor<'e>,
+        target: Target,
+    ) -> Self {
         Self {
-            search,
-            equation: problem.projection.equation,
-            monitor: problem.monitor,
-            target: problem.interval.target,
-            left: problem.interval.left,
+            search: None,
+            equation,
+            monitor,
+            target,
+            left: f64::INFINITY,
             history: History::default(),
             at_rounding_level: 0,
             high_rank: false,
@@ -77,6 +92,10 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
             let exact = unreached && space.basis.is_decoupled()?;
             return Ok(if exact { Errors::default() } else { least });
         }
+        // A steady state whose time constant still grows is about to meet a slower mode.
+        if self.history.latest().is_some_and(|it| now.last().time > UNSETTLED * it.last().time) {
+            return Ok(Errors::proportional(now.scale));
+        }
         // Under such feedback, the slow modes are the model's zeros, and need not be diffusive.
         let resolved = space.resolves_time_scales() && fast_feedback(space, now)?.is_none();
         let rows = space.basis.pencil.rows();
@@ -100,6 +119,15 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
             let residuals = if transported { fine_residual(now) } else { now.residuals() };
             let grown = self.growth(now, space, residuals, at_rounding_level)?;
             errors = errors.max(guard(residuals).max(grown).agreed(rows)?);
+            if now.feedforward.is_some() {
+                // The adjoint state is taken to have the relative residual of the solution.
+                let share = guard(residuals).max(grown).whole.relative_to(now.scale).value;
+                let error = self.history.feedforward_difference(now, Regularity::of(space));
+                let error = error.and_then(|it| Ok(it.max(through_adjoint(now, share)?)));
+                errors = errors.max(Errors::of_feedforward(rows.settle(error)?).agreed(rows)?);
+            }
+        } else if now.feedforward.is_some() {
+            errors.feedforward = now.measure(errors.whole, self.target);
         }
         Ok(errors)
     }
@@ -112,7 +140,8 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
         residuals: [f64; 2],
         at_rounding_level: bool,
     ) -> Result<Errors> {
-        let modes = self.search.modes(space.properties())?;
+        let Some(search) = self.search else { return Ok(Errors::default()) };
+        let modes = search.modes(space.properties())?;
         let missing = modes.missing_from(&space.basis, now.columns())?;
         let growth = missing.growth(self.left);
         let bound = match at_rounding_level || growth == 1.0 {
@@ -121,7 +150,7 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
         };
         // If the true closed loop keeps such a mode, it magnifies any error from both sides.
         let doubtful = space.basis.pencil.rows().settle(modes.held_by_chance(&space.basis, now))?;
-        let zeros = unstable_zeros(self.search, self.equation, space, now)?;
+        let zeros = unstable_zeros(search, self.equation, space, now)?;
         let unheld = match doubtful.growth(self.left).max(zeros.growth(self.left)) {
             1.0 => 0.0,
             growth => residuals[0].max(T::EPSILON) * growth * growth,
@@ -151,7 +180,7 @@ impl<'s, 'a, T: Scalar> ErrorEstimator<SearchSpace<'s, 'a, T>, Trajectory<T>>
             .monitor
             .time(Phase::SmallEquation, || self.errors(&now, space, at_rounding_level))?;
         let convergence = Convergence {
-            error: now.measure(now.governing(errors), self.target),
+            error: now.measure(now.governing(errors), self.target).max(errors.feedforward),
             rate: self.history.rate(&now, regularity),
             stalled: self.history.has_stalled(&now, STALLED, regularity),
         };

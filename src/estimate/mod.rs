@@ -7,6 +7,7 @@
 mod difference;
 mod disturbance;
 mod estimator;
+mod feedforward;
 mod neglected;
 mod residual;
 mod rounding;
@@ -18,4 +19,5 @@ pub(crate) use estimator::RiccatiEstimator;
 pub(crate) use neglected::neglected_error;
 pub(crate) use residual::residual_bound;
 pub(crate) use rounding::Rounding;
-pub(crate) use unstable_modes::{ModeSearch, UnstableModes};
+pub(crate) use unstable_modes::{ModeSearch, SHARE_OVER_RESIDUAL, UnstableModes};
+pub(crate) use zeros::fast_feedback;

@@ -10,9 +10,15 @@ const TIMES_PER_OCTAVE: i32 = 8;
 const MAX_OCTAVES: f64 = 60.0;
 
 /// The errors that these [residuals](Trajectory::residuals) R cause if nothing damps them. They enter
-/// as R + Rᵀ.
-pub(crate) fn residual_bound<T: Scalar>(solution: &Trajectory<T>, residuals: [f64; 2]) -> Errors {
-    solution.in_shares(residuals).times(2.0)
+/// as R + Rᵀ. One that passes the size of a decayed solution's factor counts squared, also against the largest norms.
+pub(crate) fn residual_bound<T: Scalar>(
+    solution: &Trajectory<T>,
+    [whole, late]: [f64; 2],
+) -> Errors {
+    let squared = (late * late / solution.decay.total().value).min(late);
+    let whole =
+        if late > 1.0 && solution.counted_decay() > 1.0 { whole.max(squared) } else { whole };
+    solution.in_shares([whole, late]).times(2.0)
 }
 
 /// The late error from a slow mode that the basis lacks. The residual bounds its share of the initial

@@ -7,12 +7,11 @@ use std::ops::RangeInclusive;
 
 use num_complex::Complex;
 
-use super::DataErrors;
-use super::unstable_modes::eigenvector;
+use super::{DataErrors, feedforward};
 use crate::Result;
 use crate::linalg::{Matrix, Scalar, parallel};
 use crate::pencil::ILL_CONDITIONED;
-use crate::riccati::{Errors, Norms, Target, Trajectory};
+use crate::riccati::{Errors, NEWTON_SHARE, Norms, Target, Trajectory};
 
 /// One draw may fall short of the actual rounding by chance. Guards accuracy.
 const MARGIN: f64 = 4.0;
@@ -92,6 +91,7 @@ impl<T: Scalar> Rounding<'_, T> {
             errors = (1..DRAWS).map(|seed| self.draw(seed)).fold(errors, Errors::max);
         }
         if self.errors.mixed
+            && it.slowest_mode.is_none()
             && it.gain_sensitivity > 0.0
             && self.shares_of_tolerance(errors)[0] <= 1.0
         {
@@ -119,13 +119,34 @@ impl<T: Scalar> Rounding<'_, T> {
         moved.unwrap_or(Errors::proportional(Norms { value: 0.0, ..it.scale }))
     }
 
+    /// The error of the feedforward, if there is one. The weights have this relative `weight_error`.
+    pub fn of_feedforward(&self, weight_error: f64) -> Errors {
+        let it = self.solution;
+        let Some(own) = &it.feedforward else { return Errors::default() };
+        let draw =
+            |seed| feedforward::distance(it, &self.errors.feedforward(own, &it.reduced, seed)?);
+        let mut error = MARGIN * draw(0).unwrap_or(1.0);
+        if NEAR_TOLERANCE.contains(&(error / self.target.tolerance)) {
+            error = (1..DRAWS).map(|seed| MARGIN * draw(seed).unwrap_or(1.0)).fold(error, f64::max);
+        }
+        // As in the gain, the part that follows the reference at once may be far smaller than its factors.
+        let factors = it.reduced.gain_map.max_abs() * own.reference.terms.table.values().max_abs();
+        let blurred =
+            feedforward::relative(it, weight_error * factors).unwrap_or(1.0).max(weight_error);
+        Errors::of_feedforward(error.max(MARGIN * blurred))
+    }
+
     /// How far one disturbed solve lies from the solution.
     fn draw(&self, seed: u64) -> Errors {
         let it = self.solution;
-        let moved = self
-            .errors
-            .solve(self.solution, seed, &it.times(), true)
-            .and_then(|moved| it.distance(&it.samples, &moved));
+        let moved = match it.slowest_mode {
+            Some(_) => self
+                .errors
+                .equilibrium(it, seed, NEWTON_SHARE * self.target.tolerance)
+                .map(|it| vec![it]),
+            None => self.errors.solve(it, seed, &it.times(), true),
+        };
+        let moved = moved.and_then(|moved| it.distance(&it.samples, &moved));
         // A slow mode that rounding hides from the basis still collects the square of its share.
         let hidden = HIDDEN_SHARE * T::EPSILON * (it.columns() as f64).sqrt();
         let least = it.scale.times(hidden * (1.0 + hidden * it.flow.rate() * it.last().time));
@@ -143,7 +164,7 @@ impl<T: Scalar> Rounding<'_, T> {
         if it.reduced.extended || loss <= SWAMPED {
             return Ok(false);
         }
-        let x = eigenvector(&dense, &it.reduced.equation.a, value)?;
+        let x = dense.eigenvector(&it.reduced.equation.a, value)?;
         Ok(dense.mul(b.t(), &x).norm() <= coupling * b.norm() * x.norm())
     }
 

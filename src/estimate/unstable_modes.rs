@@ -9,8 +9,7 @@ use std::cell::OnceCell;
 use num_complex::Complex;
 
 use crate::Result;
-use crate::linalg::rows::noise;
-use crate::linalg::{Dense, Matrix, Scalar};
+use crate::linalg::{Matrix, Scalar};
 use crate::monitor::{Monitor, Phase};
 use crate::pencil::Resolvents;
 use crate::riccati::Trajectory;
@@ -43,33 +42,11 @@ const MAX_GROWTH: (f64, f64) = (1e4, 1e30);
 
 /// The share of a missing mode in the data can be so many times the residual that it leaves. Guards
 /// accuracy: the campaign's seed 102087.
-const SHARE_OVER_RESIDUAL: f64 = 1e4;
+pub(crate) const SHARE_OVER_RESIDUAL: f64 = 1e4;
 
 /// The inputs surely reach a mode if they reach its Ritz vector by so many times that vector's error.
 /// Guards accuracy: the campaign's seed 1000087.
 const SURELY_REACHED: f64 = 10.0;
-
-/// The real and the imaginary part of the eigenvector of `h` for this `value`, by inverse iteration.
-pub(super) fn eigenvector<T: Scalar>(
-    dense: &Dense<T>,
-    h: &Matrix<T>,
-    value: Complex<f64>,
-) -> Result<Matrix<T>> {
-    // Just beside the eigenvalue, each solve gains half the digits.
-    let (k, shift) = (h.rows(), value * (1.0 + T::EPSILON.sqrt()));
-    let parts = if value.im == 0.0 { 1 } else { 2 };
-    let shifted =
-        Matrix::from_fn(parts * k, parts * k, |i, j| match (i / k == j / k, i % k == j % k) {
-            (true, on) => {
-                h[(i % k, j % k)] / T::of(value.re) - T::of(f64::from(on) * shift.re / value.re)
-            }
-            (false, on) => {
-                T::of(f64::from(on) * shift.im / value.re * if i < j { 1.0 } else { -1.0 })
-            }
-        });
-    let x = dense.solve(shifted.clone(), dense.solve(shifted, noise(parts * k, 1, 18))?)?;
-    Ok(Matrix::from_vec(k, parts, x.into_vec()))
-}
 
 /// The search for unstable modes, which is made once, and only if it is needed.
 pub(crate) struct ModeSearch<'s, 'a, T: Scalar> {
@@ -203,7 +180,7 @@ impl UnstableModes {
             else {
                 return false;
             };
-            let Ok(x) = eigenvector(&dense, &h, ritz) else { return true };
+            let Ok(x) = dense.eigenvector(&h, ritz) else { return true };
             let [image, weighted] = basis.sketches(k);
             let residual = dense.mul(&image, &x).minus(&dense.mul(&weighted, &dense.mul(&h, &x)));
             let off = residual.norm() / dense.mul(&weighted, &x).norm() / ritz.re;

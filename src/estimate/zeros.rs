@@ -18,7 +18,7 @@ use crate::subspace::SearchSpace;
 const EIGENVALUE_ROUNDING: f64 = 2.0;
 
 /// The projected feedback at the end of `now`, if it is faster than every mode of the model.
-pub(super) fn fast_feedback<T: Scalar>(
+pub(crate) fn fast_feedback<T: Scalar>(
     space: &SearchSpace<'_, '_, T>,
     now: &Trajectory<T>,
 ) -> Result<Option<Matrix<T>>> {

@@ -80,6 +80,16 @@ impl<T: Scalar> Hamiltonian<T> {
         Ok(Self { norm, sink, matrix, unit: T::of(root * root) })
     }
 
+    /// The same with the symmetric `source` added to Q. It may touch only states on which S does not act, and
+    /// into which A does not lead, so that the norm still bounds the rates.
+    pub fn with_source(mut self, source: &Matrix<T>) -> Self {
+        let (k, factor) = (self.order(), T::of(self.unit.wide().recip()));
+        for (i, j) in (0..k).flat_map(|j| (0..k).map(move |i| (i, j))) {
+            self.matrix[(k + i, j)] += factor * source[(i, j)];
+        }
+        self
+    }
+
     /// The order of A.
     pub fn order(&self) -> usize {
         self.matrix.rows() / 2

@@ -86,9 +86,21 @@ impl<T: Scalar> Flow<T> {
         integrator: Integrator,
         latest: f64,
     ) -> Result<Self> {
-        let mut hamiltonian = Hamiltonian::new(&dense, equation, latest)?;
-        hamiltonian.norm = (2.0 * hamiltonian.norm).max(FINER_RATE / latest);
-        Ok(Self::of(dense, hamiltonian, integrator, latest))
+        let hamiltonian = Hamiltonian::new(&dense, equation, latest)?;
+        Ok(Self { integrator, ..Self::by_doubling(dense, hamiltonian, latest, true) })
+    }
+
+    /// The flow of `hamiltonian`, which may be a [`finer`](Self::finer) one.
+    pub(super) fn by_doubling(
+        dense: Dense<T>,
+        mut hamiltonian: Hamiltonian<T>,
+        latest: f64,
+        finer: bool,
+    ) -> Self {
+        if finer {
+            hamiltonian.norm = (2.0 * hamiltonian.norm).max(FINER_RATE / latest);
+        }
+        Self::of(dense, hamiltonian, Integrator::Doubling, latest)
     }
 
     pub fn integrator(&self) -> Integrator {

@@ -1,11 +1,13 @@
-//! The small dense equation Ẏ = A Y + Y Aᵀ + C Cᵀ − Y B Bᵀ Y, solved to rounding.
+//! The small dense equation Ẏ = A Y + Y Aᵀ + C Cᵀ − Y B Bᵀ Y, solved to rounding, and its steady state.
 
 mod davison_maki;
 mod doubling;
+mod equilibrium;
 mod hamiltonian;
 mod increments;
 mod integrator;
 mod map;
+mod tracking;
 mod transition;
 
 pub use integrator::Integrator;
@@ -13,4 +15,5 @@ pub use integrator::Integrator;
 pub(crate) use davison_maki::DavisonMaki;
 pub(crate) use hamiltonian::{Hamiltonian, SmallEquation};
 pub(crate) use integrator::{Flow, TIME_ROUNDING};
+pub(crate) use tracking::TrackingFlow;
 pub(crate) use transition::Transitions;

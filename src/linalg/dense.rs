@@ -255,6 +255,20 @@ impl<T: Scalar> Dense<T> {
         Ok(values.iter().map(|z| Complex::new(z.re.wide(), z.im.wide()) * scale.wide()).collect())
     }
 
+    /// The real and the imaginary part of the eigenvector of `a` for this `value`, by inverse iteration.
+    pub fn eigenvector(&self, a: &Matrix<T>, value: Complex<f64>) -> Result<Matrix<T>> {
+        // Just beside the eigenvalue, each solve gains half the digits.
+        let offset = (T::EPSILON.sqrt() * value.norm()).max(T::EPSILON * a.max_abs());
+        let offset = offset.max(T::min_positive_value().wide());
+        let shifted = a.shifted(value + offset).unit_sized().0;
+        let mut random = fastrand::Rng::with_seed(18);
+        let mut x = Matrix::from_fn(shifted.rows(), 1, |_, _| T::of(2.0 * random.f64() - 1.0));
+        for _ in 0..2 {
+            x = self.solve(shifted.clone(), x)?.unit_sized().0;
+        }
+        Ok(Matrix::from_vec(a.rows(), x.rows() / a.rows(), x.into_vec()))
+    }
+
     /// The largest singular value.
     pub fn spectral_norm(&self, a: &Matrix<T>) -> Result<f64> {
         let (a, scale) = normalised(a)?;
@@ -262,6 +276,12 @@ impl<T: Scalar> Dense<T> {
             return Ok(0.0);
         }
         Ok((self.singular_values)(a.view())?[0].wide() * scale.wide())
+    }
+
+    /// The least singular value of a matrix with at least as many rows as columns.
+    pub fn least_singular_value(&self, a: &Matrix<T>) -> Result<f64> {
+        let (a, scale) = normalised(a)?;
+        Ok((self.singular_values)(a.view())?.last().map_or(0.0, |it| it.wide() * scale.wide()))
     }
 
     /// F with F Fᵀ = a up to rounding, or `None` if the symmetric `a` has an eigenvalue below

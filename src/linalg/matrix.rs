@@ -2,6 +2,8 @@
 
 use std::ops::{Index, IndexMut, Range};
 
+use num_complex::Complex;
+
 pub(crate) use super::reductions::{dot, max_abs, norm};
 use super::{MatMut, MatRef, Operand, Scalar};
 
@@ -158,6 +160,33 @@ impl<T: Scalar> Matrix<T> {
         let mut joined = Self { rows, columns: 0, data };
         blocks.iter().for_each(|block| joined.append_columns(*block));
         joined
+    }
+
+    /// The blocks one above another. There must be at least one.
+    pub(crate) fn stacked(blocks: &[MatRef<'_, T>]) -> Self {
+        let (rows, mut at) = (blocks.iter().map(MatRef::rows).sum(), 0);
+        let mut joined = Self::zeros(rows, blocks[0].columns());
+        for block in blocks {
+            joined.set_block(at, 0, *block);
+            at += block.rows();
+        }
+        joined
+    }
+
+    /// The real form [[`self`, −`imaginary`], [`imaginary`, `self`]] of a complex matrix.
+    pub(crate) fn with_imaginary(&self, imaginary: &Self) -> Self {
+        let negated = imaginary.clone().scaled(-T::one());
+        let left = Self::stacked(&[self.view(), imaginary.view()]);
+        Self::beside(&[left.view(), Self::stacked(&[negated.view(), self.view()]).view()])
+    }
+
+    /// `self` − `shift` I, in its [real form](Self::with_imaginary) unless the shift is real. Rows beyond
+    /// the square are not shifted.
+    pub(crate) fn shifted(&self, shift: Complex<f64>) -> Self {
+        let (mut real, mut imaginary) = (self.clone(), Self::zeros(self.rows, self.columns));
+        real.add_diagonal(T::of(-shift.re));
+        imaginary.add_diagonal(T::of(-shift.im));
+        if shift.im == 0.0 { real } else { real.with_imaginary(&imaginary) }
     }
 
     /// Keeps the columns with these indices, which must rise.

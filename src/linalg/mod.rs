@@ -3,6 +3,7 @@
 pub(crate) mod dense;
 pub(crate) mod expm;
 mod extended;
+pub(crate) mod interpolant;
 mod kernels;
 pub(crate) mod matrix;
 pub(crate) mod memory;
@@ -13,6 +14,7 @@ pub(crate) mod rows;
 mod scalar;
 mod shifted;
 mod sparse;
+mod table;
 pub(crate) mod tall;
 pub(crate) mod validate;
 mod view;
@@ -25,10 +27,12 @@ pub use rows::Communicator;
 pub use scalar::Scalar;
 pub use shifted::{Orientation, Prepared, PreparedSolve, ShiftedSolve};
 pub use sparse::SparseMatrix;
+pub use table::Table;
 pub use view::{MatMut, MatRef, Operand};
 
 pub(crate) use dense::Dense;
 pub(crate) use extended::Extended;
 pub(crate) use rows::Rows;
 pub(crate) use scalar::power_of_two;
+pub(crate) use table::Piece;
 pub(crate) use workspace::Workspace;

@@ -155,6 +155,18 @@ impl<'a> Rows<'a> {
         Ok(product)
     }
 
+    /// `wide` `tall`, over all rows of the latter.
+    pub fn wide_product<T: Scalar>(
+        &self,
+        dense: &Dense<T>,
+        wide: &Matrix<T>,
+        tall: &Matrix<T>,
+    ) -> Result<Matrix<T>> {
+        let mut product = dense.mul(wide, tall).cast::<f64>();
+        self.sum(product.as_mut_slice())?;
+        Ok(product.cast())
+    }
+
     /// The Euclidean norm of `values` over all ranks.
     pub fn norm<T: Scalar>(&self, values: &[T]) -> Result<f64> {
         let local = super::matrix::norm(values);

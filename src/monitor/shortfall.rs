@@ -17,6 +17,8 @@ pub enum Shortfall {
     TimeSteps,
     /// An observer cancelled the solve.
     Cancelled,
+    /// Over an infinite horizon, the whole closed loop could not be shown to be stable.
+    Stability,
 }
 
 impl Shortfall {
@@ -28,6 +30,7 @@ impl Shortfall {
             Self::ColumnLimit => "column_limit",
             Self::TimeSteps => "time_steps",
             Self::Cancelled => "cancelled",
+            Self::Stability => "stability",
         }
     }
 }
@@ -51,6 +54,10 @@ impl fmt::Display for Shortfall {
                  steps, or cut less"
             }
             Self::Cancelled => "the solve was cancelled",
+            Self::Stability => {
+                "the closed loop could not be shown to be stable; look for a mode that hardly decays and \
+                 that the inputs or the outputs miss, or take a finite horizon"
+            }
         })
     }
 }

@@ -12,7 +12,7 @@ struct Entry<S> {
 pub(crate) struct ShiftCache<S> {
     entries: Vec<Entry<S>>,
     max_entries: usize,
-    max_bytes: f64,
+    pub max_bytes: f64,
 }
 
 impl<S> ShiftCache<S> {

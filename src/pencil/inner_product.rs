@@ -11,8 +11,8 @@ pub(crate) enum InnerProduct<T> {
     Mass,
     /// M is a diagonal that balances states in different units.
     Balanced(Balance<T>),
-    /// M is the energy of a structure, which its pencil applies. Projecting F takes no solve with E.
-    Energy,
+    /// The pencil applies M itself, as that of a structure does with its energy.
+    Applied,
 }
 
 impl<T: Scalar> InnerProduct<T> {

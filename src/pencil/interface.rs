@@ -285,6 +285,13 @@ impl<T: Scalar> dyn Pencil<T> + '_ {
         Ok(y)
     }
 
+    /// E⁻¹ `forces`
+    pub fn rates(&self, forces: &Matrix<T>) -> Result<Matrix<T>> {
+        let mut rates = forces.clone();
+        self.solve_mass(rates.view_mut())?;
+        Ok(rates)
+    }
+
     /// L `vectors` for this kind of `lift`, in their own memory.
     pub(super) fn lifted(&self, lift: Lift, mut vectors: Matrix<T>) -> Result<Matrix<T>> {
         let moved = if lift == Lift::Mass { vectors.columns() } else { 0 };

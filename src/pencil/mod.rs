@@ -5,6 +5,7 @@
 mod balance;
 mod cache;
 mod check;
+mod closed_loop;
 mod coefficient;
 mod descriptor;
 mod dirichlet;
@@ -29,9 +30,10 @@ pub use second_order::SecondOrder;
 pub use system::System;
 
 pub(crate) use cache::ShiftCache;
+pub(crate) use closed_loop::{ClosedLoop, Feedback};
 pub(crate) use coefficient::Coefficient;
 pub(crate) use inner_product::InnerProduct;
 pub(crate) use interface::{Lift, Neglected, Pencil, PencilOptions};
 pub(crate) use mass_solve::ILL_CONDITIONED;
 pub(crate) use resolvents::Resolvents;
-pub(crate) use setup::INNER_SHARE;
+pub(crate) use setup::{INNER_SHARE, NEGLIGIBLE_SHARE};

@@ -65,6 +65,11 @@ impl<'a, T: Scalar> Resolvents<'a, T> {
         !cache.fits(1) && !cache.holds(pole)
     }
 
+    /// The most bytes that are kept.
+    pub fn bytes(&self) -> f64 {
+        self.cache.borrow().max_bytes
+    }
+
     pub fn clear(&self) {
         self.cache.borrow_mut().clear();
     }
@@ -110,6 +115,12 @@ impl<'a, T: Scalar> Resolvents<'a, T> {
         }
         let outcome = self.run(&shifts, tasks);
         vet(self.pencil.rows(), SOLVE, outcome, block)
+    }
+
+    /// Solves (s E − A) x = b in place at one `pole`, for a block with an imaginary part if that is not real.
+    pub(super) fn solve_at(&self, pole: Complex<f64>, parts: Parts<'_, T>) -> Result<()> {
+        self.prepare(&[pole])?;
+        self.pencil.rows().settle(self.run(&[pole], vec![parts]))
     }
 
     /// Solves for each of the prepared `poles`, side by side where the solves allow it.

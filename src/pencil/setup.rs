@@ -17,6 +17,8 @@ use crate::{Error, ErrorKind, Result};
 
 /// The share of a result's tolerance that iterative solves may leave as their residual. Guards accuracy.
 pub(crate) const INNER_SHARE: f64 = 1e-3;
+/// The share of it by which a pencil may differ from the model. Saves refusals, since the estimate counts that error.
+pub(crate) const NEGLIGIBLE_SHARE: f64 = 0.1;
 
 /// A checked model, with its pencil in first order.
 struct FirstOrder<'a, T: Scalar> {

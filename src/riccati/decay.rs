@@ -39,7 +39,7 @@ impl Decay {
     /// An `error` at this `time`. Between two samples, the later one counts.
     pub fn at(&self, time: f64, error: Norms) -> Errors {
         let factors = self.0.iter().find(|it| it.0 >= time).map_or(self.total(), |it| it.1);
-        Errors { whole: error, late: error.with(factors, |error, factor| error * factor) }
+        Errors::new(error, error.with(factors, |error, factor| error * factor))
     }
 
     /// An `error` that lasts to the end.

@@ -1,6 +1,6 @@
 //! The projected problem over a finite interval of time.
 
-use super::{Arithmetic, Projection, TimeInterval, Trajectory};
+use super::{Arithmetic, Projection, Target, TimeInterval, Trajectory};
 use crate::galerkin::{Convergence, ProjectedProblem, Small};
 use crate::linalg::Scalar;
 use crate::linalg::dense::overflow;
@@ -47,8 +47,7 @@ impl<'s, 'a, T: Scalar> ProjectedProblem<SearchSpace<'s, 'a, T>> for Differentia
     fn solve(&mut self, space: &SearchSpace<'s, 'a, T>) -> Result<Small<Trajectory<T>>> {
         let small = self.solve_on(&space.basis, space.basis.columns())?;
         if let Small::Solved(it) = &small {
-            let gain = it.scale.max(self.interval.target.prior).gain;
-            space.basis.pencil.sharpen_solves(it.governing(it.in_shares([1.0; 2])).gain / gain);
+            sharpen_solves(&space.basis, it, self.interval.target);
         }
         Ok(small)
     }
@@ -59,13 +58,34 @@ impl<'s, 'a, T: Scalar> ProjectedProblem<SearchSpace<'s, 'a, T>> for Differentia
         solution: &Trajectory<T>,
         state: Convergence,
     ) -> Result<bool> {
-        let input = solution.reduced.equation.b.clone();
-        let gain = solution.reduced.dense.mul(&solution.last().y, &input);
-        let share = (FOLLOWED.0 * self.interval.target.tolerance / state.error).max(FOLLOWED.1);
-        let Guidance { source, initial, .. } = self.projection.guidance();
-        let initial = initial.scaled(T::of(solution.counted_decay().sqrt().recip()));
-        space.observe(Guidance { source, initial, gain, input }, state.stalled, || {
-            solution.residual_directions(share)
-        })
+        guide(&self.projection, self.interval.target, space, solution, state)
     }
+}
+
+/// Tells inexact solves how sensitive the gain of `solution` is.
+pub(super) fn sharpen_solves<T: Scalar>(
+    basis: &Basis<'_, T>,
+    solution: &Trajectory<T>,
+    target: Target,
+) {
+    let gain = solution.scale.max(target.prior).gain;
+    basis.pencil.sharpen_solves(solution.governing(solution.in_shares([1.0; 2])).gain / gain);
+}
+
+/// See [`ProjectedProblem::guide`].
+pub(super) fn guide<T: Scalar>(
+    projection: &Projection<'_, T>,
+    target: Target,
+    space: &mut SearchSpace<'_, '_, T>,
+    solution: &Trajectory<T>,
+    state: Convergence,
+) -> Result<bool> {
+    let input = solution.reduced.equation.b.clone();
+    let gain = solution.reduced.dense.mul(&solution.last().y, &input);
+    let share = (FOLLOWED.0 * target.tolerance / state.error).max(FOLLOWED.1);
+    let Guidance { source, initial, .. } = projection.guidance();
+    let initial = initial.scaled(T::of(solution.counted_decay().sqrt().recip()));
+    space.observe(Guidance { source, initial, gain, input }, state.stalled, || {
+        solution.residual_directions(share)
+    })
 }

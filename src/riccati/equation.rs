@@ -1,9 +1,18 @@
 //! The differential Riccati equation, as the user states it.
 
+use super::Reference;
 use crate::linalg::validate::{Shape, check_thin};
 use crate::linalg::{Dense, LinearOperator, Matrix, Orientation, Rows, Scalar};
 use crate::pencil::{Lift, Pencil, PencilOptions, System};
 use crate::{Error, Result};
+
+/// What an equation stands for, which gives its refusals their words.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Meaning {
+    Regulator,
+    Filter,
+    Equation,
+}
 
 /// Ẋ = A X + X Aᵀ + C Cᵀ − X S X with X(0) = Z Zᵀ.
 ///
@@ -34,6 +43,9 @@ pub struct Equation<'a, T: Scalar = f64> {
     pub(crate) orientation: Orientation,
     /// With `Lift::Mass` the result is E X Eᵀ, and Z is a factor of that.
     pub(crate) lift: Lift,
+    pub(crate) meaning: Meaning,
+    /// What a regulator is to follow.
+    pub(crate) reference: Option<Reference<T>>,
 }
 
 impl<'a, T: Scalar> Equation<'a, T> {
@@ -53,6 +65,8 @@ impl<'a, T: Scalar> Equation<'a, T> {
             gain_map: None,
             orientation: Orientation::Plain,
             lift: Lift::Identity,
+            meaning: Meaning::Equation,
+            reference: None,
         }
     }
 
@@ -102,9 +116,11 @@ impl<'a, T: Scalar> Equation<'a, T> {
         self.system.with_pencil(dense, rows, options, work)
     }
 
-    /// Which of the optional operators and solves are given, as one number for ranks to compare.
+    /// Which of the optional operators, solves and references are given, as one number for ranks to compare.
     pub(crate) fn parts(&self) -> f64 {
-        2.0 * self.system.parts() + f64::from(self.quadratic.is_some())
+        let signals =
+            self.reference.as_ref().map_or(0.0, |it| 1.0 + it.terms.table.values().norm());
+        2.0 * self.system.parts() + f64::from(self.quadratic.is_some()) + 64.0 * signals
     }
 
     /// Refuses thin matrices that do not fit the system, or that differ in width between ranks.

@@ -1,13 +1,16 @@
-//! The differential Riccati equation as a problem for the projector.
+//! The differential and the algebraic Riccati equation, as problems for the projector.
 
+mod algebraic;
 mod cut;
 mod decay;
 mod differential;
 mod equation;
 mod extended;
+mod feedforward;
 #[cfg(all(test, any(feature = "faer", feature = "nalgebra")))]
 pub(crate) mod fixture;
 mod gains;
+mod obstacle;
 mod projection;
 mod reduced;
 mod residual;
@@ -17,11 +20,17 @@ mod trajectory;
 pub use cut::RankCut;
 pub use equation::Equation;
 
+pub(crate) use algebraic::{
+    AlgebraicRiccati, NEWTON_SHARE, UNSETTLED, relative_residual, rightmost,
+};
 pub(crate) use cut::Spectrum;
 pub(crate) use decay::{Decay, fall, has_decayed_away};
 pub(crate) use differential::DifferentialRiccati;
+pub(crate) use equation::Meaning;
 pub(crate) use extended::ExtendedFlow;
+pub(crate) use feedforward::{Adjoint, Feedforward, Reference};
 pub(crate) use gains::gains_at;
+pub(crate) use obstacle::{Evidence, named};
 pub(crate) use projection::{ExplicitEquation, Projection};
 pub(crate) use reduced::{Reduced, Sample, spectral_radius};
 pub(crate) use target::{Errors, Norms, Target, TimeInterval};

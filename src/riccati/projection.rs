@@ -1,14 +1,16 @@
 //! The equation's data in the coordinates of a basis.
 
-use super::{Equation, Norms, Reduced};
+use super::{Equation, Feedforward, Meaning, Norms, Reduced, Reference};
 use crate::flow::SmallEquation;
-use crate::linalg::{Matrix, Orientation, Scalar};
-use crate::pencil::{Coefficient, Pencil};
+use crate::linalg::{MatRef, Matrix, Orientation, Scalar};
+use crate::pencil::{Coefficient, Feedback, Pencil};
 use crate::subspace::{Basis, Guidance};
 use crate::{Error, Result};
 
 /// An operator S is applied to so many columns at a time. Saves memory.
 const QUADRATIC_COLUMNS: usize = 16;
+/// The factor on the error that a feedthrough leaves in the data, which enter squared. Guards accuracy.
+const WEIGHT_MARGIN: f64 = 4.0;
 
 /// The equation with E divided out: Ẋ = (F − N Bᵀ) X + X (F − N Bᵀ)ᵀ + G Gᵀ − X S X.
 pub(crate) struct ExplicitEquation<'a, T: Scalar> {
@@ -19,6 +21,8 @@ pub(crate) struct ExplicitEquation<'a, T: Scalar> {
     quadratic: Option<Coefficient<'a, T>>,
     /// The factor of X(0).
     pub initial: Matrix<T>,
+    /// E⁻¹ times the [source](Reference::source) of the reference, or no columns.
+    tracked: Matrix<T>,
 }
 
 impl<'a, T: Scalar> ExplicitEquation<'a, T> {
@@ -37,7 +41,43 @@ impl<'a, T: Scalar> ExplicitEquation<'a, T> {
         let mut forcing = Matrix::beside(&[given.source.view(), given.cross.view()]);
         pencil.solve_mass(forcing.view_mut())?;
         let initial = pencil.restrict(given.initial.clone())?;
-        Ok(Self { pencil, given, forcing, quadratic, initial })
+        let mut tracked = Matrix::zeros(pencil.size(), 0);
+        if let Some(reference) = &given.reference {
+            tracked = reference.source.clone();
+            pencil.solve_mass(tracked.view_mut())?;
+        }
+        Ok(Self { pencil, given, forcing, quadratic, initial, tracked })
+    }
+
+    pub fn has_reference(&self) -> bool {
+        self.given.reference.is_some()
+    }
+
+    pub fn meaning(&self) -> Meaning {
+        self.given.meaning
+    }
+
+    /// The feedback −(N Bᵀ + X S) of the solution `y` on the `vectors` of a basis.
+    pub fn feedback(
+        &self,
+        vectors: MatRef<'_, T>,
+        reduced: &Reduced<T>,
+        y: &Matrix<T>,
+    ) -> Result<Feedback<T>> {
+        let (dense, rows) = (reduced.dense, self.pencil.rows());
+        let (actuators, sensors) = match &self.quadratic {
+            Some(s) => (dense.tall_mul(vectors, &rows.agree_on(Ok(y.clone()))?), s.apply(vectors)?),
+            None => {
+                let gain = rows.agree_on(Ok(dense.mul(y, &reduced.equation.b)))?;
+                let cross =
+                    self.forcing.column_range(self.given.source.columns()..self.forcing.columns());
+                let mut actuators = cross.to_matrix().resized(vectors.rows(), gain.columns());
+                actuators.add_scaled(T::one(), &dense.tall_mul(vectors, &gain));
+                (actuators, self.given.input.clone())
+            }
+        };
+        let law = Matrix::identity(sensors.columns()).scaled(-T::one());
+        Ok(Feedback { actuators, sensors, law })
     }
 
     /// The columns of [G, N].
@@ -50,9 +90,9 @@ impl<'a, T: Scalar> ExplicitEquation<'a, T> {
         self.quadratic.is_none() && self.given.input.columns() > 0
     }
 
-    /// [Z, G, N], which a basis must contain if X = Z Zᵀ at its start.
+    /// [Z, G, N] and the source of any reference, which a basis must contain if X = Z Zᵀ at its start.
     pub fn first_block(&self, z: &Matrix<T>) -> Matrix<T> {
-        Matrix::beside(&[z.view(), self.forcing.view()])
+        Matrix::beside(&[z.view(), self.forcing.view(), self.tracked.view()])
     }
 }
 
@@ -62,6 +102,7 @@ pub(crate) struct Projection<'a, T: Scalar> {
     /// Vᵀ M [G, N] and Vᵀ M Z for the first block; their later rows are zero.
     forcing: Matrix<T>,
     initial: Matrix<T>,
+    tracked: Matrix<T>,
     /// Bᵀ V, or Vᵀ S V, for the columns that have been asked about.
     input: Matrix<T>,
     quadratic: Matrix<T>,
@@ -82,6 +123,10 @@ impl<'a, T: Scalar> Projection<'a, T> {
             equation,
             forcing: basis.coordinates(equation.forcing.view())?,
             initial: basis.coordinates(z.view())?,
+            tracked: match equation.tracked.columns() {
+                0 => Matrix::default(),
+                _ => basis.coordinates(equation.tracked.view())?,
+            },
             input: Matrix::zeros(equation.given.input.columns(), 0),
             quadratic: Matrix::default(),
             input_lengths: equation.pencil.input_lengths(&equation.given.input, weight)?,
@@ -95,6 +140,20 @@ impl<'a, T: Scalar> Projection<'a, T> {
             initial: self.initial.clone(),
             ..Default::default()
         }
+    }
+
+    /// The feedforward on the first `k` columns, if there is a reference.
+    pub fn feedforward(&self, k: usize) -> Option<Feedforward<T>> {
+        let (reference, source) = (self.equation.given.reference.as_ref()?, &self.tracked);
+        Some(Feedforward::new(Reference {
+            source: source.resized(k, source.columns()),
+            terms: reference.terms.clone(),
+        }))
+    }
+
+    /// See [`Equation::weight_error`].
+    pub fn weight_error(&self) -> f64 {
+        self.equation.given.weight_error
     }
 
     /// The relative error of a product with S, beyond the rounding of the scalar.
@@ -161,13 +220,13 @@ impl<'a, T: Scalar> Projection<'a, T> {
     /// The errors that [those of the weights](Equation::weight_error) cause in a solution of this `scale`.
     /// The gain has the term U (D U)ᵀ C, which may be far smaller than its factors.
     pub fn weight_errors(&self, reduced: &Reduced<T>, scale: Norms) -> Result<Norms> {
-        let error = self.equation.given.weight_error;
+        let error = self.weight_error();
         if error == 0.0 {
             return Ok(Norms::default());
         }
         let outputs = self.forcing.resized(reduced.order(), self.forcing.columns());
         let factors = reduced.tall_norm(&outputs)? * reduced.gain_map.max_abs();
-        Ok(scale.max(Norms { value: 0.0, gain: factors }).times(error))
+        Ok(scale.max(Norms { value: 0.0, gain: factors }).times(WEIGHT_MARGIN * error))
     }
 
     /// About the most that an error of norm 1 in W Y Wᵀ can change the gain.

@@ -61,6 +61,13 @@ impl<T: Scalar> Reduced<T> {
         gain
     }
 
+    /// A − `y` B Bᵀ
+    pub fn closed_loop(&self, y: &Matrix<T>) -> Matrix<T> {
+        let (mut closed, b) = (self.equation.a.clone(), &self.equation.b);
+        self.dense.add_mul(&mut closed, -1.0, &self.dense.mul(y, b), b.t());
+        closed
+    }
+
     pub fn sample(&self, time: f64, y: Matrix<T>) -> Sample<T> {
         Sample { time, gain: self.gain(&y), y }
     }

@@ -114,6 +114,16 @@ impl<T: Scalar> Residual<T> {
             .fold([0.0; 2], |a, b| [a[0].max(b[0]), a[1].max(b[1])])
     }
 
+    /// The same for a constant solution `y`, whose transitions integrate to −`closed_loop`⁻¹.
+    pub fn damped_for_ever(
+        &self,
+        dense: &Dense<T>,
+        y: &Matrix<T>,
+        closed_loop: Matrix<T>,
+    ) -> Result<[f64; 2]> {
+        Ok([self.unit * dense.solve(closed_loop, dense.mul(y, self.sketch.t()))?.norm(); 2])
+    }
+
     /// The integral up to each time after the first, by the trapezoidal rule with these `weights`.
     fn running(&self, weights: Vec<f64>) -> impl Iterator<Item = Integral> + '_ {
         (1..self.nodes.len()).scan(Integral::default(), move |sum, i| {

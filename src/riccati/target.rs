@@ -47,27 +47,44 @@ pub(crate) struct Errors {
     /// The same, with the error at each time magnified by the solution's [`Decay`](super::Decay) up
     /// to then. So a large start hides no later error.
     pub late: Norms,
+    /// That of the feedforward, which is already relative to its largest norm.
+    pub feedforward: f64,
 }
 
 impl Errors {
+    pub fn new(whole: Norms, late: Norms) -> Self {
+        Self { whole, late, feedforward: 0.0 }
+    }
+
+    pub fn of_feedforward(feedforward: f64) -> Self {
+        Self { feedforward, ..Self::default() }
+    }
+
     /// Errors that decay as the solution does.
     pub fn proportional(norms: Norms) -> Self {
-        Self { whole: norms, late: norms }
+        Self::new(norms, norms)
     }
 
     pub fn max(self, other: Self) -> Self {
-        Self { whole: self.whole.max(other.whole), late: self.late.max(other.late) }
+        let feedforward = self.feedforward.max(other.feedforward);
+        Self { whole: self.whole.max(other.whole), late: self.late.max(other.late), feedforward }
     }
 
     pub fn times(self, factor: f64) -> Self {
-        Self { whole: self.whole.times(factor), late: self.late.times(factor) }
+        let feedforward = self.feedforward * factor;
+        Self { whole: self.whole.times(factor), late: self.late.times(factor), feedforward }
     }
 
     /// Rank 0's errors on every rank.
     pub fn agreed(self, rows: &Rows<'_>) -> Result<Self> {
-        let Self { whole, late } = self;
-        let [a, b, c, d] = rows.agree([whole.value, whole.gain, late.value, late.gain])?;
-        Ok(Self { whole: Norms { value: a, gain: b }, late: Norms { value: c, gain: d } })
+        let Self { whole, late, feedforward } = self;
+        let [a, b, c, d, feedforward] =
+            rows.agree([whole.value, whole.gain, late.value, late.gain, feedforward])?;
+        Ok(Self {
+            whole: Norms { value: a, gain: b },
+            late: Norms { value: c, gain: d },
+            feedforward,
+        })
     }
 }
 

@@ -1,10 +1,12 @@
 //! The projected equation solved on one basis, with its residual.
 
+use num_complex::Complex;
+
 use super::reduced::largest;
 use super::residual::{Integral, Residual};
 use super::{
-    Decay, Errors, ExtendedFlow, Norms, Projection, Reduced, Sample, Target, TimeInterval,
-    has_decayed_away, spectral_radius,
+    Decay, Errors, ExtendedFlow, Feedforward, Norms, Projection, Reduced, Sample, Target,
+    TimeInterval, has_decayed_away, spectral_radius,
 };
 use crate::Result;
 use crate::flow::{Flow, Integrator};
@@ -46,6 +48,11 @@ pub(crate) struct Trajectory<T: Scalar> {
     integral: Residual<T>,
     /// Turns the integral into a relative one.
     relative: f64,
+    /// For a steady state, the eigenvalue of its closed loop that decays most slowly. It stands as the
+    /// constant solution over the time constant of that mode, for which the loop remembers a residual.
+    pub slowest_mode: Option<Complex<f64>>,
+    /// That for the reference, if there is one.
+    pub feedforward: Option<Feedforward<T>>,
 }
 
 /// Makes the `figures` the same on all ranks. One that is not finite is an overflow.
@@ -56,53 +63,24 @@ fn agree_on_finite<T: Scalar>(rows: &Rows<'_>, figures: Vec<&mut f64>) -> Result
     if agreed.iter().all(|it| it.is_finite()) { Ok(()) } else { Err(overflow::<T>()) }
 }
 
-impl<T: Scalar> Trajectory<T> {
-    /// Solves on the first `k` columns of `basis`, over `interval`.
-    pub fn new(
-        projection: &mut Projection<'_, T>,
-        basis: &Basis<'_, T>,
-        k: usize,
-        interval: &TimeInterval,
-        Arithmetic { integrator, extended }: Arithmetic,
-    ) -> Result<Self> {
-        let (reduced, rows) =
-            (Reduced { extended, ..projection.reduced(basis, k)? }, basis.pencil.rows());
-        let mut sensitivity = projection.gain_sensitivity(&reduced);
-        let (mut it, mut envelope) =
-            rows.settle(Self::integrate(reduced, basis, &interval.times, integrator))?;
-        // The residual is small in a balanced norm, and the model's own may magnify it.
-        if basis.pencil.inner_product().is_balanced() {
-            it.relative *= (it.extent() / it.scale.value).max(1.0);
-        }
-        // In an energy, the longest columns of W are the fastest, and the solution lies along the shortest.
-        if basis.pencil.properties().energy {
-            sensitivity *= (it.extent() / it.scale.value).max(1.0).sqrt();
-        }
-        let mut residuals = it.integral.integrals().map(|integral| integral.times(it.relative));
-        let mut damped = residuals.map(|it| it.residual);
-        if basis.pencil.properties().diffusive {
-            let (transitions, count) = (it.flow.transitions(&interval.times), interval.times.len());
-            damped = it.integral.damped(&it.reduced.dense, &transitions, count);
-            damped = damped.map(|damped| damped * it.relative);
-        }
-        let integrals = residuals.iter_mut().flat_map(|it| [&mut it.residual, &mut it.floor]);
-        let norms = envelope.iter_mut().flat_map(|it| [&mut it.value, &mut it.gain]);
-        let figures = integrals.chain(norms).chain(&mut damped).chain([&mut it.relative]);
-        agree_on_finite::<T>(rows, figures.collect())?;
-        [it.gain_sensitivity] = rows.agree([sensitivity])?;
-        (it.scale, it.residuals, it.damped) = (envelope[0], residuals, damped);
-        it.decay = Decay::new(it.samples.iter().map(|sample| sample.time), &envelope);
-        it.strict = interval.target.alone && !has_decayed_away::<T>(it.decay.total());
-        Ok(it)
-    }
+/// A projected solution on this rank, before it is measured.
+pub(super) struct Integrated<T: Scalar> {
+    pub reduced: Reduced<T>,
+    pub flow: Flow<T>,
+    pub initial_loss: f64,
+    pub samples: Vec<Sample<T>>,
+    pub integral: Residual<T>,
+    /// See [`Residual::damped`]. Only a diffusive model has it.
+    pub damped: Option<[f64; 2]>,
+}
 
-    /// The solution on this rank, with its [envelope](Reduced::envelope).
-    fn integrate(
+impl<T: Scalar> Integrated<T> {
+    fn new(
         reduced: Reduced<T>,
         basis: &Basis<'_, T>,
         times: &[f64],
         integrator: Integrator,
-    ) -> Result<(Self, Vec<Norms>)> {
+    ) -> Result<Self> {
         let (dense, mut integral) = (reduced.dense, Residual::new(basis, reduced.order()));
         let end = times[times.len() - 1];
         let mut flow = Flow::new(dense, &reduced.equation, integrator, end)?;
@@ -121,30 +99,77 @@ impl<T: Scalar> Trajectory<T> {
             flow.initial_loss()
         };
         samples[1..].iter().for_each(|sample| integral.visit(&dense, sample.time, &sample.y));
+        let damped = || integral.damped(&dense, &flow.transitions(times), times.len());
+        let damped = basis.pencil.properties().diffusive.then(damped);
+        Ok(Self { reduced, flow, initial_loss, samples, integral, damped })
+    }
+}
 
+impl<T: Scalar> Trajectory<T> {
+    /// Solves on the first `k` columns of `basis`, over `interval`.
+    pub fn new(
+        projection: &mut Projection<'_, T>,
+        basis: &Basis<'_, T>,
+        k: usize,
+        interval: &TimeInterval,
+        Arithmetic { integrator, extended }: Arithmetic,
+    ) -> Result<Self> {
+        let reduced = Reduced { extended, ..projection.reduced(basis, k)? };
+        let integrated = Integrated::new(reduced, basis, &interval.times, integrator);
+        let mut it = Self::measured(projection, basis, basis.pencil.rows().settle(integrated)?)?;
+        it.strict = interval.target.alone && !has_decayed_away::<T>(it.decay.total());
+        it.feedforward = projection.feedforward(it.columns());
+        Ok(it)
+    }
+
+    /// The solution with its norms and its relative residuals.
+    pub(super) fn measured(
+        projection: &Projection<'_, T>,
+        basis: &Basis<'_, T>,
+        Integrated { reduced, flow, initial_loss, samples, integral, damped }: Integrated<T>,
+    ) -> Result<Self> {
+        let (dense, pencil, rows) = (reduced.dense, basis.pencil, basis.pencil.rows());
+        let mut envelope = rows.settle(reduced.envelope(samples.iter()))?;
         // The solution is measured as the residual is: by the sketch of M V Y.
-        let envelope = reduced.envelope(samples.iter())?;
-        let scale = envelope[0];
         let y = &largest(samples.iter()).expect("there is a sample at the start").y;
         let unit = y.clone().scaled(T::of(y.norm().recip().min(T::max_value().wide())));
         let size = dense.mul(&basis.sketches(reduced.order())[1], &unit).norm()
             * spectral_radius(&dense, y, Matrix::clone);
-        let relative = if scale.value > 0.0 { size.recip() } else { 0.0 };
-        let it = Self {
+        let mut relative = if envelope[0].value > 0.0 { size.recip() } else { 0.0 };
+        let mut sensitivity = projection.gain_sensitivity(&reduced);
+        let stretch = (reduced.gram_scale * y.norm() / envelope[0].value).max(1.0);
+        // The residual is small in a balanced norm, and the model's own may magnify it.
+        if pencil.inner_product().is_balanced() {
+            relative *= stretch;
+        }
+        // In an energy, the longest columns of W are the fastest, and the solution lies along the shortest.
+        if pencil.properties().energy {
+            sensitivity *= stretch.sqrt();
+        }
+        let mut residuals = integral.integrals().map(|integral| integral.times(relative));
+        let mut damped =
+            damped.map_or(residuals.map(|it| it.residual), |it| it.map(|it| it * relative));
+        let integrals = residuals.iter_mut().flat_map(|it| [&mut it.residual, &mut it.floor]);
+        let norms = envelope.iter_mut().flat_map(|it| [&mut it.value, &mut it.gain]);
+        let figures = integrals.chain(norms).chain(&mut damped).chain([&mut relative]);
+        agree_on_finite::<T>(rows, figures.collect())?;
+        let [gain_sensitivity] = rows.agree([sensitivity])?;
+        Ok(Self {
+            decay: Decay::new(samples.iter().map(|sample| sample.time), &envelope),
             reduced,
             flow,
             initial_loss,
             samples,
-            scale,
-            decay: Decay::default(),
+            scale: envelope[0],
             strict: false,
-            residuals: Default::default(),
-            damped: [0.0; 2],
-            gain_sensitivity: 0.0,
+            residuals,
+            damped,
+            gain_sensitivity,
             integral,
             relative,
-        };
-        Ok((it, envelope))
+            slowest_mode: None,
+            feedforward: None,
+        })
     }
 
     /// The integrated residual, as it counts in the errors that the solver holds this solution to.
@@ -193,10 +218,7 @@ impl<T: Scalar> Trajectory<T> {
 
     /// The projected closed loop at the end of the interval.
     pub fn closed_loop(&self) -> Matrix<T> {
-        let Reduced { dense, equation, .. } = &self.reduced;
-        let (mut closed, b) = (equation.a.clone(), &equation.b);
-        dense.add_mul(&mut closed, -1.0, &dense.mul(&self.last().y, b), b.t());
-        closed
+        self.reduced.closed_loop(&self.last().y)
     }
 
     /// The size that ‖W Y Wᵀ‖ would have if Y lay along the longest columns of W.
@@ -222,10 +244,7 @@ impl<T: Scalar> Trajectory<T> {
     /// Errors of these shares of the value, whole and late, with the most that they can do to the gain.
     pub fn in_shares(&self, shares: [f64; 2]) -> Errors {
         let [whole, late] = shares.map(|share| self.in_value(share * self.scale.value));
-        Errors {
-            whole,
-            late: Norms { gain: late.gain * self.decay.of_gain_beside_value(), ..late },
-        }
+        Errors::new(whole, Norms { gain: late.gain * self.decay.of_gain_beside_value(), ..late })
     }
 
     /// The one figure for `error` that the tolerance of `target` applies to.

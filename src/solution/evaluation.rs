@@ -1,9 +1,12 @@
 //! The solution over the whole horizon.
 
+use std::sync::OnceLock;
+
 use super::segment::{Dynamics, Segment};
 use super::{Report, Snapshot};
 use crate::flow::TIME_ROUNDING;
 use crate::linalg::{Dense, Matrix, Scalar, parallel};
+use crate::riccati::{Feedforward, Reduced, Sample};
 use crate::{Error, ErrorKind, Result};
 
 /// The share of the solution's error that its factor may drop. Saves columns.
@@ -15,10 +18,13 @@ const BEYOND_HORIZON: f64 = 1e-12;
 /// `time`, or the end of the `horizon` that it passes only by rounding. `None` if it lies outside.
 pub(crate) fn within_horizon(time: f64, horizon: f64) -> Option<f64> {
     let nearest = time.clamp(0.0, horizon);
-    ((time - nearest).abs() <= BEYOND_HORIZON * horizon).then_some(nearest)
+    (time == nearest || (horizon.is_finite() && (time - nearest).abs() <= BEYOND_HORIZON * horizon))
+        .then_some(nearest)
 }
 
 /// X(t) for 0 ≤ t ≤ T, in low-rank form.
+///
+/// For an infinite horizon it is constant, and its one output time is 0.
 ///
 /// The tolerance is checked at the output times. At any other time the projected equation is
 /// solved up to that time, not interpolated.
@@ -32,7 +38,11 @@ pub struct Solution<T: Scalar = f64> {
     pub(crate) threads: usize,
     pub(crate) times: Vec<f64>,
     pub(crate) segments: Vec<Segment<T>>,
+    /// A regulator's, on the basis of the last segment.
+    pub(crate) feedforward: Option<Feedforward<T>>,
     pub(crate) report: Report,
+    /// See [`steady_gain`](Self::steady_gain).
+    pub(crate) formed_gain: OnceLock<Matrix<T>>,
 }
 
 /// A gain (W g)ᵀ, as the basis W (n × k) and the coefficients g (k × inputs).
@@ -50,7 +60,27 @@ impl<T: Scalar> Solution<T> {
 
     /// The end of the time interval.
     pub fn horizon(&self) -> f64 {
-        self.times[self.times.len() - 1]
+        if self.is_steady() { f64::INFINITY } else { self.times[self.times.len() - 1] }
+    }
+
+    /// Whether the horizon is infinite.
+    pub(crate) fn is_steady(&self) -> bool {
+        self.times.len() == 1
+    }
+
+    /// The transposed gain of a steady state, formed once. It is far cheaper to apply than its basis.
+    pub(crate) fn steady_gain(&self) -> Option<&Matrix<T>> {
+        let gain = self.output_gains().next().filter(|_| self.is_steady())?;
+        Some(
+            self.formed_gain
+                .get_or_init(|| self.dense.tall_mul(gain.basis.view(), &gain.coefficients)),
+        )
+    }
+
+    /// The feedforward for a reference, with the basis and the projected problem that it belongs to.
+    pub(crate) fn tracking(&self) -> Option<(&Feedforward<T>, &Matrix<T>, &Reduced<T>)> {
+        let last = self.segments.last()?;
+        Some((self.feedforward.as_ref()?, &last.basis, &last.dynamics.as_ref()?.reduced))
     }
 
     /// The error estimate, the size of the basis, and where the time went.
@@ -60,23 +90,43 @@ impl<T: Scalar> Solution<T> {
 
     /// X(`time`).
     pub fn at(&self, time: f64) -> Result<Snapshot<'_, T>> {
-        let time = self.admitted(time)?;
-        let (segment, dynamics) = self.segment_at(time)?;
-        let mut y = Matrix::default();
-        parallel::with_threads(self.threads, || {
-            dynamics.each(&[time - segment.start], self.resolution(segment), &mut |found| {
-                y = found.y;
-            })
-        })?;
+        let mut found = None;
+        self.each(&[self.admitted(time)?], &mut |snapshot, _| found = Some(snapshot))?;
+        Ok(found.expect("each time has a solution"))
+    }
+
+    /// Gives `visit` the solution and the coefficients of its gain at each of the rising `times`. Gaps that
+    /// are equal, or double from one to the next, are by far the cheapest.
+    pub(crate) fn each<'s>(
+        &'s self,
+        times: &[f64],
+        visit: &mut dyn FnMut(Snapshot<'s, T>, Matrix<T>),
+    ) -> Result<()> {
         let negligible = (FACTOR_SHARE * self.report.error_estimate.min(self.report.tolerance))
             .min(self.slack());
-        Ok(Snapshot {
-            basis: &segment.basis,
-            reduced: &dynamics.reduced,
-            y,
-            negligible,
-            threads: self.threads,
-        })
+        let (times, threads) = (times.iter().map(|&it| self.admitted(it)), self.threads);
+        let times = times.collect::<Result<Vec<_>>>()?;
+        let mut rest = &times[..];
+        while let Some(&first) = rest.first() {
+            let (segment @ Segment { basis, .. }, dynamics) = self.segment_at(first)?;
+            let (inside, later) =
+                rest.split_at(rest.partition_point(|&time| time <= segment.end).max(1));
+            let since: Vec<f64> = inside.iter().map(|time| time - segment.start).collect();
+            parallel::with_threads(threads, || {
+                dynamics.each(
+                    &since,
+                    self.resolution(segment),
+                    &mut |Sample { y, gain, .. }| {
+                        visit(
+                            Snapshot { basis, reduced: &dynamics.reduced, y, negligible, threads },
+                            gain,
+                        );
+                    },
+                )
+            })?;
+            rest = later;
+        }
+        Ok(())
     }
 
     /// The gain Bᵀ X(`time`), which is m × n for S = B Bᵀ, and has no rows otherwise.
@@ -106,6 +156,26 @@ impl<T: Scalar> Solution<T> {
             .filter(|span| span.0 < span.1)
     }
 
+    /// Refuses a model with other numbers of inputs or outputs, and of `states`, than the gain of this `design`.
+    pub(crate) fn check_gain_fits(
+        &self,
+        design: &str,
+        channels: usize,
+        states: usize,
+    ) -> Result<()> {
+        match self
+            .output_gains()
+            .next()
+            .map(|gain| (gain.coefficients.columns(), gain.basis.rows()))
+        {
+            Some((own, rows)) if (own, rows) != (channels, states) => Err(Error::invalid(format!(
+                "the {design}'s gain is {own} × {rows} but must be {channels} × {states} for this model; design \
+                 it for the same model"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
     /// The gain at each output time. Those of one time step share their basis.
     pub(crate) fn output_gains(&self) -> impl DoubleEndedIterator<Item = FactoredGain<'_, T>> {
         self.segments.iter().flat_map(|segment| {
@@ -116,27 +186,17 @@ impl<T: Scalar> Solution<T> {
         })
     }
 
-    /// The gain at each of the rising `times`. Gaps that are equal, or double from one to the next,
-    /// are by far the cheapest.
+    /// The gain at each of the rising `times`.
     pub(crate) fn factored_gains(&self, times: &[f64]) -> Result<Vec<FactoredGain<'_, T>>> {
         if let [time] = times
             && let Some(stored) = self.stored_gain(*time)
         {
             return Ok(vec![stored]);
         }
-        let (mut gains, mut rest) = (Vec::new(), times);
-        while let Some(&first) = rest.first() {
-            let (segment, dynamics) = self.segment_at(first)?;
-            let (inside, later) =
-                rest.split_at(rest.partition_point(|&time| time <= segment.end).max(1));
-            let since: Vec<f64> = inside.iter().map(|time| time - segment.start).collect();
-            parallel::with_threads(self.threads, || {
-                dynamics.each(&since, self.resolution(segment), &mut |found| {
-                    gains.push(FactoredGain { basis: &segment.basis, coefficients: found.gain });
-                })
-            })?;
-            rest = later;
-        }
+        let mut gains = Vec::new();
+        self.each(times, &mut |it, coefficients| {
+            gains.push(FactoredGain { basis: it.basis, coefficients })
+        })?;
         Ok(gains)
     }
 
@@ -168,6 +228,9 @@ impl<T: Scalar> Solution<T> {
     /// `time` within the horizon, or its refusal.
     pub(crate) fn admitted(&self, time: f64) -> Result<f64> {
         let horizon = self.horizon();
+        if self.is_steady() && time >= 0.0 {
+            return Ok(0.0);
+        }
         within_horizon(time, horizon).ok_or_else(|| {
             Error::invalid(format!("the time {time} lies outside the horizon, 0 to {horizon}"))
         })

@@ -43,6 +43,13 @@ impl<S> Outcome<S> {
         }
     }
 
+    pub(crate) fn of(shortfall: Option<Shortfall>, best: S) -> Self {
+        match shortfall {
+            None => Self::Converged(best),
+            Some(reason) => Self::Unconverged { best, reason },
+        }
+    }
+
     pub(crate) fn map<U>(self, convert: impl FnOnce(S) -> U) -> Outcome<U> {
         match self {
             Self::Converged(result) => Outcome::Converged(convert(result)),

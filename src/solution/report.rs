@@ -1,5 +1,7 @@
 //! What a solve achieved, and what it cost.
 
+use num_complex::Complex;
+
 use crate::monitor::{Progress, Shortfall, Timings};
 use crate::subspace::Space;
 
@@ -11,7 +13,7 @@ pub struct Report {
     pub tolerance: f64,
     /// Why the tolerance was missed, if it was.
     pub shortfall: Option<Shortfall>,
-    /// The larger of `value_error` and `gain_error`.
+    /// The largest of `value_error`, `gain_error` and `feedforward_error`.
     pub error_estimate: f64,
     /// The estimated error of X or P over the output times, in the spectral norm. At each time it is
     /// relative to the largest norm from then on, in the direction in which the equation runs. If that
@@ -19,6 +21,13 @@ pub struct Report {
     pub value_error: f64,
     /// The same for the gain.
     pub gain_error: f64,
+    /// With a reference to track, that of the feedforward, relative to its largest norm at the output times.
+    pub feedforward_error: Option<f64>,
+    /// For an infinite horizon, the Frobenius norm of the algebraic equation's residual over that of its
+    /// constant term. It is estimated to within tens of percent.
+    pub residual: Option<f64>,
+    /// For an infinite horizon, the eigenvalue of the closed loop with the largest real part.
+    pub slowest_mode: Option<Complex<f64>>,
     /// A warning on a converged result: the solution decays so far that it meets the tolerance only
     /// relative to its largest norms. This is the estimated relative error of the last times solved
     /// for, which for a regulator are those near t = 0.
@@ -26,6 +35,8 @@ pub struct Report {
     /// A warning: the name of a weight that is semidefinite only to six digits, as a printed one is. The
     /// result is that for the nearest semidefinite weight.
     pub rounded_weight: Option<&'static str>,
+    /// A warning: the horizon is infinite, so the terminal cost, prior or initial value was passed over.
+    pub unused_initial_value: bool,
     /// The sum of the rank cuts, relative to the largest norm. It is an estimate of their effect,
     /// not a bound.
     pub cut_error: f64,

@@ -1,5 +1,6 @@
 //! The solution at one time.
 
+use crate::linalg::matrix::dot;
 use crate::linalg::{Matrix, Rows, Scalar, parallel};
 use crate::riccati::{Reduced, Spectrum};
 use crate::{Error, Result};
@@ -10,9 +11,9 @@ use crate::{Error, Result};
 /// Where rows are spread over ranks, results with a side of length n hold this rank's part.
 #[derive(Clone, Debug)]
 pub struct Snapshot<'a, T: Scalar = f64> {
-    pub(super) basis: &'a Matrix<T>,
-    pub(super) reduced: &'a Reduced<T>,
-    pub(super) y: Matrix<T>,
+    pub(crate) basis: &'a Matrix<T>,
+    pub(crate) reduced: &'a Reduced<T>,
+    pub(crate) y: Matrix<T>,
     /// The share of the norm that the factor may drop.
     pub(super) negligible: f64,
     pub(super) threads: usize,
@@ -23,6 +24,12 @@ impl<T: Scalar> Snapshot<'_, T> {
     /// far below the solution's error are left out.
     pub fn factor(&self) -> Result<Matrix<T>> {
         Ok(self.lifted(&self.small_factor()?))
+    }
+
+    /// A factor with the same columns on all `rows`, which leaves out only rounding.
+    pub(crate) fn factor_over(&self, rows: &Rows<'_>) -> Result<Matrix<T>> {
+        let spectrum = Spectrum::lifted(self.reduced, &self.y);
+        Ok(self.lifted(&rows.agree_on(spectrum.map(|it| it.factor(it.values().len())))?))
     }
 
     /// The number of columns of the [`factor`](Self::factor).
@@ -41,18 +48,28 @@ impl<T: Scalar> Snapshot<'_, T> {
         Ok(self.lifted(&self.reduced.dense.mul(&self.y, &self.coordinates(block)?.cast())))
     }
 
+    /// The diagonal. For a covariance, that is the variance of each state.
+    pub fn diagonal(&self) -> Vec<T> {
+        let (weighted, mut diagonal) = (self.lifted(&self.y), vec![T::zero(); self.basis.rows()]);
+        for j in 0..weighted.columns() {
+            let terms = weighted.column(j).iter().zip(self.basis.column(j));
+            diagonal.iter_mut().zip(terms).for_each(|(sum, (&a, &b))| *sum += a * b);
+        }
+        diagonal.into_iter().map(|it| it.max(T::zero())).collect()
+    }
+
     /// xᵀ X x, with the same limit over ranks as [`apply`](Self::apply).
     pub fn quadratic_form(&self, x: &[T]) -> Result<f64> {
         self.quadratic_form_over(&Rows::new(None), &x.to_vec().into())
     }
 
-    /// xᵀ X x over all `rows`. The sum has the length of the basis, on which ranks agree; on the
+    /// xᵀ X x over all `rows` and columns of x. The sum has the length of the basis, on which ranks agree; on the
     /// columns of the factor they need not.
     pub(crate) fn quadratic_form_over(&self, rows: &Rows<'_>, x: &Matrix<T>) -> Result<f64> {
         let (dense, mut w) = (self.reduced.dense, rows.settle(self.coordinates(x))?);
         rows.sum(w.as_mut_slice())?;
         let w = w.cast();
-        Ok(dense.mul(w.t(), &dense.mul(&self.y, &w))[(0, 0)].wide())
+        Ok(dot(w.as_slice(), dense.mul(&self.y, &w).as_slice()))
     }
 
     /// F such that the factor is W F.
@@ -60,12 +77,6 @@ impl<T: Scalar> Snapshot<'_, T> {
         let spectrum = Spectrum::lifted(self.reduced, &self.y)?;
         Ok(spectrum
             .factor(spectrum.rank_within(self.negligible * self.reduced.value_norm(&self.y))))
-    }
-
-    /// W
-    #[cfg(feature = "io")]
-    pub(crate) fn basis(&self) -> &Matrix<T> {
-        self.basis
     }
 
     /// Wᵀ `block`

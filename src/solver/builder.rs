@@ -175,6 +175,10 @@ impl<'a, B: DenseKernels> Solver<'a, B> {
 
     /// Solves `equation` from 0 to `horizon`.
     ///
+    /// With the horizon `f64::INFINITY`, the result is the stabilising solution of the algebraic equation,
+    /// which is the Gramian if S = 0. If there is none, the error is of kind
+    /// [`Unstabilizable`](crate::ErrorKind::Unstabilizable), and names the mode at fault.
+    ///
     /// Shapes and settings are checked here, not where they are set. A missed tolerance is no error,
     /// but an [`Outcome::Unconverged`].
     pub fn solve(
@@ -192,10 +196,10 @@ impl<'a, B: DenseKernels> Solver<'a, B> {
     }
 
     /// Solves `equation` with outputs at `times`, whose refusal all ranks must hear of.
-    pub(crate) fn solve_at(
+    pub(crate) fn solve_at<'e>(
         &self,
-        equation: &Equation<'_, B::Scalar>,
-        revise: Revision<'_, '_, B::Scalar>,
+        equation: &Equation<'e, B::Scalar>,
+        revise: Revision<'_, 'e, B::Scalar>,
         times: Result<Vec<f64>>,
     ) -> Result<Outcome<Solution<B::Scalar>>> {
         let busy = |_| Error::invalid("a generator cannot call the solver that it belongs to");

@@ -2,37 +2,51 @@
 
 use std::time::Instant;
 
+use super::account::{outcome, report};
 use super::plan::{Attempt, Metric, Situation, Summary, Tried};
 use super::settings::{Settings, TYPICAL_COLUMNS};
-use crate::linalg::{Rows, Scalar, memory, parallel};
+use crate::linalg::{Matrix, Rows, Scalar, memory, parallel};
 use crate::monitor::{Monitor, Phase, Shortfall};
-use crate::pencil::{INNER_SHARE, Pencil, Resolvents};
+use crate::pencil::{INNER_SHARE, NEGLIGIBLE_SHARE, Pencil, Resolvents, System};
 use crate::riccati::{Arithmetic, Equation, ExplicitEquation};
-use crate::solution::{Outcome, Report, Solution};
+use crate::solution::{Outcome, Solution};
+use crate::steady::SteadyAttempt;
 use crate::stepping::{StepOptions, Stepped, TimeStepper, prepend_initial};
 use crate::subspace::{Space, SubspaceGenerator, Vetted};
 use crate::{Error, ErrorKind, Result};
-
-/// The share of the tolerance by which a pencil may differ from the model. Saves refusals, since
-/// the estimate counts that error.
-const NEGLIGIBLE_SHARE: f64 = 0.1;
 
 /// One input holds at most about so many unstable modes, since the cost of each further one is several
 /// times that of the last. Saves time.
 const MODES_PER_INPUT: usize = 30;
 
+const CHECK_SIGN: &str = "most modes of the model grow; check the sign of A: the model is E ẋ = A x, so a stiffness \
+                          matrix K enters as A = −K";
+
 /// Gives the equation that takes the place of a stated one, if its pencil calls for that.
 pub(crate) type Revision<'r, 'a, T> = &'r dyn Fn(&dyn Pencil<T>) -> Result<Option<Equation<'a, T>>>;
 
 /// Solves `equation` with outputs at `times`, on the spaces of the user's `generator` if there is one.
-pub(super) fn solve<T: Scalar>(
+pub(super) fn solve<'e, T: Scalar>(
     settings: &Settings<'_, T>,
     generator: Option<&mut dyn SubspaceGenerator<T>>,
-    (equation, revise): (&Equation<'_, T>, Revision<'_, '_, T>),
+    (equation, revise): (&Equation<'e, T>, Revision<'_, 'e, T>),
     times: Result<Vec<f64>>,
 ) -> Result<Outcome<Solution<T>>> {
     let (started, rows) = (Instant::now(), &Rows::new(equation.system.communicator));
     let times = rows.settle(settings.check().and(times))?;
+    let (horizon, given) = (horizon_of(&times), equation);
+    rows.settle(check_one_step(settings, equation, horizon))?;
+    // A steady state does not depend on the initial value.
+    let used = |it: Equation<'e, T>| {
+        if horizon.is_finite() {
+            it
+        } else {
+            it.initial_factor(Matrix::zeros(given.system.size(), 0))
+        }
+    };
+    let unused_initial_value = !rows.all(horizon.is_finite() || given.initial.max_abs() == 0.0)?;
+    let cleared = unused_initial_value.then(|| used(given.clone()));
+    let equation = cleared.as_ref().unwrap_or(given);
     check_request(settings, generator.as_deref(), equation, &times, rows)?;
     let monitor = Monitor::new(settings.observer, rows);
     let mut driver =
@@ -40,48 +54,72 @@ pub(super) fn solve<T: Scalar>(
     let (space, stepped) = parallel::with_threads(settings.threads, || {
         let tolerances = [INNER_SHARE, NEGLIGIBLE_SHARE].map(|share| share * settings.tolerance);
         let run = |pencil: &dyn Pencil<T>| {
-            driver.run(pencil, revise(pencil)?.as_ref().unwrap_or(equation))
+            driver.run(pencil, revise(pencil)?.map(used).as_ref().unwrap_or(equation))
         };
-        let horizon = times.last().copied();
         monitor.time(Phase::Setup, || {
-            equation.with_pencil(settings.dense, rows, tolerances, horizon, run)
+            equation.with_pencil(settings.dense, rows, tolerances, Some(horizon), run)
         })
     })?;
 
-    let shortfall = stepped.shortfall.map(|own| monitor.stop().unwrap_or(own));
-    let ((factorizations, seconds), (mut timings, history)) =
-        (driver.factorizations, monitor.finish());
-    (timings.factorization, timings.generation) = (seconds, timings.generation - seconds);
-    timings.total = started.elapsed().as_secs_f64();
-    let late = stepped.late_errors.largest();
-    let mut errors = if late <= settings.tolerance { stepped.late_errors } else { stepped.errors };
-    if stepped.shortfall == Some(Shortfall::TinyGain) {
-        // A gain that is all rounding may be smaller than its error by any factor.
-        errors.gain = errors.gain.min(1.0);
-    }
-    let report = Report {
-        tolerance: settings.tolerance,
-        shortfall,
-        error_estimate: errors.largest(),
-        value_error: errors.value,
-        gain_error: errors.gain,
-        late_error: (shortfall.is_none() && late > settings.tolerance).then_some(late),
-        rounded_weight: equation.rounded_weight,
-        cut_error: stepped.cut_error,
-        columns: stepped.columns,
-        steps: stepped.steps,
-        space,
-        factorizations,
-        backend: settings.backend,
-        history,
-        timings,
+    let mut report = report(settings, &stepped, space, driver.factorizations, started, monitor);
+    (report.rounded_weight, report.unused_initial_value) =
+        (equation.rounded_weight, unused_initial_value);
+    Ok(outcome(settings, times, stepped, report))
+}
+
+/// The steady solution of the Lyapunov equation with this `source`, on a `pencil` that was made from `system`.
+/// It is the best that was found, whether or not it meets the tolerance.
+pub(crate) fn solve_gramian<T: Scalar>(
+    settings: &Settings<'_, T>,
+    system: System<'_, T>,
+    pencil: &dyn Pencil<T>,
+    source: Matrix<T>,
+) -> Result<Solution<T>> {
+    let (started, none) = (Instant::now(), Matrix::zeros(pencil.size(), 0));
+    let equation = Equation {
+        initial: none.clone(),
+        input: none.clone(),
+        cross: none,
+        ..Equation::new(system, source)
     };
-    let Settings { dense, threads, .. } = *settings;
-    let best = Solution { dense, threads, times, segments: stepped.segments, report };
-    Ok(match shortfall {
-        None => Outcome::Converged(best),
-        Some(reason) => Outcome::Unconverged { best, reason },
-    })
+    let (settings, monitor) = (
+        &Settings { steps: 1, ..settings.clone() },
+        Monitor::new(settings.observer, pencil.rows()),
+    );
+    let mut driver = Driver {
+        settings,
+        generator: None,
+        times: &[0.0],
+        monitor: &monitor,
+        factorizations: (0, 0.0),
+    };
+    let (space, stepped) = driver.run(pencil, &equation)?;
+    let report = report(settings, &stepped, space, driver.factorizations, started, monitor);
+    Ok(outcome(settings, vec![0.0], stepped, report).into_best())
+}
+
+/// The end of the output `times`. A steady state has the time 0 alone.
+fn horizon_of(times: &[f64]) -> f64 {
+    if let [_, .., last] = times { *last } else { f64::INFINITY }
+}
+
+/// Refuses time steps for a problem that has none.
+fn check_one_step<T: Scalar>(
+    settings: &Settings<'_, T>,
+    equation: &Equation<'_, T>,
+    horizon: f64,
+) -> Result<()> {
+    let problem = match (horizon.is_finite(), &equation.reference) {
+        (false, _) => "an infinite horizon",
+        (true, Some(_)) => "tracking",
+        (true, None) => return Ok(()),
+    };
+    match settings.steps {
+        1 => Ok(()),
+        _ => {
+            Err(Error::invalid(format!("{problem} is solved on one basis; ask for no time steps")))
+        }
+    }
 }
 
 /// Refuses ranks that ask for different things, and outputs that would not fit the memory.
@@ -134,7 +172,7 @@ impl<T: Scalar> Driver<'_, '_, T> {
         let [balanced, energy] = [balanced.as_deref(), energy]
             .map(|it| it.map(|it| ExplicitEquation::new(it, equation)));
         let (balanced, energy) = (balanced.transpose()?, energy.transpose()?);
-        let horizon = self.times[self.times.len() - 1];
+        let horizon = horizon_of(self.times);
         let situation = Situation {
             space: self.generator.is_none().then_some(settings.space),
             tolerance: settings.tolerance,
@@ -144,7 +182,7 @@ impl<T: Scalar> Driver<'_, '_, T> {
             max_columns: settings.column_limit(pencil)?,
             states: model.states,
             data_columns: own.forcing_width() + own.initial.columns(),
-            stiffness: model.fastest_rate * horizon,
+            stiffness: model.fastest_rate * horizon.min(f64::MAX),
             exact_solves: model.exact_solves,
             preconditioned: model.preconditioned,
             dear_blocks: model.dense && !model.diffusive,
@@ -186,6 +224,10 @@ impl<T: Scalar> Driver<'_, '_, T> {
                     && [ErrorKind::Overflow, ErrorKind::Numerical].contains(&error.kind())
             },
         );
+        let error = error.map(|it| match it.kind() {
+            ErrorKind::Unstabilizable if model.mostly_unstable => it.followed_by(CHECK_SIGN),
+            _ => it,
+        });
         if blew_up && !self.monitor.is_cancelled() {
             return Err(wrong_sign());
         }
@@ -199,11 +241,14 @@ impl<T: Scalar> Driver<'_, '_, T> {
 
     /// Whether `error` is a failure of one method. Any other is the user's to hear of, and ends the solve.
     fn ends_attempt_only(&self, error: &Error) -> bool {
-        use ErrorKind::{Cancelled, InnerSolve, Numerical, Overflow, Singular, TooLarge};
+        use ErrorKind::{
+            Cancelled, InnerSolve, Numerical, Overflow, Singular, TooLarge, Unstabilizable,
+        };
         match error.kind() {
             _ if error.is_users() => false,
             Cancelled => self.monitor.is_cancelled(),
-            kind => [Overflow, Numerical, InnerSolve, TooLarge, Singular].contains(&kind),
+            kind => [Overflow, Numerical, InnerSolve, TooLarge, Singular, Unstabilizable]
+                .contains(&kind),
         }
     }
 
@@ -229,7 +274,7 @@ impl<T: Scalar> Driver<'_, '_, T> {
             steps: attempt.steps,
             max_columns: attempt.max_columns,
             patience: attempt.patience,
-            may_shorten: attempt.may_shorten,
+            may_shorten: attempt.may_shorten && !equation.has_reference(),
             limit_polynomials: settings.max_columns.is_none(),
             arithmetic: Arithmetic { integrator: settings.integrator, extended: attempt.extended },
             cut: settings.cut,
@@ -237,10 +282,16 @@ impl<T: Scalar> Driver<'_, '_, T> {
         };
         let resolvents =
             Resolvents::new(pencil, settings.factorisation_bytes(pencil.properties().rows));
-        let stepper = TimeStepper::new(equation, &resolvents, self.monitor, options);
+        let (monitor, times) = (self.monitor, self.times);
+        let run = |generator: &mut dyn SubspaceGenerator<T>| match horizon_of(times).is_finite() {
+            true => TimeStepper::new(equation, &resolvents, monitor, options).run(generator, times),
+            false => {
+                SteadyAttempt { equation, resolvents: &resolvents, monitor, options }.run(generator)
+            }
+        };
         let result = match self.generator.as_deref_mut().filter(|_| attempt.space.is_none()) {
-            Some(generator) => stepper.run(&mut Vetted::new(generator), self.times),
-            None => stepper.run(&mut *attempt.space.unwrap_or_default().generator(), self.times),
+            Some(generator) => run(&mut Vetted::new(generator)),
+            None => run(&mut *attempt.space.unwrap_or_default().generator()),
         };
         self.factorizations.0 += resolvents.prepared.get();
         self.factorizations.1 += resolvents.seconds.get();
@@ -257,9 +308,9 @@ fn is_beyond_control<T: Scalar>(equation: &Equation<'_, T>, growth: f64, states:
 }
 
 fn wrong_sign() -> Error {
-    let message = "the solution overflows, as most modes of the model grow; check the sign of A: the \
-                   model is E ẋ = A x, so a stiffness matrix K enters as A = −K. If the sign is right, \
-                   shorten the horizon";
+    let message = format!(
+        "the solution overflows, as {CHECK_SIGN}. If the sign is right, shorten the horizon"
+    );
     Error::new(ErrorKind::Overflow, message)
 }
 
@@ -267,5 +318,6 @@ fn summary<T: Scalar>(it: &Stepped<T>) -> Summary {
     let Stepped { columns, steps, kept_shares, .. } = *it;
     let (usable, shortfall) = (it.shortfall.is_none(), it.shortfall.or(it.late_shortfall));
     let estimate = if usable { it.late_errors } else { it.errors }.largest();
+    let estimate = it.feedforward.iter().fold(estimate, |estimate, it| estimate.max(it.1));
     Summary { usable, estimate, shortfall, columns, steps, kept_shares }
 }

@@ -1,5 +1,6 @@
 //! The solver: its settings, and the plan of attempts that it makes.
 
+mod account;
 mod builder;
 mod driver;
 mod plan;
@@ -8,4 +9,6 @@ mod settings;
 
 pub use builder::Solver;
 
+pub(crate) use driver::solve_gramian;
 pub(crate) use schedule::Schedule;
+pub(crate) use settings::Settings;

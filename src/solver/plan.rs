@@ -2,6 +2,7 @@
 //! attempts so far.
 
 use crate::monitor::Shortfall;
+use crate::steady::NO_DIGIT;
 use crate::subspace::{Patience, Space};
 use crate::{Error, ErrorKind, Result};
 
@@ -273,7 +274,12 @@ impl Situation {
                 let will_do = earlier.1.is_ok_and(|it| it.usable)
                     && !attempt.extended
                     && earlier.0.steps == attempt.steps;
+                // A mode that leaves no solution is not worth the full size of a large model.
+                let is_refuted = earlier.1.is_err_and(|kind| kind == ErrorKind::Unstabilizable)
+                    && self.states > EXTENDED_COLUMNS
+                    && (!projections || attempt.metric == earlier.0.metric);
                 earlier.0 == *attempt
+                    || is_refuted
                     || ((will_do || (projections && manner(&earlier.0) == manner(attempt)))
                         && self.is_final(earlier))
             })
@@ -285,9 +291,12 @@ impl Situation {
             .is_some_and(|it| it.1.is_ok_and(|it| it.shortfall == Some(Shortfall::ColumnLimit)));
         // An attempt that is too large, or whose solves fail, has lost no digits.
         let refused = best.is_none()
-            && !tried
-                .iter()
-                .any(|it| matches!(it.1, Err(ErrorKind::Overflow | ErrorKind::Numerical)));
+            && !tried.iter().any(|it| {
+                matches!(
+                    it.1,
+                    Err(ErrorKind::Overflow | ErrorKind::Numerical | ErrorKind::Unstabilizable)
+                )
+            });
         if !(at_limit || refused || (self.fixed_cut && self.steps > 1)) {
             // Time steps can magnify each other's errors where one step has no such trouble.
             list.extend(self.in_steps(1));
@@ -308,7 +317,12 @@ impl Situation {
 
     /// The index of the attempt whose error the user gets, if that says more than any result.
     pub fn failure(&self, tried: &[Tried]) -> Option<usize> {
-        let Some(best) = self.best(tried) else { return tried.len().checked_sub(1) };
+        let refuted =
+            tried.iter().position(|it| it.1.is_err_and(|kind| kind == ErrorKind::Unstabilizable));
+        let Some(best) = self.best(tried) else { return refuted.or(tried.len().checked_sub(1)) };
+        if refuted.is_some() && tried[best].1.is_ok_and(|it| it.estimate >= NO_DIGIT) {
+            return refuted;
+        }
         // A result with no correct digit says less than the overflow that a better method met.
         let overflow = tried.iter().enumerate().rposition(|(index, (attempt, ending))| {
             ending.is_err_and(|kind| kind == ErrorKind::Overflow)

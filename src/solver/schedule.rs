@@ -19,12 +19,19 @@ pub(crate) enum Schedule {
 }
 
 impl Schedule {
-    /// The times, rising strictly from 0 to `horizon`.
+    /// The times, rising strictly from 0 to `horizon`. An infinite one has the time 0 alone.
     pub fn times(&self, horizon: f64) -> Result<Vec<f64>> {
+        if horizon == f64::INFINITY {
+            let refusal =
+                "an infinite horizon has one constant gain, and so no output times; give none";
+            return if let Self::Even(_) = self {
+                Ok(vec![0.0])
+            } else {
+                Err(Error::invalid(refusal))
+            };
+        }
         if !(horizon.is_finite() && horizon >= LEAST_HORIZON) {
-            return Err(Error::invalid(format!(
-                "the horizon is {horizon:e}; it must be positive and finite"
-            )));
+            return Err(Error::invalid(format!("the horizon is {horizon:e}; it must be positive")));
         }
         let count = match self {
             Self::Even(intervals) => *intervals,

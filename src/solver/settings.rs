@@ -63,6 +63,10 @@ impl<T: Scalar> Settings<'_, T> {
     /// The least tolerance. Forming the result rounds by about as much.
     pub(super) const LEAST_TOLERANCE: f64 = 40.0 * T::EPSILON;
 
+    pub fn least_tolerance(&self) -> f64 {
+        Self::LEAST_TOLERANCE
+    }
+
     pub fn new<B: DenseKernels<Scalar = T>>() -> Self {
         Self {
             dense: Dense::of::<B>(),
@@ -96,7 +100,7 @@ impl<T: Scalar> Settings<'_, T> {
     }
 
     /// The bytes of prepared solves that may be kept for a model with so many `rows`.
-    pub(super) fn factorisation_bytes(&self, rows: usize) -> f64 {
+    pub fn factorisation_bytes(&self, rows: usize) -> f64 {
         let bytes = ((rows * size_of::<T>()) as f64 * TYPICAL_COLUMNS).max(FACTORISATION_BYTES);
         let bytes = bytes.min(KEPT_SHARE * memory::total() as f64);
         self.max_memory.map_or(bytes, |limit| bytes.min(limit as f64))

@@ -29,6 +29,8 @@ pub(super) struct ErrorBudget {
     steps: Vec<(Errors, Norms)>,
     /// The largest errors of single steps or cuts that rounding kept from their share.
     rounding: Norms,
+    /// The relative error of the feedforward.
+    pub feedforward: f64,
     /// The sum of the rank cuts.
     pub cuts: f64,
     /// The rounding of the largest gain that the input and the solution could give.
@@ -81,8 +83,8 @@ impl ErrorBudget {
 
     pub fn book(&mut self, Entry { scale, peak, decay, own, inherited, gain_resolution }: Entry) {
         let sum = |own: Norms, inherited| own.with(inherited, |a, b| a + b);
-        let total =
-            Errors { whole: sum(own.whole, inherited.whole), late: sum(own.late, inherited.late) };
+        let total = Errors::new(sum(own.whole, inherited.whole), sum(own.late, inherited.late));
+        self.feedforward = self.feedforward.max(own.feedforward);
         self.steps.push((total, peak));
         (self.error, self.end) =
             (self.error.max(total.whole), peak.with(decay, |norm, by| norm / by));
@@ -122,7 +124,7 @@ impl ErrorBudget {
     /// The same with each time's error relative to the largest norms from then on.
     pub fn late_errors(&self) -> Norms {
         let (mut largest, mut later) = (self.errors(), Norms::default());
-        for &(Errors { whole, late }, peak) in self.steps.iter().rev() {
+        for &(Errors { whole, late, .. }, peak) in self.steps.iter().rev() {
             // Both are bounds, and the second is the better where later steps are larger.
             let beside_later = whole.with(later, |error, norm| error / norm);
             largest = largest.max(late.relative_to(peak).with(beside_later, f64::min));
@@ -153,11 +155,12 @@ impl ErrorBudget {
     /// Why the errors pass `tolerance` after so many `steps`, if they do.
     pub fn verdict(&self, tolerance: f64, steps: usize) -> Option<Shortfall> {
         let errors = self.errors();
-        let tiny_gain =
-            errors.value <= tolerance && self.scale.gain * tolerance < self.gain_resolution;
+        let tiny_gain = errors.value <= tolerance
+            && errors.gain > tolerance
+            && self.scale.gain * tolerance < self.gain_resolution;
         // Fewer steps cannot help where one alone rounds by more than the tolerance.
         let rounds = steps == 1 || self.rounding.relative_to(self.scale).largest() > tolerance;
-        (errors.largest() > tolerance).then_some(match self.shortfall {
+        (errors.largest().max(self.feedforward) > tolerance).then_some(match self.shortfall {
             Some(reason @ (Shortfall::ColumnLimit | Shortfall::Cancelled)) => reason,
             Some(Shortfall::Rounding) if tiny_gain => Shortfall::TinyGain,
             _ if rounds => Shortfall::Rounding,

@@ -11,4 +11,4 @@ mod store;
 mod truncation;
 
 pub(crate) use initial::prepend_initial;
-pub(crate) use stepper::{StepOptions, Stepped, TimeStepper};
+pub(crate) use stepper::{StepOptions, Stepped, TimeStepper, UNKNOWN_SENSITIVITY};

@@ -9,9 +9,6 @@ use crate::riccati::{Errors, Norms, Target, Trajectory, gains_at};
 /// The share of the gain's error that its values between the samples may add. Guards accuracy.
 const OUTPUT_SHARE: f64 = 0.1;
 
-/// The factor on the error that a feedthrough leaves in the data, which enter squared. Guards accuracy.
-const WEIGHT_MARGIN: f64 = 4.0;
-
 /// The same on all ranks, up to the rounding of the gains.
 pub(super) struct Outputs<T> {
     pub gains: Vec<Matrix<T>>,
@@ -51,7 +48,8 @@ pub(super) fn outputs<T: Scalar>(
     rounding = rounding.max(neglected_error(solution, pencil.properties().neglected, first_time));
     let blurred =
         rows.settle(problem.projection.weight_errors(&solution.reduced, solution.scale))?;
-    rounding = rounding.max(Errors::proportional(blurred.times(WEIGHT_MARGIN)));
+    rounding = rounding.max(Errors::proportional(blurred));
+    rounding = rounding.max(estimate.of_feedforward(problem.projection.weight_error()));
     let [value, gain] = rows.agree([scale.value, scale.gain])?;
     Ok(Outputs { gains, scale: Norms { value, gain }, rounding: rounding.agreed(rows)? })
 }

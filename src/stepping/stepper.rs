@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use num_complex::Complex;
+
 use super::budget::{Entry, ErrorBudget};
 use super::control::StepControl;
 use super::outputs::{Outputs, outputs};
@@ -15,15 +17,15 @@ use crate::linalg::{Matrix, Scalar};
 use crate::monitor::{Monitor, Phase, Shortfall};
 use crate::pencil::Resolvents;
 use crate::riccati::{
-    Arithmetic, DifferentialRiccati, Errors, ExplicitEquation, Norms, Projection, RankCut, Target,
-    Trajectory, has_decayed_away,
+    Arithmetic, DifferentialRiccati, Errors, ExplicitEquation, Feedforward, Norms, Projection,
+    RankCut, Target, Trajectory, has_decayed_away,
 };
 use crate::solution::{Dynamics, Segment};
 use crate::subspace::{Patience, Scope, SearchSpace, SubspaceGenerator};
 
 /// The errors of the first blocks stay in the basis, before any solution has shown their effect on the
 /// gain. So inexact solves first assume this sensitivity. Guards accuracy.
-const UNKNOWN_SENSITIVITY: f64 = 1e6;
+pub(crate) const UNKNOWN_SENSITIVITY: f64 = 1e6;
 
 /// A polynomial basis takes so many blocks, within this range of columns. Beyond them it gains no more
 /// time for its work than a new one does. Saves time and memory.
@@ -69,6 +71,11 @@ pub(crate) struct Stepped<T: Scalar> {
     pub shortfall: Option<Shortfall>,
     /// Whether every step and cut kept to its share.
     pub kept_shares: bool,
+    /// That for a reference, with its relative error.
+    pub feedforward: Option<(Feedforward<T>, f64)>,
+    /// Those of a steady state: see [`Report`](crate::Report).
+    pub residual: Option<f64>,
+    pub slowest_mode: Option<Complex<f64>>,
 }
 
 /// Solves an equation step by step.
@@ -103,6 +110,7 @@ impl<'s, 'a, T: Scalar> TimeStepper<'s, 'a, T> {
         let search = ModeSearch::new(resolvents, monitor, control.horizon(), options.max_columns);
         let (mut store, mut carried, mut columns) =
             (StepStore::new(options.history_bytes), None, 0);
+        let mut tracking = None;
         equation.pencil.sharpen_solves(UNKNOWN_SENSITIVITY);
         while control.now < control.horizon() {
             let end = control.proposed_end(monitor.is_cancelled());
@@ -120,7 +128,8 @@ impl<'s, 'a, T: Scalar> TimeStepper<'s, 'a, T> {
             if carried.is_none() {
                 resolvents.clear();
             }
-            let Trajectory { reduced, samples, .. } = solution;
+            let Trajectory { reduced, samples, feedforward, .. } = solution;
+            tracking = feedforward;
             let segment = Segment {
                 start: control.now,
                 end,
@@ -145,6 +154,9 @@ impl<'s, 'a, T: Scalar> TimeStepper<'s, 'a, T> {
             steps: control.steps,
             shortfall: self.budget.verdict(options.tolerance, control.steps),
             kept_shares: self.budget.kept_shares(),
+            feedforward: tracking.map(|it| (it, self.budget.feedforward)),
+            residual: None,
+            slowest_mode: None,
         })
     }
 
@@ -192,7 +204,9 @@ impl<'s, 'a, T: Scalar> TimeStepper<'s, 'a, T> {
     ) -> Result<(Vec<Matrix<T>>, f64)> {
         let (Step { space, control, search, .. }, rows) = (step, self.equation.pencil.rows());
         let Outputs { gains, scale, rounding } = outputs(step, solution, errors, target, end)?;
-        if solution.measure(solution.governing(rounding), target) > target.tolerance {
+        if solution.measure(solution.governing(rounding), target).max(rounding.feedforward)
+            > target.tolerance
+        {
             self.budget.fall_short(Shortfall::Rounding, rounding.whole);
         }
         let modes = match control.steps {

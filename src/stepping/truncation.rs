@@ -35,12 +35,15 @@ impl Truncation {
     pub fn apply<T: Scalar>(&self, solution: &Trajectory<T>) -> Result<Truncated<T>> {
         let (reduced, end) = (&solution.reduced, &solution.last().y);
         let spectrum = Spectrum::lifted(reduced, end)?;
-        let whole = self.transient.then(|| continued(solution, end)).unwrap_or_default();
+        let onwards = |start: &Matrix<T>| {
+            if self.transient { continued(solution, start) } else { Vec::new() }
+        };
+        let whole = onwards(end);
         let cut_to = |rank: usize| {
             let factor = spectrum.factor(rank.min(self.room));
             let kept = reduced.dense.outer(&factor);
             let dropped = reduced.value_norm(&end.minus(&kept));
-            let after = self.transient.then(|| continued(solution, &kept)).unwrap_or_default();
+            let after = onwards(&kept);
             let gap = |(whole, cut): (&Matrix<T>, &Matrix<T>)| {
                 let rounding = FLOW_ROUNDING * T::EPSILON * reduced.value_norm(whole);
                 reduced.value_norm(&whole.minus(cut)) - rounding

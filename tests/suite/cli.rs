@@ -2,6 +2,7 @@
 
 mod commands;
 mod endings;
+mod feedback;
 mod files;
 #[cfg(target_os = "linux")]
 mod process;

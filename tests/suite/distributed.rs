@@ -13,6 +13,7 @@ macro_rules! on_mixed_backends {
     };
 }
 
+mod feedback;
 mod simulation;
 mod skewed;
 mod team;

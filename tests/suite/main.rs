@@ -34,6 +34,8 @@ mod generators;
 mod matrix_free;
 mod models;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod output_feedback;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod paper;
 mod plots;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
@@ -49,6 +51,8 @@ mod second_order;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod simulation;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod steady;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod stencil;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod stiff;
@@ -56,5 +60,7 @@ mod stiff;
 mod support;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod tolerance;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod tracking;
 #[cfg(all(feature = "io", any(feature = "faer", feature = "nalgebra")))]
 mod weights;

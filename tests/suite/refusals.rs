@@ -104,7 +104,7 @@ fn weights_must_be_definite_and_symmetric_but_only_up_to_rounding() {
 fn bad_settings_are_refused() {
     let (a, b, c) = model();
     let (problem, new) = (Lqr::new(&a, &b, &c), Solver::new);
-    for bad in [0.0, -1.0, f64::NAN, f64::INFINITY] {
+    for bad in [0.0, -1.0, f64::NAN, f64::NEG_INFINITY] {
         invalid(new().lqr(&problem, bad), "the horizon is");
         invalid(new().tolerance(bad).lqr(&problem, 1.0), "the tolerance is");
     }

@@ -1,8 +1,9 @@
 //! Dense algebra for comparing results, and other parts that several topics use.
 
 use krylov_dre::backends::DefaultBackend;
+use krylov_dre::models::{self, Model};
 use krylov_dre::{
-    Controller, DenseKernels, MatMut, Matrix, PreparedSolve, Result, Scalar, Snapshot,
+    Controller, DenseKernels, MatMut, Matrix, PreparedSolve, Result, Scalar, Snapshot, SparseMatrix,
 };
 
 pub fn product(a: &Matrix, b: &Matrix) -> Matrix {
@@ -66,4 +67,16 @@ impl<S: PreparedSolve> PreparedSolve for Declared<S> {
     fn is_positive_definite(&self) -> bool {
         self.1
     }
+}
+
+/// A small model of each kind: with a mass matrix, non-symmetric, with constraints, and of second order.
+pub fn one_of_each_kind() -> [Model; 4] {
+    [models::heat(9), models::convection_diffusion(9), models::flow(6), models::membrane(6)]
+        .map(Result::unwrap)
+}
+
+/// A diagonal matrix.
+pub fn diagonal(entries: &[f64]) -> SparseMatrix {
+    let triplets = entries.iter().enumerate().map(|(i, &it)| (i, i, it));
+    SparseMatrix::from_triplets(entries.len(), entries.len(), triplets).unwrap()
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
-use crate::matrices::{MatrixFiles, Source};
+use crate::matrices::{MatrixFiles, RegulatorFiles, Source};
 use crate::values::{self, MANY, Numbers};
 
 /// A command that solves an equation and stores the result.
@@ -31,8 +31,8 @@ pub struct Job<F: MatrixFiles> {
 
 #[derive(Args)]
 pub struct Goal {
-    /// The end of the time interval, which starts at 0
-    #[arg(long, value_name = "T", value_parser = values::positive, allow_hyphen_values = true)]
+    /// The end of the time interval, which starts at 0, or inf for the steady state
+    #[arg(long, value_name = "T", value_parser = values::horizon, allow_hyphen_values = true)]
     pub horizon: f64,
     /// The largest relative error of the solution and of the gain, at every output time
     #[arg(long, default_value = "1e-8", value_parser = values::share, allow_hyphen_values = true)]
@@ -45,6 +45,25 @@ pub struct Goal {
     #[arg(long, value_name = "LIST|FILE", conflicts_with = "outputs")]
     #[arg(value_parser = values::numbers, allow_hyphen_values = true)]
     pub times: Option<Numbers>,
+}
+
+/// A regulator, with the parts of its cost that are no matrices.
+#[derive(Args)]
+pub struct Regulator {
+    #[command(flatten)]
+    pub aims: Aims,
+    #[command(flatten)]
+    pub design: Design<RegulatorFiles>,
+}
+
+#[derive(Args)]
+pub struct Aims {
+    /// Make y follow this reference: a table with the time, and then a column for each output
+    #[arg(long, value_name = "FILE")]
+    pub track: Option<PathBuf>,
+    /// Add the cost to go of the infinite horizon to the terminal cost
+    #[arg(long)]
+    pub steady_terminal_cost: bool,
 }
 
 #[derive(Args)]

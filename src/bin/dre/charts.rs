@@ -1,7 +1,7 @@
 //! The plots.
 
 use krylov_dre::plot::{Axis, Figure, Panel, Series};
-use krylov_dre::{Controller, ErrorKind, Matrix, Report, Result, Simulation};
+use krylov_dre::{Controller, ErrorKind, Matrix, NoisyRuns, Report, Result, Simulation, Table};
 
 use crate::solved::Solved;
 
@@ -13,6 +13,9 @@ const HEADROOM: f64 = 10.0;
 
 /// The convergence of a solve, and its result over time.
 pub fn design<S: Solved>(result: &S) -> Result<Figure> {
+    if let [_] = result.times() {
+        return Ok(Figure::new(1).panel(convergence(result.report())));
+    }
     let (course, report) = (Course::of(result)?, result.report());
     let norm = over_time(format!("Norm of {}(t)", S::NAME), Axis::linear("spectral norm"));
     let figure = Figure::new(2).panel(convergence(report)).panel(course.rank_panel(S::NAME));
@@ -26,15 +29,30 @@ pub fn simulation(
     controller: &Controller,
     closed: &Simulation,
     open: Option<&Simulation>,
+    reference: Option<&Table>,
 ) -> Result<Figure> {
     let mut outputs = signals("Outputs", "y", closed.times(), closed.outputs());
+    if let Some(table) = reference {
+        let end = closed.times()[closed.times().len() - 1];
+        for j in 0..table.values().columns() {
+            let rows = table.times().iter().copied().zip(table.values().column(j).iter().copied());
+            let [first, last] = [0.0, end].map(|time| (time, table.at(time)[j]));
+            let points =
+                [first].into_iter().chain(rows.filter(|it| 0.0 < it.0 && it.0 < end)).chain([last]);
+            outputs = outputs.series(
+                Series::new(if j == 0 { "reference (dashed)" } else { "" }, points)
+                    .colour(j)
+                    .dashed(),
+            );
+        }
+    }
     let norms = |run: &Simulation, label| {
         Series::new(label, run.times().iter().copied().zip(run.state_norms().iter().copied()))
     };
     let mut state = over_time("State", Axis::log("‖x‖")).series(norms(closed, "with control"));
     if let Some(open) = open {
         let peak = closed.outputs().as_slice().iter().fold(0.0, |peak, y| y.abs().max(peak));
-        for i in 0..open.outputs().rows() {
+        for i in (0..open.outputs().rows()).filter(|_| reference.is_none()) {
             let shown = row(open.times(), open.outputs(), i)
                 .map(|(t, y)| (t, if y.abs() <= HEADROOM * peak { y } else { f64::NAN }));
             let label = if i == 0 { "without control (dashed)" } else { "" };
@@ -44,16 +62,24 @@ pub fn simulation(
             if open.overflowed() { "without control, to overflow" } else { "without control" };
         state = state.series(norms(open, label).colour(0).dashed());
     }
-    let course = Course::of(controller)?;
-    let panels = [
-        signals("Inputs", "u", closed.times(), closed.inputs()),
-        state,
-        course.gain_panel(),
-        convergence(controller.report()),
-        course.rank_panel(Controller::NAME),
-    ];
+    let mut panels = vec![signals("Inputs", "u", closed.times(), closed.inputs()), state];
+    let course = controller.horizon().is_finite().then(|| Course::of(controller)).transpose()?;
+    panels.extend(course.iter().map(Course::gain_panel));
+    panels.push(convergence(controller.report()));
+    panels.extend(course.iter().map(|it| it.rank_panel(Controller::NAME)));
     let outputs = (closed.outputs().rows() > 0).then_some(outputs);
     Ok(outputs.into_iter().chain(panels).fold(Figure::new(2), Figure::panel))
+}
+
+/// The signals of the first of some runs under noise.
+pub fn noisy_run(run: &NoisyRuns) -> Figure {
+    let estimate = |i| {
+        let label = if i == 0 { "estimate (dashed)" } else { "" };
+        Series::new(label, row(&run.times, &run.estimated_outputs, i)).colour(i).dashed()
+    };
+    let outputs = signals("Outputs", "y", &run.times, &run.outputs);
+    let outputs = (0..run.outputs.rows()).map(estimate).fold(outputs, Panel::series);
+    Figure::new(2).panel(outputs).panel(signals("Inputs", "u", &run.times, &run.inputs))
 }
 
 fn over_time(title: impl Into<String>, y: Axis) -> Panel {

@@ -2,9 +2,9 @@
 
 use clap::{Parser, Subcommand};
 
-use crate::arguments::{Backend, Design};
-use crate::commands::{Convert, Demo, Info, Paper, Simulate};
-use crate::matrices::{EquationFiles, FilterFiles, RegulatorFiles};
+use crate::arguments::{Backend, Design, Regulator};
+use crate::commands::{Convert, Demo, Info, Kalman, Lqg, Paper, Simulate};
+use crate::matrices::EquationFiles;
 
 const STATUSES: &str = "\
 Exit status:
@@ -27,7 +27,7 @@ pub enum Command {
     ///
     /// It minimises ∫ |C x + D u|² + uᵀR u + xᵀQ x + 2 xᵀN u dt + |Zᵀx(T)|² + x(T)ᵀQF x(T).
     #[command(after_help = STATUSES)]
-    Lqr(Design<RegulatorFiles>),
+    Lqr(Regulator),
     /// Design the regulator, and run the full-order closed loop from x(0) = x0
     ///
     /// It prints the cost that the run achieves beside the predicted x0ᵀP(0) x0.
@@ -37,7 +37,13 @@ pub enum Command {
     ///
     /// The filter is E dx̂/dt = A x̂ + E K(t) (y − C x̂), where K = P Cᵀ V⁻¹ and P is the covariance.
     #[command(after_help = STATUSES)]
-    Kalman(Design<FilterFiles>),
+    Kalman(Kalman),
+    /// Design the regulator and the filter, run the plant under both, and export a small controller
+    ///
+    /// The plant is E ẋ = A x + B u + G w, y = C x + D u + v, with the cost of `lqr`. The exported
+    /// controller is ξ̇ = A ξ + B y, u = C ξ + D y. It is checked in closed loop with the full-order plant.
+    #[command(after_help = STATUSES)]
+    Lqg(Lqg),
     /// Solve Ẋ = A X + X Aᵀ + C Cᵀ − X S X from X(0) = Z Zᵀ
     ///
     /// With a mass matrix it reads E Ẋ Eᵀ = A X Eᵀ + E X Aᵀ + C Cᵀ − E X S X Eᵀ. Without B and S it
@@ -59,9 +65,10 @@ pub enum Command {
 impl Command {
     pub fn backend(&self) -> Backend {
         match self {
-            Self::Lqr(design) => design.job.method.backend,
+            Self::Lqr(regulator) => regulator.design.job.method.backend,
             Self::Simulate(simulate) => simulate.job.method.backend,
-            Self::Kalman(design) => design.job.method.backend,
+            Self::Kalman(kalman) => kalman.design.job.method.backend,
+            Self::Lqg(lqg) => lqg.job.method.backend,
             Self::Solve(design) => design.job.method.backend,
             Self::Paper(paper) => paper.backend,
             Self::Demo(demo) => demo.method.backend,

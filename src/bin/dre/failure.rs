@@ -32,9 +32,10 @@ impl Failure {
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         match error.kind() {
-            ErrorKind::InvalidInput | ErrorKind::TooLarge | ErrorKind::Singular => {
-                Self::refused(error)
-            }
+            ErrorKind::InvalidInput
+            | ErrorKind::TooLarge
+            | ErrorKind::Singular
+            | ErrorKind::Unstabilizable => Self::refused(error),
             _ => Self::failed(error),
         }
     }

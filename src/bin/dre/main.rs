@@ -49,6 +49,7 @@ fn dispatch<B: DenseKernels<Scalar = f64>>(command: &Command) -> Result<(), Fail
         Command::Lqr(arguments) => commands::lqr::<B>(arguments),
         Command::Simulate(arguments) => commands::simulate::<B>(arguments),
         Command::Kalman(arguments) => commands::kalman::<B>(arguments),
+        Command::Lqg(arguments) => commands::lqg::<B>(arguments),
         Command::Solve(arguments) => commands::solve::<B>(arguments),
         Command::Paper(arguments) => commands::paper::<B>(arguments),
         Command::Info(arguments) => commands::info::<B>(arguments),

@@ -92,3 +92,11 @@ matrix_files!(FilterFiles {
     z "Z" "Factor of the initial covariance, with n rows [default: 0]",
     p0 "P0" "Initial covariance in full, n × n [default: 0]",
 });
+
+matrix_files!(NoiseFiles {
+    g "G" "Input of the process noise, n × q [default: B]",
+    cm "Cm" "Measurements, with n columns [default: the outputs C x + D u]",
+    w "W" "Intensity of the process noise, q × q [default: I]",
+    v "V" "Intensity of the measurement noise [default: I]",
+    p0 "P0" "Covariance of the initial state, n × n [default: 0]",
+});

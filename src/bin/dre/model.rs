@@ -90,6 +90,32 @@ impl Model {
         }
     }
 
+    /// x0, if it is there.
+    pub fn initial_state(&self, n: usize) -> Result<Option<Vec<f64>>, Failure> {
+        let Some(x0) = self.sparse("x0") else { return Ok(None) };
+        match (x0.rows(), x0.columns()) {
+            shape if shape == (n, 1) || shape == (1, n) => Ok(Some(x0.to_dense().into_vec())),
+            (rows, columns) => Err(Failure::refused(format_args!(
+                "x0 is {rows} × {columns}, but must be one row or column with the {n} states"
+            ))),
+        }
+    }
+
+    /// G, or else B.
+    pub fn noise_input(&self) -> Result<Matrix, Failure> {
+        self.inputs(if self.has("B") && !self.has("G") { "B" } else { "G" })
+    }
+
+    /// The measurements Cm, if they are there. Those of a structure may be of its positions alone.
+    pub fn measurements(&self) -> Result<Option<Matrix>, Failure> {
+        Ok(match (self.optional("Cm")?, &self.structure) {
+            (Some(c), Some(it)) if c.columns() == it.degrees_of_freedom() => {
+                Some(it.model.output(Some(&c), None)?)
+            }
+            (given, _) => given,
+        })
+    }
+
     pub fn has_outputs(&self) -> bool {
         ["C", "Cp", "Cv"].iter().any(|name| self.has(name))
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use krylov_dre::io::{self, Destination};
-use krylov_dre::{DenseKernels, Integrator, RankCut, Report, Solver, Space};
+use krylov_dre::{DenseKernels, Integrator, RankCut, Report, Solver, Space, Table};
 use serde_json::Map;
 
 use crate::arguments::{self, Design, Display, Goal, Method};
@@ -76,6 +76,13 @@ impl<'a> Run<'a> {
     /// Refuses, before any work is done, a file that cannot be written.
     pub fn will_write(&mut self, path: Option<&PathBuf>) -> Result<(), Failure> {
         path.map(io::check_writable).transpose().map_err(Failure::refused)?;
+        if let Some(path) = path.filter(|it| self.targets.contains(it) && it.extension().is_some())
+        {
+            return Err(Failure::refused(format_args!(
+                "{} is named for two outputs; give each its own",
+                path.display()
+            )));
+        }
         self.targets.extend(path.cloned());
         Ok(())
     }
@@ -113,9 +120,25 @@ impl<'a> Run<'a> {
         }
     }
 
+    /// Reads a table of signals, and refuses to write over it.
+    pub fn read_table(&self, path: &Path) -> Result<Table, Failure> {
+        self.protect(path)?;
+        io::read_table(path).map_err(Failure::refused)
+    }
+
     /// Takes the account of the solve.
     pub fn solved(&mut self, report: &Report) {
         self.summary.report(report);
+        self.heed(report);
+    }
+
+    /// Prints the warnings of a solve, and notes whether it has missed its tolerance.
+    pub fn heed(&mut self, report: &Report) {
+        if report.unused_initial_value {
+            self.bar.warn(
+                "the horizon is infinite, so the terminal cost, prior or initial value is not used",
+            );
+        }
         if let Some(error) = report.late_error {
             self.bar.warn(format_args!(
                 "the solution decays so far that the tolerance holds only relative to its largest \

@@ -2,7 +2,7 @@
 
 use std::fmt::{Display, Write};
 
-use krylov_dre::{Report, Space};
+use krylov_dre::{Complex, Report, Space};
 use serde_json::{Map, Value, json};
 
 use crate::console;
@@ -57,6 +57,14 @@ impl Summary {
         self.fact("shortfall", report.shortfall.map(krylov_dre::Shortfall::name));
         self.fact("columns", report.columns);
         self.accuracy(report.error_estimate, report.tolerance, report.shortfall.is_none());
+        if let Some(error) = report.feedforward_error {
+            self.fact("feedforward_error", error);
+        }
+        if let Some(residual) = report.residual {
+            self.line("residual", format_args!("{residual:.1e} of the constant term"));
+            self.fact("residual", residual);
+        }
+        report.slowest_mode.into_iter().for_each(|it| self.slowest_mode("closed loop", it));
         let timings = &report.timings;
         let phases = json!({
             "setup": timings.setup,
@@ -66,6 +74,26 @@ impl Summary {
             "small_equation": timings.small_equation,
         });
         self.fact("solving_seconds", phases);
+    }
+
+    /// The `report` on one of several solves, under its `name`.
+    pub fn part(&mut self, name: &str, report: &Report) {
+        let mut own = Self::default();
+        own.report(report);
+        let shown = own
+            .lines
+            .into_iter()
+            .filter(|(label, _)| ["method", "closed loop"].contains(&&**label));
+        shown
+            .enumerate()
+            .for_each(|(i, (_, text))| self.line(if i == 0 { name } else { "" }, text));
+        self.fact(name, own.facts);
+    }
+
+    pub fn slowest_mode(&mut self, label: &str, Complex { re, im }: Complex<f64>) {
+        let frequency = if im == 0.0 { String::new() } else { format!(" ± {im:.4e}i") };
+        self.line(label, format_args!("slowest mode {re:.4e}{frequency}"));
+        self.fact("slowest_mode", vec![re, im]);
     }
 
     pub fn accuracy(&mut self, estimate: f64, tolerance: f64, converged: bool) {

@@ -18,6 +18,13 @@ pub fn positive(text: &str) -> Result<f64, String> {
     }
 }
 
+pub fn horizon(text: &str) -> Result<f64, String> {
+    match number(text)? {
+        value if value > 0.0 => Ok(value),
+        _ => Err("it must be positive and finite, or inf".into()),
+    }
+}
+
 pub fn share(text: &str) -> Result<f64, String> {
     match number(text)? {
         value if value > 0.0 && value < 1.0 => Ok(value),

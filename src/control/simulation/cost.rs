@@ -9,7 +9,7 @@ use crate::linalg::{Dense, Matrix, Rows, Scalar, SparseMatrix};
 const OUTPUT_ROUNDING: f64 = 10.0;
 
 /// The weights of one problem.
-pub(super) struct Cost<'a, T: Scalar> {
+pub(in crate::control) struct Cost<'a, T: Scalar> {
     dense: Dense<T>,
     problem: &'a Lqr<'a, T>,
     output_norm: f64,
@@ -24,24 +24,44 @@ impl<'a, T: Scalar> Cost<'a, T> {
         Ok(Self { dense, problem, output_norm, state_weight_norm })
     }
 
-    /// y = C x + D u, and |y|² + uᵀ R u + xᵀ Q x + 2 xᵀ N u.
+    /// y = C x + D u, and |y − r|² + uᵀ R u + xᵀ Q x + 2 xᵀ N u, summed over the columns of x. The `reference`
+    /// r is that of the first, and may be empty.
     pub fn running(
         &self,
         rows: &Rows<'_>,
         x: &Matrix<T>,
         u: &Matrix<T>,
+        reference: &[f64],
     ) -> Result<(Matrix<T>, f64)> {
-        let problem = self.problem;
-        let mut y = self.dense.mul(&problem.output, x).cast::<f64>();
-        rows.sum(y.as_mut_slice())?;
-        let mut y = y.cast();
-        if let Some(d) = &problem.feedthrough {
-            self.dense.add_mul(&mut y, 1.0, d, u);
-        }
-        let state = weighed(x, &problem.state_weight);
-        let cross = self.form(x, &problem.cross_weight, u).unwrap_or(0.0);
-        let rate = square(&y) + self.effort(u) + state + 2.0 * cross;
+        let y = self.outputs(rows, x, u)?;
+        let rate = self.rate(&y.minus(&Matrix::from(reference).cast()), x, u);
         Ok((y, rate))
+    }
+
+    /// The running cost of each column of x and u, without a reference.
+    pub fn of_each(&self, rows: &Rows<'_>, x: &Matrix<T>, u: &Matrix<T>) -> Result<Vec<f64>> {
+        let y = self.outputs(rows, x, u)?;
+        let rate = |j| self.rate(&y.column(j).into(), &x.column(j).into(), &u.column(j).into());
+        Ok((0..x.columns()).map(rate).collect())
+    }
+
+    fn outputs(&self, rows: &Rows<'_>, x: &Matrix<T>, u: &Matrix<T>) -> Result<Matrix<T>> {
+        let mut y = rows.wide_product(&self.dense, &self.problem.output, x)?;
+        self.problem.feedthrough.iter().for_each(|d| self.dense.add_mul(&mut y, 1.0, d, u));
+        Ok(y)
+    }
+
+    fn rate(&self, miss: &Matrix<T>, x: &Matrix<T>, u: &Matrix<T>) -> f64 {
+        let cross = self.form(x, &self.problem.cross_weight, u).unwrap_or(0.0);
+        square(miss) + self.effort(u) + weighed(x, &self.problem.state_weight) + 2.0 * cross
+    }
+
+    /// R + Dᵀ D
+    pub fn input_weight(&self) -> Matrix<T> {
+        let Lqr { input, input_weight, feedthrough, .. } = self.problem;
+        let mut weight = input_weight.clone().unwrap_or_else(|| Matrix::identity(input.columns()));
+        feedthrough.iter().for_each(|d| self.dense.add_mul(&mut weight, 1.0, d.t(), d));
+        weight
     }
 
     /// |D δ|² + δᵀ R δ: what it costs in the end, for each unit of time, to miss the best input by δ.

@@ -1,18 +1,11 @@
-//! The gain at any time to go, as polynomials on panels that are refined until they are accurate.
+//! The gain at any time of its equation, as polynomials on panels that are refined until they are accurate.
 //!
 //! Solving the projected equation up to each stage of each step would cost far more than the run.
 
+use crate::linalg::interpolant::{DEGREE, Interpolant};
 use crate::linalg::matrix::norm;
 use crate::linalg::{Dense, Matrix, Rows, Scalar, memory};
 use crate::{Result, Solution};
-
-/// The nodes of a panel are equally spaced, because equal gaps are what the flow gives cheaply.
-const DEGREE: usize = 8;
-
-/// The highest difference of the nodes, and what turns it into the error of interpolation with one
-/// degree less: the largest |s (s − 1) … (s − 7)| / 8! for 0 ≤ s ≤ 7.
-const DIFFERENCE: [f64; DEGREE + 1] = [1.0, -8.0, 28.0, -56.0, 70.0, -56.0, 28.0, -8.0, 1.0];
-const DIFFERENCE_TO_ERROR: f64 = 0.016;
 
 /// A panel is at most so many times as long as the one before. Its nodes then cannot straddle whole
 /// periods of an oscillation that the earlier panel resolves.
@@ -45,7 +38,8 @@ const OCTAVES: i32 = 12;
 const BATCH: usize = 32;
 
 /// The gain (W g)ᵀ at one time.
-pub(super) struct Gain<'a, T: Scalar> {
+#[derive(Clone)]
+pub(in crate::control) struct Gain<'a, T: Scalar> {
     pub basis: &'a Matrix<T>,
     pub coefficients: Matrix<T>,
 }
@@ -85,34 +79,23 @@ struct Panel<'a, T: Scalar> {
     span: Span,
     basis: &'a Matrix<T>,
     /// g at each node.
-    nodes: Vec<Matrix<T>>,
+    nodes: Interpolant<T>,
 }
 
 impl<T: Scalar> Panel<'_, T> {
-    fn combine(&self, weights: [f64; DEGREE + 1]) -> Matrix<T> {
-        let mut sum = Matrix::zeros(self.nodes[0].rows(), self.nodes[0].columns());
-        self.nodes.iter().zip(weights).for_each(|(node, it)| sum.add_scaled(T::of(it), node));
-        sum
-    }
-
-    /// The estimated error of g.
-    fn doubt(&self) -> Matrix<T> {
-        self.combine(DIFFERENCE.map(|weight| weight * DIFFERENCE_TO_ERROR))
-    }
-
     /// The error of interpolation, and how many times it passes what is allowed. Each input is
     /// measured against its own size on this panel, since gains vary by orders near the end.
     fn error(&self, tolerance: f64, floor: f64) -> (f64, f64) {
-        let error = self.doubt();
+        let error = self.nodes.doubt();
         let excess = |j: usize| {
-            let size = self.nodes.iter().map(|node| norm(node.column(j))).fold(0.0, f64::max);
+            let size = self.nodes.0.iter().map(|node| norm(node.column(j))).fold(0.0, f64::max);
             norm(error.column(j)) / (tolerance * size + floor)
         };
         (error.norm(), (0..error.columns()).map(excess).fold(0.0, f64::max))
     }
 }
 
-pub(super) struct Gains<'a, T: Scalar> {
+pub(in crate::control) struct Gains<'a, T: Scalar> {
     panels: Vec<Panel<'a, T>>,
 }
 
@@ -125,6 +108,11 @@ impl<'a, T: Scalar> Gains<'a, T> {
         announce: &dyn Fn() -> Result<()>,
     ) -> Result<Self> {
         let mut panels = Vec::<Panel<'a, T>>::new();
+        panels.extend(solution.steady_gain().map(|basis| Panel {
+            span: Span { start: 0.0, length: f64::INFINITY, inherited: 0.0 },
+            basis,
+            nodes: Interpolant(vec![Matrix::identity(basis.columns()); DEGREE + 1]),
+        }));
         let mut refiner = Refiner { solution, rows, announce, tolerance, largest: 0.0 };
         for (start, end) in solution.spans() {
             let length = end - start;
@@ -145,21 +133,22 @@ impl<'a, T: Scalar> Gains<'a, T> {
     /// The estimated error of the gain around this time.
     pub fn doubt(&self, time_to_go: f64) -> Gain<'a, T> {
         let panel = self.panel(time_to_go);
-        Gain { basis: panel.basis, coefficients: panel.doubt() }
+        Gain { basis: panel.basis, coefficients: panel.nodes.doubt() }
     }
 
     pub fn at(&self, time_to_go: f64) -> Gain<'a, T> {
         let panel = self.panel(time_to_go);
-        let s = (time_to_go - panel.span.start) / panel.span.length * DEGREE as f64;
-        let lagrange = |i: usize| -> f64 {
-            let others = (0..=DEGREE).filter(|&j| j != i);
-            others.map(|j| (s - j as f64) / (i as f64 - j as f64)).product()
-        };
-        Gain { basis: panel.basis, coefficients: panel.combine(std::array::from_fn(lagrange)) }
+        let share = (time_to_go - panel.span.start) / panel.span.length;
+        Gain { basis: panel.basis, coefficients: panel.nodes.at(share) }
     }
 }
 
 impl<T: Scalar> Gain<'_, T> {
+    /// W g
+    pub fn tall(&self, dense: &Dense<T>) -> Matrix<T> {
+        dense.tall_mul(self.basis.view(), &self.coefficients)
+    }
+
     /// K x
     pub fn apply(&self, dense: &Dense<T>, rows: &Rows<'_>, x: &Matrix<T>) -> Result<Matrix<T>> {
         Ok(dense.mul(self.coefficients.t(), &self.coordinates(dense, rows, x)?))
@@ -202,7 +191,7 @@ impl<'a, T: Scalar> Refiner<'_, 'a, T> {
             panels.sort_by(|a, b| a.span.start.total_cmp(&b.span.start));
             pending.clear();
             let (mut before, mut kept) = (f64::INFINITY, Vec::new());
-            let bytes = (DEGREE + 1) * size_of_val(panels[0].nodes[0].as_slice());
+            let bytes = (DEGREE + 1) * size_of_val(panels[0].nodes.0[0].as_slice());
             for panel in panels {
                 let parts = self.split(&panel, before, start, end)?;
                 before = parts.last().unwrap_or(&panel.span).length;
@@ -217,7 +206,7 @@ impl<'a, T: Scalar> Refiner<'_, 'a, T> {
         let first = &mut panels[0];
         let unresolved = first.error(self.tolerance, ROUNDING * T::EPSILON * self.largest).1 > 1.0;
         if unresolved && first.span.room(end) < 2 {
-            first.nodes = vec![first.nodes[DEGREE].clone(); DEGREE + 1];
+            first.nodes.0 = vec![first.nodes.0[DEGREE].clone(); DEGREE + 1];
         }
         Ok(panels)
     }
@@ -255,7 +244,7 @@ impl<'a, T: Scalar> Refiner<'_, 'a, T> {
         let panels = spans.iter().zip(gains.chunks(DEGREE + 1)).map(|(&span, gains)| Panel {
             span,
             basis: gains[0].basis,
-            nodes: gains.iter().map(|gain| gain.coefficients.clone()).collect(),
+            nodes: Interpolant(gains.iter().map(|gain| gain.coefficients.clone()).collect()),
         });
         Ok(panels.collect())
     }

@@ -1,12 +1,26 @@
-//! The full-order model in time, under a controller or without one.
+//! The full-order model in time: under a regulator or without one, and as a filter of recorded data.
 
 mod cost;
 mod esdirk;
 mod gains;
+mod march;
+mod path;
+mod policy;
 mod progress;
 mod record;
+mod recorded;
+mod regulated;
 mod run;
 mod stage;
-mod tableau;
+pub(super) mod tableau;
 
 pub use record::Simulation;
+pub use recorded::Estimates;
+
+pub(super) use cost::Cost;
+pub(super) use esdirk::{OpenLoop, Stages, drift, massed};
+pub(super) use gains::{Gain, Gains};
+pub(super) use path::Path;
+pub(super) use progress::announce;
+pub(super) use run::finite_part;
+pub(super) use stage::{OutputInjection, StateFeedback};

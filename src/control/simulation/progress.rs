@@ -4,7 +4,11 @@ use crate::monitor::Monitor;
 use crate::{Error, ErrorKind, Result};
 
 /// Tells the observer which share of the horizon is `covered`, and fails if it cancels.
-pub(super) fn announce(monitor: &Monitor<'_>, tolerance: f64, covered: f64) -> Result<()> {
+pub(in crate::control) fn announce(
+    monitor: &Monitor<'_>,
+    tolerance: f64,
+    covered: f64,
+) -> Result<()> {
     monitor.begin(tolerance, covered);
     monitor.announce(0)?;
     match monitor.is_cancelled() {

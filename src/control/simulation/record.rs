@@ -20,7 +20,7 @@ pub struct Simulation<T: Scalar = f64> {
 
 impl<T: Scalar> Simulation<T> {
     /// The sample times, rising from 0 to the horizon, or to where the run
-    /// [`overflowed`](Self::overflowed).
+    /// [`overflowed`](Self::overflowed). A run with an infinite horizon ends once a millionth of its cost is left.
     pub fn times(&self) -> &[f64] {
         &self.times
     }
@@ -51,7 +51,8 @@ impl<T: Scalar> Simulation<T> {
         self.cost
     }
 
-    /// x₀ᵀ P(0) x₀, the cost that the controller promises, or `None` for a run without control.
+    /// The cost that the controller promises, or `None` for a run without control. Without a reference, it is
+    /// x₀ᵀ P(0) x₀.
     pub fn predicted_cost(&self) -> Option<f64> {
         self.predicted_cost
     }
@@ -68,13 +69,13 @@ impl<T: Scalar> Simulation<T> {
         self.initial_correction
     }
 
-    /// The record of a run that starts with this input, output and norm of the state.
-    pub(super) fn starting(u: &Matrix<T>, y: &Matrix<T>, norm: f64) -> Self {
+    /// The record of a run that is yet to start.
+    pub(super) fn empty() -> Self {
         Self {
-            times: vec![0.0],
-            inputs: u.clone(),
-            outputs: y.clone(),
-            state_norms: vec![norm],
+            times: Vec::new(),
+            inputs: Matrix::default(),
+            outputs: Matrix::default(),
+            state_norms: Vec::new(),
             final_state: Vec::new(),
             cost: 0.0,
             predicted_cost: None,
@@ -84,9 +85,12 @@ impl<T: Scalar> Simulation<T> {
     }
 
     pub(super) fn record(&mut self, time: f64, u: &Matrix<T>, y: &Matrix<T>, norm: f64) {
-        let last = self.times.len() - 1;
-        // Steps near the end can be shorter than the rounding of the time.
-        if time > self.times[last] {
+        if self.times.is_empty() {
+            (self.inputs, self.outputs) = (Matrix::zeros(u.rows(), 0), Matrix::zeros(y.rows(), 0));
+        }
+        let last = self.times.len().saturating_sub(1);
+        // Steps near the end can be shorter than the rounding of the time. At a jump, the later values count.
+        if self.times.last().is_none_or(|&latest| time > latest) {
             self.times.push(time);
             self.state_norms.push(norm);
             self.inputs.append_columns(u.view());

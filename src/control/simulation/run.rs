@@ -2,21 +2,20 @@
 
 use super::Simulation;
 use super::cost::Cost;
-use super::esdirk::{Esdirk, LEAST_TOLERANCE};
-use super::gains::Gains;
+use super::esdirk::massed;
+use super::march::step_tolerance;
+use super::policy::Policy;
 use super::progress::announce;
+use super::regulated::{COST_LEFT, Regulated};
 use crate::control::{Controller, Lqr};
+use crate::linalg::matrix::dot;
 use crate::linalg::validate::{Shape, check_thin};
-use crate::linalg::{DenseKernels, Matrix, Rows, Scalar, parallel};
+use crate::linalg::{DenseKernels, Matrix, Piece, Rows, Scalar, parallel};
 use crate::monitor::Monitor;
 use crate::pencil::{INNER_SHARE, Pencil, PencilOptions};
+use crate::riccati::Adjoint;
 use crate::solver::{Schedule, Solver};
 use crate::{Error, Result};
-
-/// A step's tolerance is so many times the solver's, since its estimate is of a lower order than the
-/// step. It stays in this range: a tighter one takes too many steps, and a looser one spoils a plot.
-const STEP_TOLERANCE: f64 = 2.0;
-const STEP_TOLERANCE_RANGE: (f64, f64) = (1e-11, 1e-4);
 
 /// Gains are first interpolated to so many tolerances of a step, but at least to this. Saves time.
 const FIRST_ACCURACY: (f64, f64) = (300.0, 1e-3);
@@ -27,6 +26,9 @@ const ALLOWED_REGRET: f64 = 10.0;
 /// Finer gains aim at this share of the accuracy that would just do, but at no less than so many ε.
 /// Saves time.
 const REFINED: (f64, f64) = (0.1, 1e4);
+/// A run with an infinite horizon may take so many times as long as its slowest mode needs to die away, which
+/// leaves room for a transient.
+const SETTLING_MARGIN: f64 = 2.0;
 
 impl<B: DenseKernels> Solver<'_, B> {
     /// Runs the full-order closed loop E ẋ = (A − B K(t)) x from `x0` to the controller's horizon.
@@ -36,6 +38,8 @@ impl<B: DenseKernels> Solver<'_, B> {
     /// that the controller was designed for, if it has as many states and inputs. If time steps of
     /// the controller have dropped their [history](Self::keep_history), the error is of kind
     /// [`Unavailable`](crate::ErrorKind::Unavailable).
+    ///
+    /// A controller that was designed to track a reference follows it, and `problem` must have the same one.
     ///
     /// If E is singular, `x0` is projected on the constraints: see [`Simulation::initial_correction`].
     ///
@@ -60,7 +64,12 @@ impl<B: DenseKernels> Solver<'_, B> {
         controller: &Controller<B::Scalar>,
         x0: &[B::Scalar],
     ) -> Result<Simulation<B::Scalar>> {
-        self.run_model(problem, Some(controller), controller.horizon(), x0)
+        let horizon = match controller.report().slowest_mode {
+            _ if controller.horizon().is_finite() => controller.horizon(),
+            Some(mode) => SETTLING_MARGIN * COST_LEFT.sqrt().ln() / mode.re,
+            None => 1.0,
+        };
+        self.run_model(problem, Some(controller), horizon, x0)
     }
 
     /// Runs E ẋ = A x from `x0` to `horizon`, as [`simulate`](Self::simulate) does but with u = 0.
@@ -84,7 +93,11 @@ impl<B: DenseKernels> Solver<'_, B> {
     ) -> Result<Simulation<B::Scalar>> {
         let (settings, system, mut x) = (&self.settings, problem.system, Matrix::from(x0.to_vec()));
         let checked = settings.check().and(Schedule::Even(1).times(horizon)).and_then(|_| {
+            if horizon == f64::INFINITY {
+                return Err(Error::invalid("a run without control needs a finite horizon"));
+            }
             problem.check()?;
+            problem.check_reference(controller.map_or(horizon, Controller::horizon))?;
             problem.check_weights()?;
             check_thin("x0", &x, Shape::Tall, system.size())?;
             controller.map_or(Ok(()), |controller| check_fit(problem, controller))
@@ -92,14 +105,19 @@ impl<B: DenseKernels> Solver<'_, B> {
         let rows = Rows::new(system.communicator);
         rows.settle(checked)?;
         check_ranks(&rows, problem, controller, [horizon, settings.tolerance])?;
-        let tolerance = (STEP_TOLERANCE * settings.tolerance)
-            .clamp(STEP_TOLERANCE_RANGE.0, STEP_TOLERANCE_RANGE.1)
-            .max(LEAST_TOLERANCE * B::Scalar::EPSILON);
+        let tolerance = step_tolerance::<B::Scalar>(settings.tolerance);
+        let with_steady = controller
+            .and_then(|it| it.steady_factor.as_ref())
+            .map(|it| problem.with_terminal_factor(it));
+        let problem = with_steady.as_ref().unwrap_or(problem);
+        let whole = || vec![Piece { start: 0.0, end: horizon, ends: Default::default() }];
+        let pieces = &problem.reference.as_ref().map_or_else(whole, |it| it.pieces(0.0, horizon));
         let monitor = &Monitor::new(settings.observer, &rows);
         let run = |pencil: &dyn Pencil<B::Scalar>| {
             pencil.release_mass_solve();
-            // The model is linear, and a state of norm 1 is far from overflow and underflow.
-            let size = pencil.rows().norm(x.as_slice())?;
+            // Without a reference the model is linear, and a state of norm 1 is far from overflow and underflow.
+            let size =
+                if problem.reference.is_some() { 1.0 } else { pencil.rows().norm(x.as_slice())? };
             if size > 0.0 {
                 x.as_mut_slice().iter_mut().for_each(|x| *x = Scalar::of(x.wide() / size));
             }
@@ -108,23 +126,24 @@ impl<B: DenseKernels> Solver<'_, B> {
             pencil.constrain(x.view_mut())?;
             let promise = controller.map(|it| promise(pencil, it, &x)).transpose()?;
             let cost_scale = promise.map_or(0.0, |(cost, rounding)| cost.max(rounding));
-            let (input, gains, cost) =
-                (&problem.input, None, &Cost::new(settings.dense, &rows, problem)?);
-            let instant = instant.as_ref();
-            let esdirk = Esdirk {
+            let steady =
+                controller.filter(|it| it.backwards.is_steady()).map(|it| it.cost_to_go(0.0));
+            let (steady, instant) = (steady.transpose()?, instant.as_ref());
+            let model = Regulated {
                 pencil,
                 monitor,
-                input,
+                input: &problem.input,
                 instant,
-                gains,
-                cost,
-                horizon,
+                policy: None,
+                cost: &Cost::new(settings.dense, &rows, problem)?,
+                pieces,
+                steady: steady.as_ref(),
                 tolerance,
                 cost_scale,
             };
             let mut run = match controller {
-                Some(controller) => under_control(esdirk, controller, &x)?,
-                None => esdirk.run(x)?.0,
+                Some(controller) => under_control(model, controller, problem, &x)?,
+                None => model.run(x)?.0,
             };
             run.predicted_cost = promise.map(|(cost, _)| cost);
             if let Some(instant) = instant {
@@ -147,7 +166,7 @@ impl<B: DenseKernels> Solver<'_, B> {
 type FinitePart<'a, T> = (Option<Lqr<'a, T>>, Option<Matrix<T>>);
 
 /// Both are `None` unless there are algebraic states.
-fn finite_part<'a, T: Scalar>(
+pub(in crate::control) fn finite_part<'a, T: Scalar>(
     pencil: &dyn Pencil<T>,
     problem: &Lqr<'a, T>,
 ) -> Result<FinitePart<'a, T>> {
@@ -159,9 +178,7 @@ fn finite_part<'a, T: Scalar>(
         Ok(through)
     })?;
     if let Some(finite) = &mut finite {
-        let mut rates = problem.input.clone();
-        pencil.solve_mass(rates.view_mut())?;
-        pencil.apply_mass(rates.view(), finite.input.view_mut())?;
+        finite.input = massed(pencil, &pencil.rates(&problem.input)?)?;
     }
     Ok((finite, instant))
 }
@@ -171,17 +188,20 @@ fn finite_part<'a, T: Scalar>(
 /// An error in the gain enters the cost squared, so a rough gain mostly does. But where K x is far
 /// smaller than its terms, as before a heavy terminal cost, the run shows that a finer one is needed.
 fn under_control<T: Scalar>(
-    esdirk: Esdirk<'_, T>,
+    model: Regulated<'_, T>,
     controller: &Controller<T>,
+    problem: &Lqr<'_, T>,
     x: &Matrix<T>,
 ) -> Result<Simulation<T>> {
     let (rows, mut accuracy) =
-        (esdirk.pencil.rows(), (FIRST_ACCURACY.0 * esdirk.tolerance).min(FIRST_ACCURACY.1));
-    let announce = || announce(esdirk.monitor, esdirk.tolerance, 0.0);
+        (model.pencil.rows(), (FIRST_ACCURACY.0 * model.tolerance).min(FIRST_ACCURACY.1));
+    let announce = || announce(model.monitor, model.tolerance, 0.0);
+    let level = problem.reference.as_ref().map_or(0.0, |it| it.values().max_abs());
+    let reach = Some(level / rows.norm(problem.output.as_slice())?).filter(|it| it.is_finite());
     loop {
-        let gains = Gains::new(&controller.backwards, rows, accuracy, &announce)?;
-        let (run, regret) = Esdirk { gains: Some(&gains), ..esdirk }.run(x.clone())?;
-        let allowed = ALLOWED_REGRET * esdirk.tolerance * run.cost.max(esdirk.cost_scale);
+        let policy = Policy::new(controller, rows, [accuracy, reach.unwrap_or(0.0)], &announce)?;
+        let (run, regret) = Regulated { policy: Some(&policy), ..model }.run(x.clone())?;
+        let allowed = ALLOWED_REGRET * model.tolerance * run.cost.max(model.cost_scale);
         let [excess] = rows.agree([regret / allowed])?;
         let finest = REFINED.1 * T::EPSILON;
         if excess.is_nan() || excess <= 1.0 || accuracy <= finest {
@@ -216,26 +236,34 @@ fn check_ranks<T: Scalar>(
 }
 
 fn check_fit<T: Scalar>(problem: &Lqr<'_, T>, controller: &Controller<T>) -> Result<()> {
-    let model = (problem.input.columns(), problem.system.size());
-    let mut gains = controller.backwards.output_gains();
-    match gains.next().map(|gain| (gain.coefficients.columns(), gain.basis.rows())) {
-        Some(gain) if gain != model => Err(Error::invalid(format!(
-            "the controller's gain is {} × {} but must be {} × {}, for the inputs and states of this \
-             model; design it for the same model",
-            gain.0, gain.1, model.0, model.1
-        ))),
-        _ => Ok(()),
+    let designed = controller.backwards.tracking().map(|it| &it.0.reference.terms.table);
+    if designed.is_some() && designed != problem.reference.as_ref() {
+        return Err(Error::invalid(
+            "the controller was designed for another reference than the problem's",
+        ));
     }
+    controller.backwards.check_gain_fits(
+        "controller",
+        problem.input.columns(),
+        problem.system.size(),
+    )
 }
 
-/// xᵀ P(0) x for a unit x, and its rounding error.
+/// The cost to go from x, and its rounding error.
 fn promise<T: Scalar>(
     pencil: &dyn Pencil<T>,
     controller: &Controller<T>,
     x: &Matrix<T>,
 ) -> Result<(f64, f64)> {
     let (rows, value) = (pencil.rows(), pencil.rows().settle(controller.cost_to_go(0.0))?);
-    let cost = value.quadratic_form_over(rows, x)?;
-    let [cost, norm] = rows.agree([cost, rows.settle(value.norm())?])?;
-    Ok((cost, T::EPSILON * norm))
+    let mut cost = value.quadratic_form_over(rows, x)?;
+    let mut terms = rows.settle(value.norm())? * rows.norm(x.as_slice())?.powi(2);
+    if let Some((feedforward, basis, reduced)) = controller.backwards.tracking() {
+        let seen = rows.inner(&reduced.dense, &[basis.view()], x.view())?;
+        let outputs = rows.settle(feedforward.outputs(reduced))?;
+        let Adjoint { w, constant, .. } = &outputs[outputs.len() - 1];
+        cost += constant - 2.0 * dot(seen.as_slice(), w.cast().as_slice());
+        terms += constant.abs();
+    }
+    rows.agree([cost, T::EPSILON * terms]).map(|[cost, rounding]| (cost, rounding))
 }

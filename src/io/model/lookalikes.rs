@@ -12,7 +12,12 @@ const LONGEST_NAME: usize = 8;
 fn meanings(name: &str, purpose: Purpose) -> Vec<&'static str> {
     let initials: &[(&str, &[&'static str])] = match purpose {
         Purpose::Regulator | Purpose::Simulation => &[("Q", &["Q", "QF"]), ("R", &["R"])],
-        Purpose::Filter => &[("QW", &["W"]), ("RV", &["V"]), ("BG", &["G"]), ("P", &["P0"])],
+        Purpose::OutputFeedback => {
+            &[("Q", &["Q", "QF"]), ("R", &["R"]), ("W", &["W"]), ("V", &["V"])]
+        }
+        Purpose::Filter | Purpose::Estimation => {
+            &[("QW", &["W"]), ("RV", &["V"]), ("BG", &["G"]), ("P", &["P0"])]
+        }
         Purpose::Equation => &[],
         Purpose::Description => return Vec::new(),
     };

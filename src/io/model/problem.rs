@@ -101,7 +101,7 @@ fn take_stray_noise_input(candidates: &mut Vec<Candidate>) -> Option<String> {
 /// Tells by its path whether reading for `purpose` may look at a variable.
 pub(super) fn wanted(purpose: Purpose) -> impl Fn(&str) -> bool + Sync {
     let roles = [&FIRST_ORDER[..], &SECOND_ORDER, &purpose.roles(false)].concat();
-    let unused = purpose.unused().iter().map(|it| it.0);
+    let unused = purpose.unused().into_iter().map(|it| it.0);
     let others = ["B", "D"].into_iter().chain(mess::NAMES).chain(review::NAMES);
     let all: Vec<_> = roles.iter().map(|it| it.name).chain(unused).chain(others).collect();
     move |path| all.iter().any(|name| names(path, name)) || lookalikes::is_one(leaf(path), purpose)

@@ -12,6 +12,10 @@ pub enum Purpose {
     Simulation,
     /// A [`Kalman`](crate::Kalman) filter: A, C, G or else B, E, W, V, Z and P0.
     Filter,
+    /// The same to run on data: also the known input B, D and the first estimate x0.
+    Estimation,
+    /// An [`Lqg`](crate::Lqg): those of a simulation, and G, W, V, P0 and the measurements Cm.
+    OutputFeedback,
     /// An [`Equation`](crate::Equation): A, C, E, Z, B and S.
     Equation,
     /// The matrices of all these, whether or not they fit.
@@ -57,6 +61,19 @@ const FILTER: [Role; 6] = [
     Role::weight("P0", Side::States),
 ];
 
+const KNOWN_INPUT: Role = Role::optional("B", Side::Forces, Side::Any);
+const ON_DATA: [Role; 2] =
+    [Role::optional("D", Side::Outputs, Side::Any), Role::optional("x0", Side::States, Side::One)];
+
+const NOISES: [Role; 6] = [
+    Role::optional("G", Side::Forces, Side::Any),
+    Role::optional("Cm", Side::Any, Side::Forces),
+    Role::optional("W", Side::Any, Side::Any),
+    Role::optional("V", Side::Any, Side::Any),
+    Role::weight("P0", Side::States),
+    ON_DATA[1],
+];
+
 const EQUATION: [Role; 4] = [
     Role::required("C", Side::Forces, Side::Any),
     Role::optional("Z", Side::States, Side::Any),
@@ -81,19 +98,22 @@ pub(super) const MEASUREMENT_NOISE: &str =
     "if it is the intensity of the measurement noise, give it as --V";
 const CORRELATION: &str = "the two noises are taken to be independent";
 
-const BESIDE_FILTER: [Unused; 12] = [
+const BESIDE_FILTER: [Unused; 7] = [
     ("D", "the process noise is taken not to reach the measurements directly"),
     ("Q", PROCESS_NOISE),
-    ("Qn", PROCESS_NOISE),
-    ("Qw", PROCESS_NOISE),
     ("R", MEASUREMENT_NOISE),
-    ("Rn", MEASUREMENT_NOISE),
-    ("Rv", MEASUREMENT_NOISE),
     ("Rinv", "if it is the inverse of a noise's intensity, give that as --W or --V"),
     ("N", CORRELATION),
-    ("Nn", CORRELATION),
     ("QF", "if it is the initial covariance, give it as --P0"),
     ("L0", "for the initial value of M-M.E.S.S., give L0 √D0 as --Z"),
+];
+
+const NOISE_NAMES: [Unused; 5] = [
+    ("Qn", PROCESS_NOISE),
+    ("Qw", PROCESS_NOISE),
+    ("Rn", MEASUREMENT_NOISE),
+    ("Rv", MEASUREMENT_NOISE),
+    ("Nn", CORRELATION),
 ];
 
 const CONTROL: &str = "it belongs to the control problem, which `dre lqr` solves";
@@ -118,6 +138,9 @@ impl Purpose {
             Self::Regulator => REGULATOR.into(),
             Self::Simulation => [&REGULATOR[..], &[INITIAL_STATE]].concat(),
             Self::Filter => FILTER.map(of_noise).into(),
+            Self::Estimation if standing_in => [&FILTER.map(of_noise)[..], &ON_DATA].concat(),
+            Self::Estimation => [&FILTER[..], &[KNOWN_INPUT], &ON_DATA].concat(),
+            Self::OutputFeedback => [&REGULATOR[..], &NOISES].concat(),
             Self::Equation => EQUATION.into(),
             Self::Description => {
                 let others = ["S", "G", "W", "V", "P0", "x0"];
@@ -127,16 +150,21 @@ impl Purpose {
         }
     }
 
-    pub(super) fn unused(self) -> &'static [Unused] {
+    pub(super) fn unused(self) -> Vec<Unused> {
         match self {
-            Self::Regulator | Self::Simulation => &BESIDE_REGULATOR,
-            Self::Filter => &BESIDE_FILTER,
-            Self::Equation => &BESIDE_EQUATION,
-            Self::Description => &[],
+            Self::Regulator | Self::Simulation => BESIDE_REGULATOR.into(),
+            Self::Filter | Self::Estimation => [&BESIDE_FILTER[..], &NOISE_NAMES].concat(),
+            Self::OutputFeedback => [&BESIDE_REGULATOR[..], &NOISE_NAMES].concat(),
+            Self::Equation => BESIDE_EQUATION.into(),
+            Self::Description => Vec::new(),
         }
     }
 
     pub(super) fn is_regulator(self) -> bool {
-        matches!(self, Self::Regulator | Self::Simulation)
+        matches!(self, Self::Regulator | Self::Simulation | Self::OutputFeedback)
+    }
+
+    pub(super) fn has_noise(self) -> bool {
+        matches!(self, Self::Filter | Self::Estimation | Self::OutputFeedback)
     }
 }

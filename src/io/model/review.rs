@@ -70,10 +70,10 @@ pub(super) fn unused(
     let is_square = |it: &SparseMatrix| [it.rows(), it.columns()].map(Some) == [states; 2];
     let masses =
         ["M", "Mass"].into_iter().filter(|_| states.is_some() && matrices.get("E").is_none());
-    let beside = (states.is_none() && purpose != Purpose::Filter).then_some(BESIDE_STRUCTURE);
+    let beside = (states.is_none() && !purpose.has_noise()).then_some(BESIDE_STRUCTURE);
     let masses = masses.map(|name| (name, "if it is the mass matrix, give it as --E"));
     let mut warnings = Vec::new();
-    for (name, advice) in purpose.unused().iter().copied().chain(masses).chain(beside) {
+    for (name, advice) in purpose.unused().into_iter().chain(masses).chain(beside) {
         let Some(extra) = contents.extra(name).filter(|it| it.matrix.nonzeros() > 0) else {
             continue;
         };
@@ -81,8 +81,8 @@ pub(super) fn unused(
             _ if matrices.found.iter().any(|it| it.origin == extra.origin) => continue,
             "M" | "Mass" if !is_square(&extra.matrix) => continue,
             // M-M.E.S.S. solves the transposed equation with the weights in their places.
-            "Q" if is_mess && purpose == Purpose::Filter => MEASUREMENT_NOISE,
-            "R" if is_mess && purpose == Purpose::Filter => PROCESS_NOISE,
+            "Q" if is_mess && purpose.has_noise() => MEASUREMENT_NOISE,
+            "R" if is_mess && purpose.has_noise() => PROCESS_NOISE,
             _ => advice,
         };
         warnings.push(format!("{name} ({}) is not used; {advice}", extra.origin));

@@ -10,6 +10,7 @@ use super::table::{DecimalMark, Evidence, Form, Reading, Table};
 use super::text::Lines;
 use super::variables::{self, Search, Value, Wanted};
 use super::{boeing, market, numpy};
+use crate::linalg::memory;
 use crate::{Error, Result, SparseMatrix};
 
 /// Reads the one matrix that a file holds. All its entries are finite.
@@ -19,6 +20,28 @@ use crate::{Error, Result, SparseMatrix};
 pub fn read_matrix(path: impl AsRef<Path>) -> Result<SparseMatrix<f64>> {
     let (data, origin) = read_named(path.as_ref(), None, &Opener::default())?;
     data.into_plain().map_err(|error| error.within(origin))
+}
+
+/// Reads signals over time from a file of any such format: a row for each time, with the time first.
+///
+/// The columns count by their position, whatever a header calls them.
+pub fn read_table(path: impl AsRef<Path>) -> Result<crate::Table> {
+    let (data, origin) = read_named(path.as_ref(), None, &Opener::default())?;
+    let table = || {
+        let rows = data.into_plain()?;
+        memory::check("the table", 8.0 * rows.rows() as f64 * rows.columns() as f64)?;
+        let rows = rows.to_dense();
+        if rows.columns() < 2 {
+            return Err(Error::invalid(
+                "the table needs a column of times, and a column for each signal",
+            ));
+        }
+        crate::Table::new(
+            rows.column(0).iter().copied(),
+            rows.column_range(1..rows.columns()).to_matrix(),
+        )
+    };
+    table().map_err(|error| error.within(origin))
 }
 
 /// A matrix, or a table that may stand for several.

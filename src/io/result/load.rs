@@ -5,7 +5,7 @@ use std::path::Path;
 use super::{FORMAT_VERSION, ResultKind};
 use crate::io::read::{Dense, Value, check_matrix, read_variables};
 use crate::solution::within_horizon;
-use crate::{Error, ErrorKind, Matrix, Result};
+use crate::{Complex, Error, ErrorKind, Matrix, Result};
 
 /// A result as a file holds it: gains at the output times, and one low-rank factor.
 #[derive(Clone, Debug)]
@@ -18,6 +18,9 @@ pub struct SavedResult {
     tolerance: f64,
     converged: bool,
     columns: usize,
+    feedforward: Option<Matrix>,
+    residual: Option<f64>,
+    slowest_mode: Option<Complex<f64>>,
 }
 
 #[derive(Clone, Debug)]
@@ -30,7 +33,8 @@ pub(super) enum Gains {
 ///
 /// A file of a newer format version is refused.
 pub fn load(path: impl AsRef<Path>) -> Result<SavedResult> {
-    const KEYS: &str = "format_version kind t K K_basis K_coefficients L error_estimate tolerance converged columns";
+    const KEYS: &str = "format_version kind t K K_basis K_coefficients L error_estimate tolerance converged columns \
+        feedforward residual slowest_mode";
     let path = path.as_ref();
     let values = read_variables(path, &|name| KEYS.split(' ').any(|key| key == name))?;
     SavedResult::new(Keys(values)).map_err(|error| error.within(path.display()))
@@ -78,12 +82,22 @@ impl SavedResult {
             tolerance: keys.scalar("tolerance")?,
             converged: keys.scalar("converged")? == 1.0,
             columns: keys.scalar("columns")? as usize,
+            feedforward: keys.has("feedforward").then(|| keys.matrix("feedforward")).transpose()?,
+            residual: keys.has("residual").then(|| keys.scalar("residual")).transpose()?,
+            slowest_mode: keys
+                .has("slowest_mode")
+                .then(|| keys.complex("slowest_mode"))
+                .transpose()?,
         };
         if let Some(Gains::Full(array) | Gains::Factored { coefficients: array, .. }) =
             &result.gains
             && (length != Some(n) || array.size(0) != result.times.len())
         {
             return Err(malformed("K", "does not fit the shapes of t and L"));
+        }
+        let shape = (result.times.len(), result.channels());
+        if result.feedforward.as_ref().is_some_and(|it| (it.rows(), it.columns()) != shape) {
+            return Err(malformed("feedforward", "does not fit the shapes of t and K"));
         }
         check_matrix(result.channels(), n, result.channels().saturating_mul(n))?;
         Ok(result)
@@ -143,16 +157,32 @@ impl SavedResult {
         self.columns
     }
 
+    /// The feedforward of a regulator that tracks a reference, with a row for each time.
+    pub fn feedforward(&self) -> Option<&Matrix> {
+        self.feedforward.as_ref()
+    }
+
+    /// See [`Report::residual`](crate::Report::residual).
+    pub fn residual(&self) -> Option<f64> {
+        self.residual
+    }
+
+    /// See [`Report::slowest_mode`](crate::Report::slowest_mode).
+    pub fn slowest_mode(&self) -> Option<Complex<f64>> {
+        self.slowest_mode
+    }
+
     /// The gain at `time`: inputs × n, or n × outputs for a filter.
     ///
     /// At an output time this is the stored gain. Between two it is interpolated linearly, and the
-    /// tolerance does not cover that error.
+    /// tolerance does not cover that error. The one gain of an infinite horizon holds at every time.
     pub fn gain(&self, time: f64) -> Result<Matrix> {
         let Some(gains) = &self.gains else {
             return Err(Error::new(ErrorKind::Unavailable, "this result holds no gains"));
         };
         let (first, last) = (self.times[0], self.times[self.times.len() - 1]);
-        if within_horizon(time - first, last - first).is_none() {
+        let span = if self.times == [0.0] { f64::INFINITY } else { last - first };
+        if within_horizon(time - first, span).is_none() {
             return Err(Error::invalid(format!(
                 "time {time} lies outside the stored times, which run from {first} to {last}"
             )));
@@ -209,6 +239,13 @@ impl Keys {
         match self.take(key)? {
             Value::Dense(array) if array.values.len() == 1 => Ok(array.values[0]),
             _ => Err(malformed(key, "is not one number")),
+        }
+    }
+
+    fn complex(&mut self, key: &str) -> Result<Complex<f64>> {
+        match self.array(key, 2)?.values[..] {
+            [re, im] => Ok(Complex::new(re, im)),
+            _ => Err(malformed(key, "is not a real and an imaginary part")),
         }
     }
 

@@ -1,11 +1,13 @@
 //! Result files. `docs/formats.md` is the definition of their keys.
 
+mod export;
 mod load;
 mod parts;
 mod pieces;
 mod resave;
 mod save;
 
+pub use export::{export, save_estimates};
 pub use load::{SavedResult, load};
 pub use parts::{AnyResult, Parts};
 pub use save::{Savable, save};

@@ -7,21 +7,23 @@ use super::ResultKind;
 use super::save::Savable;
 use crate::flow::SmallEquation;
 use crate::linalg::{Dense, parallel};
-use crate::riccati::{Reduced, Sample};
+use crate::riccati::{Feedforward, Reduced, Reference, Sample};
 use crate::solution::{Dynamics, Segment};
 use crate::{
-    Controller, DenseKernels, Error, Filter, Matrix, Report, Result, Shortfall, Solution, Space,
+    Complex, Controller, DenseKernels, Error, Filter, Matrix, Report, Result, Shortfall, Solution,
+    Space, Table,
 };
 
 const SPACES: [(&str, Space); 3] =
     [("rational", Space::Rational), ("polynomial", Space::Polynomial), ("full", Space::Full)];
 
-const SHORTFALLS: [Shortfall; 5] = [
+const SHORTFALLS: [Shortfall; 6] = [
     Shortfall::Rounding,
     Shortfall::TinyGain,
     Shortfall::ColumnLimit,
     Shortfall::TimeSteps,
     Shortfall::Cancelled,
+    Shortfall::Stability,
 ];
 
 /// The parts of a result. Its timings and its history are left out.
@@ -51,7 +53,8 @@ fn missing(name: &str) -> Error {
 impl Parts {
     /// The parts of `result`.
     pub fn of<'a>(result: impl Into<Savable<'a, f64>>) -> Self {
-        let (Savable { kind, times, solution }, mut parts) = (result.into(), Self::default());
+        let (Savable { kind, times, solution, controller }, mut parts) =
+            (result.into(), Self::default());
         let it = solution.report();
         let space = SPACES.iter().find(|space| Some(space.1) == it.space).map(|space| space.0);
         let texts = [
@@ -68,6 +71,20 @@ impl Parts {
             [it.tolerance, it.error_estimate, it.value_error, it.gain_error, it.cut_error],
         );
         parts.put_numbers("late_error", it.late_error);
+        parts.put_numbers("residual", it.residual);
+        parts
+            .put_numbers("slowest_mode", it.slowest_mode.into_iter().flat_map(|it| [it.re, it.im]));
+        parts.put_numbers("feedforward_error", it.feedforward_error);
+        parts.put("steady_factor", controller.and_then(|it| it.steady_factor.as_ref()));
+        if let Some(Reference { source, terms }) =
+            solution.feedforward.as_ref().map(|it| &it.reference)
+        {
+            let times = terms.table.times().into();
+            parts.put(
+                "reference",
+                [source, &terms.weight, &terms.reached, &times, terms.table.values()],
+            );
+        }
         parts.put_numbers("counts", counts.map(|count| count as f64));
         parts.put_numbers("times", times.iter().copied());
         parts.put_numbers("solved_times", solution.times().iter().copied());
@@ -110,6 +127,20 @@ impl Parts {
         let (late_error, dense) = (self.numbers("late_error")?.pop(), Dense::of::<B>());
         let segments = (0..count).map(|at| self.segment(at, dense)).collect::<Result<_>>()?;
         let [times, solved] = [self.numbers("times")?, self.numbers("solved_times")?];
+        let [residual, mode, feedforward_error] = ["residual", "slowest_mode", "feedforward_error"]
+            .map(|it| self.numbers(it).unwrap_or_default());
+        let steady_factor = self.take("steady_factor").unwrap_or_default().pop();
+        let mut feedforward = None;
+        if self.arrays.contains_key("reference") {
+            let [source, weight, reached, times, values] = self.matrices("reference")?;
+            let table = Table::new(times.into_vec(), values)?;
+            feedforward = Some(Feedforward::new(Reference::new(
+                source,
+                table,
+                [weight, reached],
+                solved.clone(),
+            )));
+        }
         let text = |name: &str| self.texts.get(name).map(String::as_str);
         let known = |name| {
             SHORTFALLS.into_iter().find(|it| it.name() == name).ok_or_else(|| missing("shortfall"))
@@ -121,7 +152,11 @@ impl Parts {
             value_error,
             gain_error,
             late_error,
+            feedforward_error: feedforward_error.first().copied(),
+            residual: residual.first().copied(),
+            slowest_mode: mode.first_chunk().map(|&[re, im]| Complex::new(re, im)),
             rounded_weight: None,
+            unused_initial_value: false,
             cut_error,
             columns,
             steps,
@@ -131,8 +166,15 @@ impl Parts {
             history: Vec::new(),
             timings: Default::default(),
         };
-        let solution =
-            Solution { dense, threads: parallel::available(), times: solved, segments, report };
+        let solution = Solution {
+            dense,
+            threads: parallel::available(),
+            times: solved,
+            segments,
+            feedforward,
+            report,
+            formed_gain: Default::default(),
+        };
         let kinds = [ResultKind::Lqr, ResultKind::Kalman, ResultKind::Solve];
         Ok(
             match kinds
@@ -140,7 +182,9 @@ impl Parts {
                 .find(|it| Some(it.name()) == text("kind"))
                 .ok_or_else(|| missing("kind"))?
             {
-                ResultKind::Lqr => AnyResult::Controller(Controller { backwards: solution, times }),
+                ResultKind::Lqr => {
+                    AnyResult::Controller(Controller { backwards: solution, times, steady_factor })
+                }
                 ResultKind::Kalman => AnyResult::Filter(Filter { solution }),
                 ResultKind::Solve => AnyResult::Solution(solution),
             },

@@ -8,13 +8,14 @@ use crate::io::Destination;
 use crate::io::read::Dense;
 use crate::io::write::Array;
 use crate::linalg::parallel;
-use crate::{Error, Matrix, Result};
+use crate::{Error, Result};
 
 impl SavedResult {
     /// Writes the result in the format and the form of `destination`.
     ///
     /// Factored gains are expanded a tile at a time. Full ones cannot be made factored.
     pub fn save(&self, destination: &Destination) -> Result<()> {
+        let mode = self.slowest_mode().map(|it| [it.re, it.im]);
         let mut arrays = vec![
             ("format_version", Array::integer(FORMAT_VERSION)),
             ("kind", Array::text(self.kind().name())),
@@ -23,8 +24,11 @@ impl SavedResult {
             ("tolerance", Array::scalar(self.tolerance())),
             ("converged", Array::flag(self.converged())),
             ("columns", Array::integer(self.columns())),
-            ("L", matrix(self.factor())),
+            ("L", Array::matrix(self.factor())),
         ];
+        arrays.extend(self.feedforward().map(|it| ("feedforward", Array::matrix(it))));
+        arrays.extend(self.residual().map(|it| ("residual", Array::scalar(it))));
+        arrays.extend(mode.as_ref().map(|it| ("slowest_mode", Array::vector(it))));
         let (long, channels) = (self.kind().state_axis(), self.channels());
         let mut shape = [self.times().len(), channels, channels];
         shape[long] = self.states();
@@ -37,7 +41,7 @@ impl SavedResult {
             }
             (Some(Gains::Full(gains)), false) => arrays.push(("K", stored(gains, long))),
             (Some(Gains::Factored { basis, coefficients }), true) => {
-                arrays.push(("K_basis", matrix(basis)));
+                arrays.push(("K_basis", Array::matrix(basis)));
                 arrays.push(("K_coefficients", stored(coefficients, 2)));
             }
             (Some(Gains::Factored { basis, coefficients }), false) => {
@@ -66,12 +70,6 @@ fn by_columns<'a>(
     Array::streamed(shape, long, move |rows, columns, mut tile| {
         columns.enumerate().for_each(|(at, j)| fill(rows.clone(), j, tile.column_mut(at)));
         Ok(())
-    })
-}
-
-fn matrix(tall: &Matrix) -> Array<'_> {
-    by_columns(&[tall.rows(), tall.columns()], 0, |rows, j, column| {
-        column.copy_from_slice(&tall.column(j)[rows]);
     })
 }
 

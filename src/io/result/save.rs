@@ -7,7 +7,7 @@ use super::{FORMAT_VERSION, ResultKind};
 use crate::io::Destination;
 use crate::io::write::Array;
 use crate::linalg::parallel;
-use crate::{Controller, Filter, Result, Scalar, Solution};
+use crate::{Controller, Filter, Matrix, Result, Scalar, Solution};
 
 /// What [`save`] takes: a reference to a [`Controller`], a [`Filter`] or a [`Solution`].
 #[derive(Clone, Copy, Debug)]
@@ -15,11 +15,17 @@ pub struct Savable<'a, T: Scalar> {
     pub(super) kind: ResultKind,
     pub(super) times: &'a [f64],
     pub(super) solution: &'a Solution<T>,
+    pub(super) controller: Option<&'a Controller<T>>,
 }
 
 impl<'a, T: Scalar> From<&'a Controller<T>> for Savable<'a, T> {
     fn from(controller: &'a Controller<T>) -> Self {
-        Self { kind: ResultKind::Lqr, times: controller.times(), solution: &controller.backwards }
+        Self {
+            kind: ResultKind::Lqr,
+            times: controller.times(),
+            solution: &controller.backwards,
+            controller: Some(controller),
+        }
     }
 }
 
@@ -31,11 +37,11 @@ impl<'a, T: Scalar> From<&'a Filter<T>> for Savable<'a, T> {
 
 impl<'a, T: Scalar> From<&'a Solution<T>> for Savable<'a, T> {
     fn from(solution: &'a Solution<T>) -> Self {
-        Self { kind: ResultKind::Solve, times: solution.times(), solution }
+        Self { kind: ResultKind::Solve, times: solution.times(), solution, controller: None }
     }
 }
 
-/// Writes the gains at the output times, the last low-rank factor and the error estimate.
+/// Writes the gains and any feedforward at the output times, the last low-rank factor and the error estimate.
 ///
 /// Neither the gains nor the factor is held whole. Where rows are spread over ranks, the file holds
 /// this rank's rows.
@@ -52,17 +58,19 @@ pub fn save<'a, T: Scalar>(
     destination: &Destination,
     result: impl Into<Savable<'a, T>>,
 ) -> Result<()> {
-    let Savable { kind, times, solution } = result.into();
+    let Savable { kind, times, solution, controller } = result.into();
     let (dense, report) = (solution.dense, solution.report());
     let threads = destination.threads.unwrap_or(solution.threads);
     let last = solution.at(solution.horizon())?;
-    let factor = Pieces::single(dense, Cow::Borrowed(last.basis()), last.small_factor()?);
+    let factor = Pieces::single(dense, Cow::Borrowed(last.basis), last.small_factor()?);
     let gains = match kind {
         ResultKind::Lqr => Pieces::of_gains(dense, solution.output_gains().rev()),
         _ => Pieces::of_gains(dense, solution.output_gains()),
     };
     let (n, channels) = (factor.rows(), gains.columns() / times.len());
 
+    let feedforward = controller.map(|it| feedforward(it, channels)).transpose()?.flatten();
+    let mode = report.slowest_mode.map(|it| [it.re, it.im]);
     let mut arrays = vec![
         ("format_version", Array::integer(FORMAT_VERSION)),
         ("kind", Array::text(kind.name())),
@@ -73,6 +81,9 @@ pub fn save<'a, T: Scalar>(
         ("columns", Array::integer(report.columns)),
         ("L", streamed(&[n, factor.columns()], 0, factor)),
     ];
+    arrays.extend(feedforward.as_ref().map(|it| ("feedforward", Array::matrix(it))));
+    arrays.extend(report.residual.map(|it| ("residual", Array::scalar(it))));
+    arrays.extend(mode.as_ref().map(|it| ("slowest_mode", Array::vector(it))));
     if channels == 0 && kind == ResultKind::Solve {
         // S is zero or an operator, so there is no gain.
     } else if destination.factored {
@@ -90,6 +101,13 @@ pub fn save<'a, T: Scalar>(
         arrays.push(("K", streamed(&shape, kind.state_axis(), gains)));
     }
     parallel::with_threads(threads, || destination.write(&arrays))
+}
+
+/// The feedforward with a row for each output time, if there is one.
+fn feedforward<T: Scalar>(controller: &Controller<T>, inputs: usize) -> Result<Option<Matrix>> {
+    let rows = controller.times().iter().map(|&time| controller.feedforward(time));
+    let rows: Option<Vec<Vec<T>>> = rows.collect::<Result<_>>()?;
+    Ok(rows.map(|rows| Matrix::from_fn(rows.len(), inputs, |i, j| rows[i][j].wide())))
 }
 
 fn streamed<'a, T: Scalar>(shape: &[usize], long: usize, tall: Pieces<'a, T>) -> Array<'a> {

@@ -55,6 +55,14 @@ impl<'a> Array<'a> {
         })
     }
 
+    /// An array with two axes.
+    pub fn matrix(tall: &'a Matrix) -> Self {
+        Self::streamed(&[tall.rows(), tall.columns()], 0, |rows, columns, mut block| {
+            block.copy_from(tall.block(rows, columns));
+            Ok(())
+        })
+    }
+
     /// An array of up to three axes that is computed a tile at a time, on several threads.
     ///
     /// `fill(rows, columns, block)` writes a tile of the tall matrix whose rows run along the axis

@@ -115,7 +115,7 @@ impl Destination {
         Err(reason.followed_by(&format!("the result is kept as {}", spare.path.display())))
     }
 
-    fn is_mat(&self) -> bool {
+    pub(super) fn is_mat(&self) -> bool {
         has_extension(&self.path, "mat")
     }
 }

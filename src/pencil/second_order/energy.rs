@@ -70,7 +70,7 @@ pub(in crate::pencil) fn with_energy<T: Scalar, R>(
         growth: if passive { stiffness.shift.sqrt() } else { f64::INFINITY },
         stiffness,
         orientation,
-        inner_product: InnerProduct::Energy,
+        inner_product: InnerProduct::Applied,
         properties,
     };
     pencil.properties.fastest_rate =

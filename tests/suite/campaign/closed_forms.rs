@@ -30,6 +30,7 @@ fn mixed(modes: &[Mode], horizon: f64) -> (Problem, Samples) {
     let u = Matrix::from_fn(n, n, |i, j| f64::from(i >= j));
     let v = Matrix::from_fn(n, n, |i, j| f64::from(j == i || j == i + 1 && i % 2 == 0));
     let problem = Problem {
+        reference: None,
         kind: 0,
         algebraic: None,
         a: product(&u, &product(&diagonal(&|mode| mode[0]), &v)),
@@ -49,14 +50,14 @@ fn mixed(modes: &[Mode], horizon: f64) -> (Problem, Samples) {
             (product(&v.transpose(), &product(&value, &v)), product(&gain, &v))
         })
         .unzip();
-    (problem, Samples { values, gains })
+    (problem, Samples { values, gains, feedforwards: Vec::new() })
 }
 
 /// Double-double must be as good as the closed form, and `f64` as good as it says.
 fn assert_matches(problem: &Problem, exact: &Samples) {
     const CLOSED_FORM_ERROR: f64 = 1e-13;
     for quick in [true, false] {
-        let found = reference(problem, Measure::Onwards, |_| quick);
+        let found = reference(problem, &Samples::default(), Measure::Onwards, |_| quick);
         let error = Measure::Onwards.error(&found.samples, exact, spectral_norm);
         assert!(error <= found.error + CLOSED_FORM_ERROR, "{error:e} beyond {:e}", found.error);
         assert!(quick || found.error < CLOSED_FORM_ERROR, "{:e}", found.error);
@@ -114,6 +115,7 @@ fn reference_is_exact_for_a_fast_rotation() {
     let (a, z) = (Matrix::from_rows(&[[0.0, 1e9], [-1e9, 0.0]]), Matrix::zeros(2, 0));
     let horizon = INTERVALS as f64;
     let problem = Problem {
+        reference: None,
         kind: 0,
         algebraic: None,
         a,
@@ -127,12 +129,13 @@ fn reference_is_exact_for_a_fast_rotation() {
     let values: Vec<Matrix> = (0..=INTERVALS)
         .map(|t| Matrix::from_fn(2, 2, |i, j| f64::from(i == j) * (horizon - t as f64).tanh()))
         .collect();
-    assert_matches(&problem, &Samples { gains: values.clone(), values });
+    assert_matches(&problem, &Samples { gains: values.clone(), values, feedforwards: Vec::new() });
 }
 
 #[test]
 fn terminal_cost_hides_earlier_errors_only_over_the_whole_horizon() {
     let samples = |values: [f64; 3]| Samples {
+        feedforwards: Vec::new(),
         values: values.map(|x| Matrix::from_rows(&[[x]])).into(),
         gains: vec![Matrix::zeros(1, 1); 3],
     };

@@ -7,8 +7,11 @@ use krylov_dre::{
 };
 
 use super::measure::{INTERVALS, Measure, Samples};
-use super::problems::{CIRCUIT, Problem, ROUNDED_PRODUCTS, SINGLE_EXTREMES, generate, kind};
+use super::problems::{
+    CIRCUIT, Problem, ROUNDED_PRODUCTS, SINGLE_EXTREMES, STEADY_FROM, generate, kind,
+};
 use super::reference::{Reference, reference};
+use super::tracking::table;
 use crate::support::{formed, spectral_norm};
 
 /// The reference's error may be this share of the tolerance, or of an error beyond the tolerance.
@@ -77,7 +80,7 @@ pub fn setup(seed: u64) -> Setup {
         } else {
             [1e-2, 1e-4, 1e-6, 1e-8][random.usize(..4)]
         },
-        steps: if variant < 2 { random.usize(2..8) } else { 1 },
+        steps: if variant < 2 && seed < STEADY_FROM { random.usize(2..8) } else { 1 },
         // The constraints of a singular E are found from stored entries.
         matrix_free: (variant == 2 && kind(seed) < CIRCUIT) || rounded,
         max_columns: (variant == 3).then_some(36),
@@ -112,6 +115,8 @@ pub fn solve<B: DenseKernels>(
     let lqr = Lqr::new(system, problem.b.cast(), problem.c.cast())
         .input_weight(problem.r.cast())
         .terminal_factor(problem.z.cast());
+    let lqr =
+        problem.reference.iter().map(|rows| table(rows, problem.horizon)).fold(lqr, Lqr::track);
     let solver = Solver::<B>::default()
         .tolerance(setup.tolerance)
         .space(setup.space)
@@ -127,7 +132,10 @@ fn samples<T: Scalar>(result: &Controller<T>) -> Samples {
     let times = result.times().iter();
     Samples {
         values: times.clone().map(|&t| formed(&result.cost_to_go(t).unwrap())).collect(),
-        gains: times.map(|&t| result.gain(t).unwrap().cast()).collect(),
+        gains: times.clone().map(|&t| result.gain(t).unwrap().cast()).collect(),
+        feedforwards: times
+            .filter_map(|&t| Some(Matrix::from(result.feedforward(t).unwrap()?).cast()))
+            .collect(),
     }
 }
 
@@ -154,7 +162,7 @@ fn verdict<T: Scalar>(
     let resolves =
         |it: &Reference, error: f64| it.error <= RESOLVED_SHARE * error.max(LEAST_COMPARED);
     let mut known = None;
-    let reference = reference(problem, measure, |quick| {
+    let reference = reference(problem, &samples, measure, |quick| {
         known = (quick.error <= REFERENCE_SHARE * tolerance)
             .then(|| distance(quick))
             // Two runs in `f64` may be wrong alike, so they never convict the solver by themselves.

@@ -15,10 +15,12 @@ const LEAST_NORM: f64 = 1e-250;
 const LEAST_SHARE: f64 = 1e-100;
 
 /// P and K at the output times, rising from 0 to the horizon.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Samples {
     pub values: Vec<Matrix>,
     pub gains: Vec<Matrix>,
+    /// There are none without a reference.
+    pub feedforwards: Vec<Matrix>,
 }
 
 /// The norm to which the error at a time t is relative.
@@ -31,12 +33,14 @@ pub enum Measure {
 }
 
 impl Measure {
-    /// The largest relative error of P and of K; infinite if an entry is not finite.
+    /// The largest relative error of P, of K and of f; infinite if an entry is not finite.
     pub fn error(self, result: &Samples, expected: &Samples, norm: fn(&Matrix) -> f64) -> f64 {
         let all = expected.values.iter().chain(&expected.gains);
         let least = all.map(|it| LEAST_SHARE * it.norm()).fold(LEAST_NORM, f64::max);
         let values = self.largest([&result.values, &expected.values], norm, least);
-        values.max(self.largest([&result.gains, &expected.gains], norm, least))
+        let feedforwards = [&result.feedforwards[..], &expected.feedforwards];
+        let feedforwards = Self::WholeHorizon.largest(feedforwards, norm, least);
+        values.max(self.largest([&result.gains, &expected.gains], norm, least)).max(feedforwards)
     }
 
     fn largest(

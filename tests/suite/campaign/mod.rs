@@ -15,8 +15,10 @@ mod plant;
 mod problems;
 mod reference;
 mod small;
+mod steady;
 mod structures;
 mod tally;
+mod tracking;
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -24,7 +26,7 @@ use std::{env, thread};
 
 use judge::{Setup, Verdict, judge, judge_with, setup};
 use krylov_dre::Space;
-use problems::{ALL_KINDS_FROM, KINDS, kind};
+use problems::{ALL_KINDS_FROM, KINDS, STEADY_FROM, TRACKING_FROM, kind};
 use tally::{Judged, Tally, print_table};
 
 fn describe(seed: u64) -> String {
@@ -89,6 +91,16 @@ fn no_false_claim_on_a_slice_of_constrained_and_second_order_problems() {
     assert!(campaign(seeds.filter(|&seed| kind(seed) >= problems::CIRCUIT)) > 0.75);
 }
 
+#[test]
+fn no_false_claim_on_a_slice_of_infinite_horizons() {
+    assert!(campaign(STEADY_FROM..STEADY_FROM + KINDS.len() as u64) > 0.5);
+}
+
+#[test]
+fn no_false_claim_on_a_slice_of_tracking_problems() {
+    assert!(campaign(TRACKING_FROM..TRACKING_FROM + KINDS.len() as u64) > 0.7);
+}
+
 /// A small basis that converges irregularly; an unstable mode whose residual looks like rounding; a
 /// terminal cost that the rounding of S wipes out; a faint unstable mode; a slow mode that rounding hides;
 /// unstable modes that only the projection lets the input reach; and a residual that E magnifies.
@@ -145,6 +157,16 @@ fn no_false_claim_where_an_error_is_small_only_beside_its_source() {
     assert_no_fault(&judge_all(&[3_055_294, 3_051_292, 3_043_928]));
 }
 
+/// A decayed solution whose late residual passes its size; Newton's method far from a solution whose norm has
+/// settled; a faint resonance that hardly decays; a pole on a mode of the closed loop; and a reference that is tiny
+/// beside the terminal cost.
+#[test]
+fn no_false_claim_where_a_small_part_rules_the_result() {
+    assert_no_fault(&judge_all(&[
+        3_060_222, 4_001_517, 4_000_225, 4_000_173, 4_000_064, 5_000_633,
+    ]));
+}
+
 /// Asserts that the problem of `seed` is solved on the rational space.
 fn assert_solved(seed: u64, steps: usize, tolerance: f64) {
     let (space, max_columns) = (Space::Rational, None);
@@ -171,7 +193,8 @@ fn rounding_that_moves_a_resonance_is_seen() {
 fn no_false_claim_on_generated_problems() {
     let (seeds, words) = (chosen_seeds(), env::var("CAMPAIGN_KINDS").unwrap_or_default());
     let is_chosen = |seed: &u64| words.split(',').any(|word| KINDS[kind(*seed)].contains(word));
-    let solved =
-        campaign(seeds.unwrap_or(ALL_KINDS_FROM..ALL_KINDS_FROM + 10_000).filter(is_chosen));
-    assert!(solved > 0.9 || !words.is_empty());
+    let seeds = seeds.unwrap_or(ALL_KINDS_FROM..ALL_KINDS_FROM + 10_000);
+    // Many of the models have no stabilising solution.
+    let least = if seeds.start < STEADY_FROM { 0.9 } else { 0.6 };
+    assert!(campaign(seeds.filter(is_chosen)) > least || !words.is_empty());
 }

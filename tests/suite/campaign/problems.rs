@@ -7,7 +7,7 @@ use super::chains::chain;
 use super::constrained::{self, Algebraic};
 use super::elements::{self, Penalised};
 use super::plant::{Plant, decades, scale, signed};
-use super::{contrasts, small, structures};
+use super::{contrasts, small, structures, tracking};
 
 pub const KINDS: [&str; 32] = [
     "diffusion with a mass matrix",
@@ -50,6 +50,9 @@ const CHAINS: usize = 15;
 const RANGES: [(u64, usize); 4] =
     [(0, CHAINS), (1_000_000, 24), (2_000_000, CIRCUIT), (ALL_KINDS_FROM, KINDS.len())];
 pub const ALL_KINDS_FROM: u64 = 3_000_000;
+/// From these seeds on, the horizon is infinite, and then there is a reference to track.
+pub const STEADY_FROM: u64 = 4_000_000;
+pub const TRACKING_FROM: u64 = 5_000_000;
 /// The first of the kinds with a singular E or of second order.
 pub const CIRCUIT: usize = 27;
 /// The kind whose A is a matrix-free operator that rounds to `f32`.
@@ -67,6 +70,8 @@ pub struct Problem {
     pub r: Matrix,
     pub z: Matrix,
     pub horizon: f64,
+    /// The rows of a reference: one for each end of each of [`PIECES`](super::tracking::PIECES) equal pieces.
+    pub reference: Option<Matrix>,
 }
 
 impl Problem {
@@ -159,5 +164,8 @@ pub fn generate(seed: u64, extremes: f64) -> Problem {
     if kind == ROUNDED_PRODUCTS {
         a = a.cast::<f32>().cast();
     }
-    Problem { kind, a, mass, algebraic, b, c: c.transpose(), r, z, horizon }
+    let reference = (seed >= TRACKING_FROM).then(|| tracking::signals(random, &c));
+    let horizon =
+        if (STEADY_FROM..TRACKING_FROM).contains(&seed) { f64::INFINITY } else { horizon };
+    Problem { kind, a, mass, algebraic, b, c: c.transpose(), r, z, horizon, reference }
 }

@@ -11,6 +11,8 @@ use super::arithmetic::Dense;
 use super::constrained::Algebraic;
 use super::measure::{INTERVALS, Measure, Samples};
 use super::problems::Problem;
+use super::steady;
+use super::tracking::{self, PIECES};
 
 /// The degree of the Taylor polynomial for the first, short step.
 const DEGREE: u32 = 8;
@@ -32,14 +34,16 @@ pub struct Reference {
     pub error: f64,
 }
 
-/// The solution in `f64` if that `suffices`, and otherwise in double-double.
+/// The solution in `f64` if that `suffices`, and otherwise in double-double. A steady state is found from the
+/// gain in `guess`, and is not finite unless that stabilises the model.
 pub fn reference(
     problem: &Problem,
+    guess: &Samples,
     measure: Measure,
     mut suffices: impl FnMut(&Reference) -> bool,
 ) -> Reference {
     let difference = |run: &Run, other: &Run| {
-        if run.blur.max(other.blur) > LINEAR {
+        if !(run.blur <= LINEAR && other.blur <= LINEAR) {
             return f64::INFINITY;
         }
         SAFETY * measure.error(&other.samples, &run.samples, Matrix::norm)
@@ -48,29 +52,34 @@ pub fn reference(
         samples: run.samples.clone(),
         error: error + f64::EPSILON,
     };
-    let narrow = run::<false>(problem, false);
+    let narrow = run::<false>(problem, guess, false);
     if narrow.blur <= LINEAR {
-        let quick = with_error(&narrow, difference(&narrow, &run::<false>(problem, true)));
+        let quick = with_error(&narrow, difference(&narrow, &run::<false>(problem, guess, true)));
         if quick.error <= LINEAR && suffices(&quick) {
             return quick;
         }
     }
-    let wide = run::<true>(problem, false);
+    let wide = run::<true>(problem, guess, false);
+    if wide.blur.is_nan() {
+        return with_error(&wide, 0.0);
+    }
     match difference(&wide, &narrow) {
         error if error <= LINEAR => with_error(&wide, WIDE_GAIN * error),
-        _ => with_error(&wide, difference(&wide, &run::<true>(problem, true))),
+        _ => with_error(&wide, difference(&wide, &run::<true>(problem, guess, true))),
     }
 }
 
 struct Run {
     samples: Samples,
-    /// The largest rounding error of any I + G X, beside the I.
+    /// The largest rounding error of any I + G X, beside the I. NaN if the guess does not stabilise.
     blur: f64,
 }
 
 /// One solution. If `varied`, its data differ in the last place and its steps in length, so that it
 /// has other rounding errors.
-fn run<const WIDE: bool>(problem: &Problem, varied: bool) -> Run {
+fn run<const WIDE: bool>(given: &Problem, guess: &Samples, varied: bool) -> Run {
+    let generated = given.reference.as_ref().map(|_| tracking::with_generator(given));
+    let problem = generated.as_ref().unwrap_or(given);
     let random = &mut Rng::with_seed(1);
     let mut load = |matrix: &Matrix| {
         let exact = Dense::<WIDE>::exactly(matrix);
@@ -78,14 +87,14 @@ fn run<const WIDE: bool>(problem: &Problem, varied: bool) -> Run {
     };
     let [mut m, mut b, mut c, mut r, mut z] =
         [&problem.a, &problem.b, &problem.c, &problem.r, &problem.z].map(&mut load);
-    let mut feedthrough = None;
+    let (mut feedthrough, mut finite) = (None, None);
     match (problem.mass.as_ref().map(load), &problem.algebraic) {
         (Some(mass), Some(algebraic)) => {
             let [projector, inverse, instant] = resolvent_at_infinity(&m, &mass, algebraic);
             let d = &c * &(&instant * &b);
             (m, b, c) = ((&inverse * &m).flushed(), &inverse * &b, &c * &projector);
             (r, z) = (&r + &(&d.transpose() * &d), &projector.transpose() * &z);
-            feedthrough = Some(d);
+            (feedthrough, finite) = (Some(d), Some(projector));
         }
         (Some(mass), None) => (m, b) = (mass.solve(&m).flushed(), mass.solve(&b)),
         (None, _) => {}
@@ -99,6 +108,26 @@ fn run<const WIDE: bool>(problem: &Problem, varied: bool) -> Run {
         offset
     });
     let gain = |x: &Dense<WIDE>| offset.iter().fold(&to_gain * x, |gain, offset| &gain + offset);
+    if problem.horizon.is_infinite() {
+        // The algebraic states are given a stable rate, and no cost.
+        let m = finite
+            .iter()
+            .fold(m, |m, projector| &m + &projector.shifted(-1.0).scaled(m.norm(), 1.0));
+        let start = Dense::exactly(&guess.gains[0]);
+        let start = offset
+            .iter()
+            .fold(finite.iter().fold(start, |it, projector| &it * projector), |it, offset| {
+                &it - offset
+            });
+        let (x, blur) = steady::newton([&m, &b, &q, &r], &to_gain, start);
+        let samples = Samples {
+            values: vec![x.rounded()],
+            gains: vec![gain(&x).rounded()],
+            feedforwards: Vec::new(),
+        };
+        return Run { samples, blur };
+    }
+    let pieces = if generated.is_some() { PIECES } else { INTERVALS };
 
     // The first term that the polynomial leaves out is below ε times the first that it keeps.
     let factorial: f64 = (1..=DEGREE + 1).map(f64::from).product();
@@ -106,30 +135,44 @@ fn run<const WIDE: bool>(problem: &Problem, varied: bool) -> Run {
     let rate = m.norm().max(m.transpose().norm()) + s.norm().sqrt() * q.norm().sqrt();
     let fewest = if varied { 3.0 } else { 1.0 };
     let mut steps = fewest;
-    while rate * problem.horizon > reach * steps * INTERVALS as f64 {
+    while rate * problem.horizon > reach * steps * pieces as f64 {
         steps *= 2.0;
     }
     let hamiltonian = m.scaled(-1.0, 1.0).beside(&s).above(&q.beside(&m.transpose()));
-    let mut flow = Flow::short(&hamiltonian.scaled(problem.horizon, steps * INTERVALS as f64));
+    let mut flow = Flow::short(&hamiltonian.scaled(problem.horizon, steps * pieces as f64));
     let mut overlap = 0f64;
     while steps > fewest && (steps > MOST_STEPS || flow.transition().norm() <= MOST_GROWTH) {
         overlap = overlap.max(flow.g.overlap(&flow.p));
         (flow, steps) = (flow.doubled(), steps / 2.0);
     }
 
-    let mut values = vec![&z * &z.transpose()];
-    for interval in 0..INTERVALS {
-        let mut x = values[interval].clone();
-        for _ in 0..steps as usize {
+    let (n, mut x, mut samples) = (given.a.rows(), &z * &z.transpose(), Samples::default());
+    for piece in (0..=pieces).rev() {
+        for _ in 0..if piece < pieces { steps as usize } else { 0 } {
             overlap = overlap.max(flow.g.overlap(&x));
             x = flow.apply(&x);
         }
-        values.push(x);
+        let mut whole = gain(&x);
+        if let Some(rows) = &given.reference {
+            let map = Dense::exactly(&tracking::setting(
+                given,
+                rows,
+                piece.min(pieces - 1),
+                piece == pieces,
+            ));
+            (whole, x) = (&whole * &map, &map.transpose() * &(&x * &map));
+        }
+        if piece % (pieces / INTERVALS) == 0 {
+            let (inputs, size) = (0..whole.rows(), x.rows());
+            samples.values.insert(0, x.block(0..n, 0..n).rounded());
+            samples.gains.insert(0, whole.block(inputs.clone(), 0..n).rounded());
+            if size > n {
+                samples
+                    .feedforwards
+                    .insert(0, whole.block(inputs, size - 1..size).scaled(-1.0, 1.0).rounded());
+            }
+        }
     }
-    let samples = Samples {
-        gains: values.iter().rev().map(|x| gain(x).rounded()).collect(),
-        values: values.iter().rev().map(Dense::rounded).collect(),
-    };
     Run { samples, blur: Dense::<WIDE>::EPSILON * overlap }
 }
 

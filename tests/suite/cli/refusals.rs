@@ -11,7 +11,7 @@ fn two_states() -> Desk {
 #[test]
 fn a_bad_value_is_refused_with_what_would_do() {
     let desk = two_states();
-    for horizon in ["0", "-1", "-1e-3", "inf", "nan"] {
+    for horizon in ["0", "-1", "-1e-3", "-inf", "nan"] {
         desk.refuses(&format!("lqr m --horizon {horizon}"), "positive and finite");
     }
     desk.refuses("lqr m --horizon 1,5", "not a number");

@@ -7,7 +7,7 @@ use krylov_dre::io::Purpose;
 use krylov_dre::{Controller, DenseKernels, ErrorKind, Lqr, Simulation, Solver};
 
 use super::regulator;
-use crate::arguments::{Display, Job};
+use crate::arguments::{Aims, Display, Job};
 use crate::console::Bar;
 use crate::failure::Failure;
 use crate::matrices::RegulatorFiles;
@@ -20,9 +20,11 @@ const OPEN_LOOP_TOLERANCE: f64 = 1e-5;
 
 #[derive(Args)]
 pub struct Simulate {
-    /// The initial state, a row or a column of n numbers [default: the model's x0]
+    /// The initial state, a row or a column of n numbers [default: the model's x0, or 0 with --track]
     #[arg(long, value_name = "FILE")]
     x0: Option<PathBuf>,
+    #[command(flatten)]
+    aims: Aims,
     #[command(flatten)]
     pub job: Job<RegulatorFiles>,
     /// Write t, the inputs and the outputs at each step to this .csv file
@@ -44,40 +46,29 @@ pub fn simulate<B: DenseKernels<Scalar = f64>>(arguments: &Simulate) -> Result<(
     let extra = [("x0", arguments.x0.as_ref())];
     let model = Model::read(&job.source, &extra, Purpose::Simulation, &mut run)?;
     let dynamics = model.dynamics()?;
-    let x0 = initial_state(&model, dynamics.a.rows())?;
-    let (problem, _) = regulator::problem(model, &dynamics, &mut run)?;
+    let x0 = match model.initial_state(dynamics.a.rows())? {
+        Some(x0) => x0,
+        None if arguments.aims.track.is_some() => vec![0.0; dynamics.a.rows()],
+        None => {
+            return Err(Failure::refused(
+                "there is no initial state; give it as --x0 FILE, or add x0 to the model",
+            ));
+        }
+    };
+    let (problem, _) = regulator::problem(&model, &dynamics, &mut run)?;
+    let problem = regulator::aimed(problem, &arguments.aims, &run)?;
+    drop(model);
 
     let solver = run::solver::<B>(&job.goal, &job.method, &bar);
     let experiment = Experiment::new(solver, &problem, job.goal.horizon, &x0, &mut run)?;
     if let Some(path) = &arguments.trajectory {
-        save_trajectory(path, &experiment.closed)?;
+        let run = &experiment.closed;
+        table::save_signals(path, run.times(), &[("u", run.inputs()), ("y", run.outputs())])?;
     }
     if let Some(path) = &arguments.plot {
         experiment.plot(path, "", &mut run)?;
     }
     run.finish()
-}
-
-fn initial_state(model: &Model, n: usize) -> Result<Vec<f64>, Failure> {
-    let Some(x0) = model.sparse("x0") else {
-        return Err(Failure::refused(
-            "there is no initial state; give it as --x0 FILE, or add x0 to the model",
-        ));
-    };
-    match (x0.rows(), x0.columns()) {
-        shape if shape == (n, 1) || shape == (1, n) => Ok(x0.to_dense().into_vec()),
-        (rows, columns) => Err(Failure::refused(format_args!(
-            "x0 is {rows} × {columns}, but must be one row or column with the {n} states"
-        ))),
-    }
-}
-
-fn save_trajectory(path: &Path, run: &Simulation) -> Result<(), Failure> {
-    let named = |letter, count| (1..=count).map(move |i| format!("{letter}{i}"));
-    let signals = named("u", run.inputs().rows()).chain(named("y", run.outputs().rows()));
-    let headings: Vec<_> = ["t".into()].into_iter().chain(signals).collect();
-    let row = |(j, &time)| [&[time], run.inputs().column(j), run.outputs().column(j)].concat();
-    table::save(path, &headings, run.times().iter().enumerate().map(row))
 }
 
 /// A controller, and the run under it.
@@ -146,7 +137,7 @@ impl<'a, B: DenseKernels<Scalar = f64>> Experiment<'a, B> {
     pub fn plot(self, path: &Path, title: &str, run: &mut Run) -> Result<(), Failure> {
         run.begin("plotting");
         let solver = self.solver.tolerance(OPEN_LOOP_TOLERANCE);
-        let open = solver.simulate_open_loop(self.problem, self.controller.horizon(), self.x0);
+        let open = solver.simulate_open_loop(self.problem, end(&self.closed), self.x0);
         match &open {
             Ok(open) if open.overflowed() => {
                 let text = format!("without control, the state overflows at t = {:.3e}", end(open));
@@ -157,7 +148,12 @@ impl<'a, B: DenseKernels<Scalar = f64>> Experiment<'a, B> {
         }
         let open = open.ok();
         run.summary.fact("open_loop_cost", open.as_ref().map(Simulation::cost));
-        let figure = charts::simulation(&self.controller, &self.closed, open.as_ref());
+        let figure = charts::simulation(
+            &self.controller,
+            &self.closed,
+            open.as_ref(),
+            self.problem.reference(),
+        );
         figure.and_then(|figure| figure.title(title).save(path)).map_err(Failure::failed)
     }
 }

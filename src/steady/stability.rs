@@ -1,0 +1,168 @@
+//! Whether the whole closed loop is stable, of which a basis for the solution shows only what the data excite.
+//!
+//! A Krylov basis V from noise w has F V = V H + R. A mode λ with the left eigenvector y then has the share
+//! yᵀw = yᵀR (λ − H)⁻¹ Vᵀw in the noise. If H is stable, the largest ‖R (λ − H)⁻¹ Vᵀw‖ over the right
+//! half-plane lies on the imaginary axis. Once that is far below the share that noise gives any mode, there is
+//! no unstable one.
+
+use num_complex::Complex;
+
+use crate::Result;
+use crate::linalg::{Matrix, Scalar};
+use crate::monitor::Monitor;
+use crate::pencil::Resolvents;
+use crate::riccati::rightmost;
+use crate::subspace::{Basis, Scope, SearchSpace, Space};
+
+/// Noise has a smaller share than this in a given mode about as rarely. Guards accuracy.
+const LEAST_SHARE: f64 = 1e-4;
+/// The frequencies in each decade at which the share is bounded, besides those of the resonances. Guards accuracy.
+const FREQUENCIES_PER_DECADE: f64 = 3.0;
+/// The first look is at so many columns, and each later one at so many times the last. Saves time.
+const LOOKS: (usize, f64) = (12, 1.5);
+/// A Ritz value has settled if it hardly moves without one part in so many of the columns.
+const LAST_PART: usize = 4;
+/// That is by this share of its decay rate for the slowest mode, and by the second of its size for one that
+/// a basis is to start from. Saves time.
+const SETTLED: (f64, f64) = (0.01, 1e-6);
+/// A decay rate within so many ε of the projected operator is none. Guards accuracy.
+const RATE_ROUNDING: f64 = 20.0;
+/// Up to so many states, all eigenvalues are computed where the search leaves a doubt. Saves refusals.
+const ALL_MODES: usize = 1000;
+
+pub(super) enum Stability<T> {
+    /// With the slowest mode, if the search has found it.
+    Stable(Option<Complex<f64>>),
+    /// Vectors that span modes which do not decay fast enough.
+    Suspects(Matrix<T>),
+    Unknown,
+}
+
+/// The search for the modes of one closed loop.
+pub(super) struct StabilitySearch<'r, 'a, T: Scalar> {
+    pub closed: &'r Resolvents<'a, T>,
+    pub space: Space,
+    pub scope: Scope,
+    /// A mode that decays more slowly than this is a suspect too.
+    pub least_rate: f64,
+    /// Whether the entries of the model prove that no oscillation of it grows, and the feedback is slower
+    /// than the model. The few real modes near 0 are then all that can be wrong.
+    pub passive: bool,
+}
+
+/// A Ritz value, and how far it has moved with the last columns.
+#[derive(Clone, Copy)]
+struct Mode {
+    value: Complex<f64>,
+    moved: f64,
+}
+
+impl<T: Scalar> StabilitySearch<'_, '_, T> {
+    /// Searches from `noise`, which is M⁻¹ times entries of size 1.
+    pub fn run(&self, noise: &Matrix<T>) -> Result<Stability<T>> {
+        let (pencil, mut generator) = (self.closed.pencil, self.space.generator());
+        let silent = Monitor::new(None, pencil.rows());
+        let mut search =
+            SearchSpace::new(&mut *generator, self.closed, &silent, noise.clone(), self.scope)?;
+        let (start, mut columns) = (search.basis.coordinates(noise.view())?, LOOKS.0);
+        loop {
+            search.extend_to(columns)?;
+            let (basis, exact) = (&search.basis, search.stagnated || search.basis.is_complete());
+            let (modes, blur) = (modes(basis, exact)?, rate_rounding(basis)?);
+            let is_firm = |it: &Mode| it.moved <= SETTLED.1 * it.value.norm() + blur;
+            let is_settled = |it: &Mode| it.moved <= SETTLED.0 * it.value.re.abs();
+            let (suspects, others): (Vec<Mode>, Vec<_>) =
+                modes.iter().partition(|it| it.value.re >= -blur.max(self.least_rate));
+            if !suspects.is_empty() && suspects.iter().all(is_firm) {
+                return vectors(basis, &suspects);
+            }
+            let slowest = rightmost(others.iter().filter(|it| is_settled(it)).map(|it| it.value));
+            let is_last = search.limit().is_some();
+            let is_found =
+                suspects.is_empty() && slowest == rightmost(others.iter().map(|it| it.value));
+            let stable = match () {
+                () if exact => true,
+                () if self.passive => !suspects.iter().any(|it| is_firm(it) || is_settled(it)),
+                () => {
+                    (is_found || is_last)
+                        && suspects.is_empty()
+                        && excludes_growth(basis, &start, &modes)?
+                }
+            };
+            if stable && is_found {
+                return Ok(Stability::Stable(slowest));
+            }
+            if is_last {
+                return match () {
+                    () if pencil.properties().states <= ALL_MODES
+                        && !pencil.rows().is_distributed() =>
+                    {
+                        Self { space: Space::Full, scope: Scope::over(self.scope.span), ..*self }
+                            .run(noise)
+                    }
+                    () if stable => Ok(Stability::Stable(slowest)),
+                    () if suspects.is_empty() => Ok(Stability::Unknown),
+                    () => vectors(basis, &suspects),
+                };
+            }
+            columns = (LOOKS.1 * basis.columns() as f64).ceil() as usize;
+        }
+    }
+}
+
+/// The Ritz values in the upper half-plane, which are eigenvalues if the basis is `exact`.
+fn modes<T: Scalar>(basis: &Basis<'_, T>, exact: bool) -> Result<Vec<Mode>> {
+    let k = basis.columns();
+    let earlier = if exact { Vec::new() } else { basis.ritz_values(k - k.div_ceil(LAST_PART))? };
+    let mode = |value: Complex<f64>| {
+        let moved = earlier.iter().map(|it| (it - value).norm()).fold(f64::INFINITY, f64::min);
+        Mode { value, moved: if exact { 0.0 } else { moved } }
+    };
+    Ok(basis.ritz_values(k)?.into_iter().filter(|it| it.im >= 0.0).map(mode).collect())
+}
+
+/// The rate that rounding cannot tell from zero.
+fn rate_rounding<T: Scalar>(basis: &Basis<'_, T>) -> Result<f64> {
+    let model = basis.pencil.properties();
+    let size = basis.projected().norm_one().max(model.typical_rate);
+    let [rate] =
+        basis.pencil.rows().agree([(RATE_ROUNDING * T::EPSILON + model.product_noise) * size])?;
+    Ok(rate)
+}
+
+fn vectors<T: Scalar>(basis: &Basis<'_, T>, modes: &[Mode]) -> Result<Stability<T>> {
+    let (dense, none) = (basis.pencil.dense(), Matrix::zeros(basis.columns(), 0));
+    let all = modes.iter().try_fold(none, |mut all, mode| {
+        all.append_columns(dense.eigenvector(basis.projected(), mode.value)?.view());
+        Ok(all)
+    });
+    Ok(Stability::Suspects(
+        dense.tall_mul(basis.vectors().view(), &basis.pencil.rows().agree_on(all)?),
+    ))
+}
+
+/// Whether the noise with the coordinates `start` can hold no unstable mode. The Ritz `modes` are stable.
+fn excludes_growth<T: Scalar>(
+    basis: &Basis<'_, T>,
+    start: &Matrix<T>,
+    modes: &[Mode],
+) -> Result<bool> {
+    let (dense, k, h) = (basis.pencil.dense(), basis.columns(), basis.projected());
+    let [mut residual, weighted] = basis.sketches(k);
+    dense.add_mul(&mut residual, -1.0, &weighted, h);
+    let sizes = || modes.iter().map(|it| it.value.norm());
+    let low = sizes().fold(f64::MAX, f64::min);
+    let decades = (sizes().fold(basis.pencil.properties().fastest_rate, f64::max) / low).log10();
+    let grid = (-1..=(decades * FREQUENCIES_PER_DECADE) as i32 + 2)
+        .map(|i| low * 10f64.powf(f64::from(i) / FREQUENCIES_PER_DECADE));
+    let resonances = modes.iter().map(|it| it.value).filter(|it| it.im > -it.re).map(|it| it.im);
+    let is_excluded = |frequency: f64| {
+        let shifted = h.shifted(Complex::new(0.0, frequency));
+        let right = start.resized(shifted.rows(), 1);
+        dense.solve(shifted, right).is_ok_and(|x| {
+            dense.mul(&residual, &Matrix::from_vec(k, x.rows() / k, x.into_vec())).norm()
+                <= LEAST_SHARE
+        })
+    };
+    basis.pencil.rows().all([0.0].into_iter().chain(resonances).chain(grid).all(is_excluded))
+}
