@@ -1,5 +1,6 @@
 //! faer's dense routines on this library's views.
 
+use faer::Spec;
 use faer::diag::DiagMut;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor as llt;
@@ -167,9 +168,15 @@ pub(super) fn symmetric_eigen<T: Real>(
     Some(values)
 }
 
+/// faer's multishift QR sorts its deflation window without a limit on the passes, and can loop for ever where
+/// eigenvalues coincide. Its plain QR has a limit, so that serves up to the order at which it becomes too slow.
+const MULTISHIFT_FROM: usize = 300;
+
 pub(super) fn eigenvalues<T: Real>(a: MatRef<'_, T>) -> Option<Vec<Complex<T>>> {
     let (n, no) = (a.rows(), ComputeEigenvectors::No);
-    let needed = evd::evd_scratch::<T>(n, no, no, Par::Seq, Default::default());
+    let mut params = Spec::<evd::EvdParams, T>::default();
+    params.schur.blocking_threshold = MULTISHIFT_FROM;
+    let needed = evd::evd_scratch::<T>(n, no, no, Par::Seq, params);
     let (mut real, mut imaginary) = (vec![T::zero(); n], vec![T::zero(); n]);
     evd::evd_real(
         view(a),
@@ -179,7 +186,7 @@ pub(super) fn eigenvalues<T: Real>(a: MatRef<'_, T>) -> Option<Vec<Complex<T>>> 
         None,
         Par::Seq,
         MemStack::new(&mut MemBuffer::new(needed)),
-        Default::default(),
+        params,
     )
     .ok()?;
     Some(real.into_iter().zip(imaginary).map(|(re, im)| Complex::new(re, im)).collect())

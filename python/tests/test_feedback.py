@@ -30,7 +30,7 @@ def test_the_steady_regulator_is_scipys(seed, space):
     E = np.eye(len(A)) + 0.1 * np.tri(len(A))
     found = krylov_dre.lqr(A, B, C, E, R=0.5, D=D, horizon=np.inf, space=space)
     R = 0.5 * np.eye(2) + D.T @ D
-    X = solve_continuous_are(A, B, C.T @ C, R, e=E, s=C.T @ D)
+    X = solve_continuous_are(A, B, C.T @ C, R, e=E, s=C.T @ D, balanced=False)
     K = np.linalg.solve(R, B.T @ X @ E + D.T @ C)
     assert distance(found.L @ found.L.T, E.T @ X @ E) < 1e-8 and distance(found.K[0], K) < 1e-8
     slowest = np.linalg.eigvals(np.linalg.solve(E, A - B @ K)).real.max()
@@ -42,7 +42,7 @@ def test_the_steady_filter_and_the_gramian_are_scipys():
     model = drift()
     A, E = model.A.toarray(), model.E.toarray()
     found = krylov_dre.kalman(model.A, model.B, model.C, model.E, horizon=np.inf, space="rational")
-    P = solve_continuous_are(A.T, model.C.T, model.B @ model.B.T, np.eye(3), e=E.T)
+    P = solve_continuous_are(A.T, model.C.T, model.B @ model.B.T, np.eye(3), e=E.T, balanced=False)
     assert distance(found.K[0], P @ model.C.T) < 1e-8
     with pytest.warns(UserWarning, match="not used"):
         gramian = krylov_dre.solve(model.A, model.B, Z=model.Z, horizon=np.inf)

@@ -130,9 +130,10 @@ impl<T: Scalar> SmallEquation<T> {
             if !y.is_finite() {
                 return Err(unstable());
             }
-            // Near the solution, the next correction would be smaller by at least the factor by which this one has fallen.
-            let next =
-                if step == 0 || last > STAGNANT.1 { size } else { size * (size / last).min(1.0) };
+            // From a close guess, the next correction would be smaller by at least the factor by which this
+            // one has fallen. From afar, a part that is still being halved may hide beneath it.
+            let is_close = step > 0 && steps == NEWTON_STEPS.0 && last <= STAGNANT.1;
+            let next = if is_close { size * (size / last).min(1.0) } else { size };
             // After its first step the method lowers Y, which rounding does not. Far from the solution, that may
             // show only in the rate of the feedback.
             let trace: f64 = (0..y.rows()).map(|i| correction[(i, i)].wide()).sum();

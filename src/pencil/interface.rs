@@ -90,6 +90,8 @@ pub(crate) struct Properties {
     pub typical_rate: f64,
     /// The rough size of the largest.
     pub fastest_rate: f64,
+    /// An eigenvalue below this size may be zero but for the rounding of a stiffness matrix.
+    pub null_rate: f64,
     /// The relative error of a product with A or E, beyond the rounding of the scalar.
     pub product_noise: f64,
     /// The relative error of a solve with E.

@@ -66,14 +66,16 @@ struct Hautus<'a, T: Scalar> {
     threshold: f64,
     /// The residual that rounding leaves.
     rounding: f64,
+    /// The size below which an eigenvalue may be zero.
+    null_rate: f64,
 }
 
 impl<T: Scalar> Hautus<'_, T> {
     /// Whether an x has (`operator` − `mode`) x = 0 and `ports`ᵀ x = 0. The operator may have further rows,
     /// which hold the residual of the basis.
     fn fails(&self, operator: &Matrix<T>, mode: Complex<f64>, ports: &Matrix<T>) -> Result<bool> {
-        let allowed =
-            (self.threshold * mode.norm() + self.rounding).max(T::min_positive_value().wide());
+        let own = if mode.norm() == 0.0 { self.null_rate } else { self.threshold * mode.norm() };
+        let allowed = (own + self.rounding).max(T::min_positive_value().wide());
         let (ports, shifted) = (ports.transpose(), operator.shifted(mode));
         let none = Matrix::zeros(ports.rows(), ports.columns());
         let ports = if mode.im == 0.0 { ports } else { ports.with_imaginary(&none) };
@@ -127,7 +129,12 @@ pub(super) fn check_solvable<T: Scalar>(
         Evidence::Marginal | Evidence::Conclusive => 0.75,
         Evidence::Likely => 0.45,
     };
-    let test = Hautus { dense, threshold: unit.powf(power), rounding: ROUNDING * unit * size };
+    let test = Hautus {
+        dense,
+        threshold: unit.powf(power),
+        rounding: ROUNDING * unit * size,
+        null_rate: model.null_rate,
+    };
     let (values, blur) = (dense.eigenvalues(a)?, unit.powf(SPLITTING));
     let near_axis = values.iter().filter(|it| it.im > 0.0 && it.re.abs() <= blur * it.im);
     let zero = values.iter().any(|it| it.norm() <= blur * size).then(Complex::default);

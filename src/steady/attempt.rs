@@ -37,7 +37,7 @@ const FAINT_SHARE: f64 = 0.1;
 const SLOWER: (f64, f64) = (0.5, 0.05);
 /// A result with this error has no digit, which may be for want of a solution.
 pub(crate) const NO_DIGIT: f64 = 0.1;
-/// The most columns of the search in a passive model, and the least that any other may take. That may also
+/// The most columns of the search in a passive structure or a diffusive model, and the least that any other may take. That may also
 /// take twice the columns of the solution. Saves time.
 const SEARCH_COLUMNS: (usize, usize) = (60, 200);
 
@@ -163,7 +163,7 @@ impl<'a, T: Scalar> SteadyAttempt<'_, 'a, T> {
                 }
                 _ => {
                     problem.check_solvable(&space.basis, Evidence::Likely)?;
-                    return Err(no_solution(&space.basis)?);
+                    return Err(no_solution(space)?);
                 }
             };
         let (solution, target) =
@@ -210,14 +210,18 @@ impl<'a, T: Scalar> SteadyAttempt<'_, 'a, T> {
             || equation.pencil.bounds_growth_by(steady)?)
             && fast_feedback(space, solution)?.is_none();
         let with_solves = !space.properties().polynomial || model.exact_solves;
-        let most =
-            if passive && with_solves { SEARCH_COLUMNS.0 } else { SEARCH_COLUMNS.1.max(2 * k) };
+        let most = if passive && with_solves && (model.diffusive || model.energy) {
+            SEARCH_COLUMNS.0
+        } else {
+            SEARCH_COLUMNS.1.max(2 * k)
+        };
         let search = StabilitySearch {
             closed: &Resolvents::new(&closed, resolvents.bytes()),
             space: if with_solves { Space::Rational } else { Space::Polynomial },
             scope: Scope { max_columns: most, ..Scope::over(space.scope.span) },
             least_rate,
             passive: passive && with_solves,
+            diffusive: model.diffusive,
         };
         search.run(noise)
     }
@@ -267,12 +271,17 @@ impl<'a, T: Scalar> SteadyAttempt<'_, 'a, T> {
 }
 
 /// The error where no basis gave a stabilising solution, though no mode is surely at fault.
-fn no_solution<T: Scalar>(basis: &Basis<'_, T>) -> Result<Error> {
-    let mode = rightmost(basis.ritz_values(basis.columns())?).unwrap_or_default();
-    let message = format!(
-        "no stabilising solution was found within the precision and the limit on columns; the least stable mode \
-         of the model is about {}. Rescale the model or its weights, or take a finite horizon",
-        named(mode)
-    );
+fn no_solution<T: Scalar>(space: &SearchSpace<'_, '_, T>) -> Result<Error> {
+    let columns = space.basis.columns();
+    let message = match space.limit().filter(|_| !space.basis.is_complete()) {
+        Some(_) => format!(
+            "no stabilising solution was found within the limit of {columns} on the columns; allow more"
+        ),
+        None => format!(
+            "no stabilising solution was found within the precision; the least stable mode of the model is about \
+             {}. Rescale the model or its weights, or take a finite horizon",
+            named(rightmost(space.basis.ritz_values(columns)?).unwrap_or_default())
+        ),
+    };
     Ok(Error::new(ErrorKind::Numerical, message))
 }

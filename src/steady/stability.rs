@@ -46,8 +46,10 @@ pub(super) struct StabilitySearch<'r, 'a, T: Scalar> {
     /// A mode that decays more slowly than this is a suspect too.
     pub least_rate: f64,
     /// Whether the entries of the model prove that no oscillation of it grows, and the feedback is slower
-    /// than the model. The few real modes near 0 are then all that can be wrong.
+    /// than the model. A search that finds no suspect then needs no proof.
     pub passive: bool,
+    /// Whether no mode of the model oscillates, so that the slowest is the nearest to 0.
+    pub diffusive: bool,
 }
 
 /// A Ritz value, and how far it has moved with the last columns.
@@ -64,15 +66,18 @@ impl<T: Scalar> StabilitySearch<'_, '_, T> {
         let silent = Monitor::new(None, pencil.rows());
         let mut search =
             SearchSpace::new(&mut *generator, self.closed, &silent, noise.clone(), self.scope)?;
+        let null = pencil.properties().null_rate;
         let (start, mut columns) = (search.basis.coordinates(noise.view())?, LOOKS.0);
         loop {
             search.extend_to(columns)?;
             let (basis, exact) = (&search.basis, search.stagnated || search.basis.is_complete());
             let (modes, blur) = (modes(basis, exact)?, rate_rounding(basis)?);
-            let is_firm = |it: &Mode| it.moved <= SETTLED.1 * it.value.norm() + blur;
+            let is_firm =
+                |it: &Mode| it.moved <= SETTLED.1 * it.value.norm() + blur.max(SETTLED.0 * null);
             let is_settled = |it: &Mode| it.moved <= SETTLED.0 * it.value.re.abs();
-            let (suspects, others): (Vec<Mode>, Vec<_>) =
-                modes.iter().partition(|it| it.value.re >= -blur.max(self.least_rate));
+            let (suspects, others): (Vec<Mode>, Vec<_>) = modes.iter().partition(|it| {
+                it.value.re >= -blur.max(self.least_rate) || it.value.norm() <= null
+            });
             if !suspects.is_empty() && suspects.iter().all(is_firm) {
                 return vectors(basis, &suspects);
             }
@@ -82,7 +87,9 @@ impl<T: Scalar> StabilitySearch<'_, '_, T> {
                 suspects.is_empty() && slowest == rightmost(others.iter().map(|it| it.value));
             let stable = match () {
                 () if exact => true,
-                () if self.passive => !suspects.iter().any(|it| is_firm(it) || is_settled(it)),
+                () if self.passive && (self.diffusive || is_last) => {
+                    !suspects.iter().any(|it| is_firm(it) || is_settled(it))
+                }
                 () => {
                     (is_found || is_last)
                         && suspects.is_empty()

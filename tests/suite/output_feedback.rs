@@ -209,3 +209,35 @@ fn an_order_that_leaves_the_loop_unstable_is_an_error() {
     );
     assert_eq!(solver.reduce(&problem, &compensator, Reduction::Loss(10.0)).unwrap().order(), 2);
 }
+
+#[test]
+fn the_steps_resolve_a_fast_oscillation_beside_a_slow_mode_or_there_is_a_warning() {
+    let a = Matrix::from_rows(&[[-0.01, 0.0, 0.0], [0.0, -0.01, 100.0], [0.0, -100.0, -0.01]]);
+    let (b, c) = (vec![0.01, 0.0, 1.0], Matrix::from_rows(&[[0.01, 1.0, 0.0]]));
+    let (solver, problem) =
+        (Solver::new(), Lqg::new(Lqr::new(&a, b.clone(), &c), Kalman::new(&a, b, &c)));
+    let compensator = solver.lqg(&problem, FOR_EVER).unwrap().converged().unwrap();
+    assert_as_predicted(
+        &solver.simulate_lqg(&problem, &compensator, &Trials::new(128)).unwrap(),
+        0.15,
+    );
+    let coarse =
+        solver.simulate_lqg(&problem, &compensator, &Trials::new(16).intervals(64)).unwrap();
+    assert!(coarse.step_error.unwrap() > 0.5);
+}
+
+#[test]
+fn a_structure_with_a_rigid_body_mode_is_reduced() {
+    let a = Matrix::from_rows(&[
+        [0.0, 0.0, 1.0, 0.0],
+        [0.0, 0.0, 0.0, 1.0],
+        [-1.0, 1.0, -0.1, 0.1],
+        [1.0, -1.0, 0.1, -0.1],
+    ]);
+    let (b, c) = (vec![0.0, 0.0, 1.0, 0.0], Matrix::from_rows(&[[0.0, 1.0, 0.0, 0.0]]));
+    let (solver, problem) =
+        (Solver::new(), Lqg::new(Lqr::new(&a, b.clone(), &c), Kalman::new(&a, b, &c)));
+    let compensator = solver.lqg(&problem, FOR_EVER).unwrap().converged().unwrap();
+    let whole = solver.reduce(&problem, &compensator, Reduction::Order(4)).unwrap();
+    assert_relative_eq!(whole.cost(), whole.full_cost(), max_relative = 1e-7);
+}

@@ -118,6 +118,16 @@ fn unstable_modes_that_the_outputs_miss_are_mirrored() {
 }
 
 #[test]
+fn the_slowest_mode_may_be_a_resonance_that_the_outputs_miss() {
+    let a = with_block([[-1e-3, 700.0], [-700.0, -1e-3]]);
+    let problem = Lqr::new(&a, port([1.0; 2]), port([0.0; 2]).transpose());
+    let controller =
+        Solver::new().tolerance(1e-4).lqr(&problem, FOR_EVER).unwrap().converged().unwrap();
+    let mode = controller.report().slowest_mode.unwrap();
+    assert!((mode.re + 1e-3).abs() < 1e-4 && (mode.im - 700.0).abs() < 1e-3, "{mode}");
+}
+
+#[test]
 fn both_copies_of_a_repeated_unstable_mode_are_found() {
     let a = with_block([[2.0, 0.0], [0.0, 2.0]]);
     let b = Matrix::from_vec(

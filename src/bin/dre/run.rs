@@ -229,6 +229,7 @@ pub fn check_room<F: MatrixFiles>(
 ) -> Result<(), Failure> {
     let goal = &design.job.goal;
     let times = goal.times.as_ref().map_or(goal.outputs + 1, |times| times.0.len());
+    let times = if goal.horizon.is_finite() { times } else { 1 };
     match design.store.factored {
         true => Ok(()),
         false => Ok(destination.check_size("K", &[times, gain[0], gain[1]])?),

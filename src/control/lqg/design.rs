@@ -75,6 +75,15 @@ impl<T: Scalar> Compensator<T> {
         &self.filter
     }
 
+    /// The horizon, or if that is infinite, the longest time constant of the two closed loops.
+    pub(super) fn time_scale(&self) -> f64 {
+        let modes = [self.controller.report(), self.filter.report()]
+            .into_iter()
+            .filter_map(|it| it.slowest_mode);
+        let finite = Some(self.horizon()).filter(|it| it.is_finite());
+        finite.or(modes.map(|it| -it.re.recip()).reduce(f64::max)).unwrap_or(1.0)
+    }
+
     /// The end of the time interval.
     pub fn horizon(&self) -> f64 {
         self.controller.horizon()

@@ -9,6 +9,7 @@ mod plant;
 mod prediction;
 mod reduced;
 mod reduction;
+mod sampling;
 mod trials;
 
 pub use design::{Compensator, Lqg};

@@ -25,6 +25,14 @@ pub(super) struct Ensemble<T> {
     pub regrets: Vec<f64>,
 }
 
+impl<T: Scalar> Ensemble<T> {
+    /// The runs at their start, with a small controller of this `order` at rest.
+    pub fn new(x: Matrix<T>, error: Matrix<T>, order: usize) -> Self {
+        let (reduced, none) = (Matrix::zeros(order, x.columns()), vec![0.0; x.columns()]);
+        Self { x, error, reduced, u: Matrix::default(), costs: none.clone(), regrets: none }
+    }
+}
+
 /// A loop, apart from its steps.
 #[derive(Clone, Copy)]
 pub(super) struct NoisyLoop<'a, T: Scalar> {

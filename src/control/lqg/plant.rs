@@ -61,7 +61,7 @@ impl<T: Scalar> Plant<'_, T> {
         let data = [&noise, &sensors, &regulator.input];
         if to_project {
             let (negligible, horizon) =
-                (NEGLIGIBLE_SHARE * settings.tolerance, Some(design.horizon()));
+                (NEGLIGIBLE_SHARE * settings.tolerance, Some(design.time_scale()));
             options = PencilOptions { negligible, horizon, data: &data, ..options };
         }
         parallel::with_threads(settings.threads, || {

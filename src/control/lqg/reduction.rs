@@ -3,8 +3,8 @@
 use super::balancing::{Balanced, BalancedGains};
 use super::noisy::NoisyLoop;
 use super::plant::Plant;
-use super::trials::{mean, standard_error};
-use super::{Compensator, Lqg, ReducedController, Trials};
+use super::sampling::{mean, standard_error};
+use super::{Compensator, Lqg, ReducedController};
 use crate::control::simulation::{Cost, Gains, announce};
 use crate::linalg::{DenseKernels, Matrix, Scalar};
 use crate::solver::{Settings, Solver};
@@ -173,7 +173,7 @@ impl<'a, T: Scalar> Reducer<'a, T> {
         }
         let full = NoisyLoop { plant, gains: &self.gains, controller: None };
         let grid = (!plant.is_steady())
-            .then(|| full.grid(&Trials::new(RUNS.0), &rest, self.full_cost))
+            .then(|| full.grid((None, None), 0, &rest, self.full_cost))
             .transpose()?;
         loop {
             let mut it = self.controller(order);

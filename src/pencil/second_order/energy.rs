@@ -16,6 +16,10 @@ use crate::pencil::interface::{Properties, Structure};
 use crate::pencil::{InnerProduct, Pencil, PencilOptions, probes, rates};
 use crate::solves::direct::Factoriser;
 
+/// The rounding of K gives a rigid-body mode up to so many times the error of a solve with N, as a share of the
+/// lowest frequency. Guards accuracy: the campaign's seed 4011102.
+const NULL_MARGIN: f64 = 20.0;
+
 /// Runs `work` on the pencil in the energy inner product, or on `first_order` if the `blocks` have no
 /// energy. `a` is its oriented A.
 pub(in crate::pencil) fn with_energy<T: Scalar, R>(
@@ -46,6 +50,7 @@ pub(in crate::pencil) fn with_energy<T: Scalar, R>(
         isometric: false,
         given_matrix: false,
         energy: true,
+        null_rate: NULL_MARGIN * stiffness.error * stiffness.frequency,
         mass_norm_error: (T::EPSILON * stiffness.error).sqrt(),
         // The rounding of K q moves the lowest frequency as much as that of a solve does.
         typical_rate: match exact {

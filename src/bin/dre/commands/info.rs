@@ -171,12 +171,21 @@ fn describe_result(result: &SavedResult, summary: &mut Summary) {
     };
     let basis = counted(result.columns(), "column");
     summary.line("result", format_args!("of dre {}, from a basis of {basis}", kind.name()));
-    summary.line("t", format_args!("{} times from {} to {horizon}", times.len(), times[0]));
+    match times {
+        [0.0] => summary.line("t", "an infinite horizon, so one time stands for all"),
+        _ => {
+            summary.line("t", format_args!("{} times from {} to {horizon}", times.len(), times[0]))
+        }
+    }
     if m > 0 {
         let form = if result.is_factored() { "factored" } else { "in full" };
         summary.line("K", format_args!("{gain} at each time, {form}"));
     }
     summary.line("L", format_args!("{n} × {rank}, with {value} = L Lᵀ"));
+    if result.feedforward().is_some() {
+        summary.line("feedforward", format_args!("{} × {m}, with u = −K x + f", times.len()));
+    }
+    result.slowest_mode().into_iter().for_each(|mode| summary.slowest_mode("closed loop", mode));
     summary.accuracy(result.error_estimate(), result.tolerance(), result.converged());
     summary.fact("kind", kind.name());
     summary.fact("t", times);
