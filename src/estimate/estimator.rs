@@ -120,8 +120,10 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
             let grown = self.growth(now, space, residuals, at_rounding_level)?;
             errors = errors.max(guard(residuals).max(grown).agreed(rows)?);
             if now.feedforward.is_some() {
-                // The adjoint state is taken to have the relative residual of the solution.
-                let share = guard(residuals).max(grown).whole.relative_to(now.scale).value;
+                // A terminal cost can dwarf the part of the solution that the adjoint state follows.
+                let adjoint = rows.settle(now.adjoint_residual())?;
+                let bound = guard([residuals[0].max(adjoint), residuals[1]]).max(grown);
+                let share = bound.whole.relative_to(now.scale).value;
                 let error = self.history.feedforward_difference(now, Regularity::of(space));
                 let error = error.and_then(|it| Ok(it.max(through_adjoint(now, share)?)));
                 errors = errors.max(Errors::of_feedforward(rows.settle(error)?).agreed(rows)?);

@@ -282,6 +282,21 @@ impl<T: Scalar> Trajectory<T> {
         Ok(integral.integrals().map(|it| it.residual * self.relative))
     }
 
+    /// The integrated residual of the adjoint state at the output times, relative to its largest norm.
+    pub fn adjoint_residual(&self) -> Result<f64> {
+        let Some(feedforward) = &self.feedforward else { return Ok(0.0) };
+        let size = |x: &Matrix<T>| self.reduced.column_norms(x).into_iter().fold(0.0, f64::hypot);
+        let (mut integral, mut peak) = (self.integral.restarted(), 0.0);
+        let times = &feedforward.reference.terms.times_to_go;
+        for (adjoint, &time) in feedforward.outputs(&self.reduced)?.iter().zip(times) {
+            integral.visit(&self.reduced.dense, time, &adjoint.w);
+            peak = size(&adjoint.w).max(peak);
+        }
+        let solution = largest(self.samples.iter()).map_or(0.0, |it| size(&it.y));
+        let share = integral.integrals()[0].residual / peak * (self.relative * solution);
+        Ok(if peak > 0.0 { share } else { 0.0 })
+    }
+
     /// See [`Residual::directions`].
     pub fn residual_directions(&self, share: f64) -> Result<Matrix<T>> {
         self.integral.directions(&self.reduced.dense, share)

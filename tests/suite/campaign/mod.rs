@@ -158,12 +158,12 @@ fn no_false_claim_where_an_error_is_small_only_beside_its_source() {
 }
 
 /// A decayed solution whose late residual passes its size; Newton's method far from a solution whose norm has
-/// settled; a faint resonance that hardly decays; a pole on a mode of the closed loop; and a reference that is tiny
+/// settled; a faint resonance that hardly decays; a pole on a mode of the closed loop; and references whose effect is tiny
 /// beside the terminal cost.
 #[test]
 fn no_false_claim_where_a_small_part_rules_the_result() {
     assert_no_fault(&judge_all(&[
-        3_060_222, 4_001_517, 4_000_225, 4_000_173, 4_000_064, 5_000_633,
+        3_060_222, 4_001_517, 4_000_225, 4_000_173, 4_000_064, 5_000_633, 5_011_444,
     ]));
 }
 
