@@ -11,6 +11,7 @@ pub use outcome::Outcome;
 pub use report::Report;
 pub use snapshot::Snapshot;
 
+#[cfg(feature = "io")]
 pub(crate) use evaluation::FactoredGain;
 pub(crate) use evaluation::within_horizon;
 pub(crate) use segment::{Dynamics, Segment};
