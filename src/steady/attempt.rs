@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use num_complex::Complex;
 
-use super::stability::{Stability, StabilitySearch};
+use super::stability::{Stability, StabilitySearch, survives_rounding};
 use super::time_scale;
 use crate::estimate::{
     DataErrors, RiccatiEstimator, Rounding, SHARE_OVER_RESIDUAL, fast_feedback, neglected_error,
@@ -98,6 +98,10 @@ impl<'a, T: Scalar> SteadyAttempt<'_, 'a, T> {
                 problem.check_solvable(&space.basis, evidence)?;
             }
             let whole = space.basis.columns() == pencil.properties().states;
+            if whole && error <= options.tolerance && !survives_rounding(&found.solution) {
+                (found.errors, found.shortfall) =
+                    (Norms { value: 1.0, gain: 1.0 }, Some(Shortfall::Stability));
+            }
             if whole || error > options.tolerance {
                 return self.result(found, space.basis, None);
             }

@@ -8,10 +8,10 @@
 use num_complex::Complex;
 
 use crate::Result;
-use crate::linalg::{Matrix, Scalar};
+use crate::linalg::{Dense, Extended, Matrix, Scalar};
 use crate::monitor::Monitor;
 use crate::pencil::Resolvents;
-use crate::riccati::rightmost;
+use crate::riccati::{Trajectory, rightmost};
 use crate::subspace::{Basis, Scope, SearchSpace, Space};
 
 /// Noise has a smaller share than this in a given mode about as rarely. Guards accuracy.
@@ -115,6 +115,27 @@ impl<T: Scalar> StabilitySearch<'_, '_, T> {
             columns = (LOOKS.1 * basis.columns() as f64).ceil() as usize;
         }
     }
+}
+
+/// Whether the loop of `solution` stays stable when its gain is rounded. Feedback 1 / ε times faster than the
+/// slowest mode can be solved for in higher precision, and still not be stored.
+///
+/// By the small-gain theorem, a change δ of Y B moves no mode across i ω while ‖δ‖ ‖Bᵀ (F − i ω)⁻¹‖ < 1.
+pub(super) fn survives_rounding<T: Scalar>(solution: &Trajectory<T>) -> bool {
+    let (reduced, y) = (&solution.reduced, &solution.last().y);
+    let Some(slowest) = solution.slowest_mode else { return true };
+    let change = T::EPSILON * y.norm() * reduced.equation.b.norm();
+    if change * reduced.equation.b.norm() <= -slowest.re {
+        return true;
+    }
+    let (dense, b) = (Dense::<Extended>::extended(), reduced.equation.b.cast());
+    let mut transposed = reduced.equation.a.transpose().cast();
+    dense.add_mul(&mut transposed, -1.0, &b, dense.mul(&y.cast(), &b).t());
+    [0.0, slowest.im].into_iter().all(|frequency| {
+        let shifted = transposed.shifted(Complex::new(0.0, frequency));
+        let right = b.resized(shifted.rows(), b.columns());
+        dense.solve(shifted, right).is_ok_and(|response| change * response.norm() < 1.0)
+    })
 }
 
 /// The Ritz values in the upper half-plane, which are eigenvalues if the basis is `exact`.

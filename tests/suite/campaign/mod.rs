@@ -168,10 +168,12 @@ fn no_false_claim_where_a_small_part_rules_the_result() {
 }
 
 /// Rigid-body modes without a cost, whose rate is all rounding; a part of Newton's correction that is still being
-/// halved; and coinciding eigenvalues, on which a dense kernel may loop.
+/// halved; coinciding eigenvalues, on which a dense kernel may loop; and a gain whose rounding outweighs the slowest mode.
 #[test]
 fn no_false_claim_or_hang_beside_the_imaginary_axis() {
-    assert_no_fault(&judge_all(&[4_011_102, 4_012_095, 4_012_926, 4_012_900, 4_010_978]));
+    assert_no_fault(&judge_all(&[
+        4_011_102, 4_012_095, 4_012_926, 4_012_900, 4_010_978, 4_021_177,
+    ]));
 }
 
 /// Asserts that the problem of `seed` is solved on the rational space.
