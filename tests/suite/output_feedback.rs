@@ -218,7 +218,7 @@ fn the_steps_resolve_a_fast_oscillation_beside_a_slow_mode_or_there_is_a_warning
         (Solver::new(), Lqg::new(Lqr::new(&a, b.clone(), &c), Kalman::new(&a, b, &c)));
     let compensator = solver.lqg(&problem, FOR_EVER).unwrap().converged().unwrap();
     assert_as_predicted(
-        &solver.simulate_lqg(&problem, &compensator, &Trials::new(128)).unwrap(),
+        &solver.simulate_lqg(&problem, &compensator, &Trials::new(1024)).unwrap(),
         0.15,
     );
     let coarse =
