@@ -25,7 +25,7 @@ pub(crate) fn residual_bound<T: Scalar>(
 /// factor, and the square of that share stays while the rest of the solution decays.
 pub(super) fn outlasting_share<T: Scalar>(solution: &Trajectory<T>) -> Errors {
     let square = solution.residuals()[0].min(1.0).powi(2);
-    solution.in_shares([0.0, square * (solution.counted_decay() - 1.0)])
+    solution.in_shares([0.0, square * (solution.decay.total().value - 1.0)])
 }
 
 /// The residuals from a fine grid of times. An initial value that is carried along, not

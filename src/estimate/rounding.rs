@@ -32,6 +32,10 @@ const FACTOR_ROUNDING: f64 = 2.0;
 /// way. Guards accuracy: the campaign's seeds 3349 and 2005540.
 const SWAMPED: f64 = 0.01;
 
+/// Doubling can round far more than the formula for that loss allows. So from ε to this power on, the loss
+/// is what the draws show of the late solution. Guards accuracy: the campaign's seed 3079231.
+const SUSPECT_LOSS: f64 = 0.5;
+
 /// A mode that grows by less than ε to minus this power leaves a seed of ε small, where the draws
 /// see it. Saves time.
 const SEED_GROWTH: f64 = 0.25;
@@ -90,6 +94,11 @@ impl<T: Scalar> Rounding<'_, T> {
         if self.shares_of_tolerance(errors).iter().any(|share| NEAR_TOLERANCE.contains(share)) {
             errors = (1..DRAWS).map(|seed| self.draw(seed)).fold(errors, Errors::max);
         }
+        let drawn = errors.late.relative_to(it.scale).value;
+        if self.errors.mixed {
+            // A hidden share of the initial factor stays while the rest of the solution decays.
+            errors = errors.max(it.decay.lasting(it.scale.times(self.hidden_share().powi(2))));
+        }
         if self.errors.mixed
             && it.slowest_mode.is_none()
             && it.gain_sensitivity > 0.0
@@ -100,7 +109,11 @@ impl<T: Scalar> Rounding<'_, T> {
                 errors = errors.max(seeded.times(MARGIN));
             }
         }
-        let lost = if it.initial_loss > SWAMPED { it.initial_loss.min(1.0) } else { 0.0 };
+        let shown = match it.initial_loss > T::EPSILON.powf(SUSPECT_LOSS) {
+            true => it.initial_loss.max(drawn / MARGIN),
+            false => it.initial_loss,
+        };
+        let lost = if shown > SWAMPED { shown.min(1.0) } else { 0.0 };
         errors.max(Errors::proportional(it.scale.times(lost)))
     }
 
@@ -136,6 +149,11 @@ impl<T: Scalar> Rounding<'_, T> {
         Errors::of_feedforward(error.max(MARGIN * blurred))
     }
 
+    /// The share of a mode that rounding can hide from the basis.
+    fn hidden_share(&self) -> f64 {
+        HIDDEN_SHARE * T::EPSILON * (self.solution.columns() as f64).sqrt()
+    }
+
     /// How far one disturbed solve lies from the solution.
     fn draw(&self, seed: u64) -> Errors {
         let it = self.solution;
@@ -148,7 +166,7 @@ impl<T: Scalar> Rounding<'_, T> {
         };
         let moved = moved.and_then(|moved| it.distance(&it.samples, &moved));
         // A slow mode that rounding hides from the basis still collects the square of its share.
-        let hidden = HIDDEN_SHARE * T::EPSILON * (it.columns() as f64).sqrt();
+        let hidden = self.hidden_share();
         let least = it.scale.times(hidden * (1.0 + hidden * it.flow.rate() * it.last().time));
         let least = Errors::proportional(least).max(self.of_factor());
         // If a disturbance of this size breaks the solve, no digit of it can be trusted.

@@ -176,6 +176,13 @@ fn no_false_claim_or_hang_beside_the_imaginary_axis() {
     ]));
 }
 
+/// A terminal cost that rounding in the flow wipes out; one that decays to nothing but for a faint slow
+/// mode; and diffusion in an inner product that is not its own.
+#[test]
+fn no_false_claim_where_a_fall_of_the_solution_or_its_error_is_only_apparent() {
+    assert_no_fault(&judge_all(&[3_079_231, 3_078_987, 3_075_600]));
+}
+
 /// Asserts that the problem of `seed` is solved on the rational space.
 fn assert_solved(seed: u64, steps: usize, tolerance: f64) {
     let (space, max_columns) = (Space::Rational, None);
