@@ -33,10 +33,10 @@ const POWER: (f64, f64) = (0.5, 0.75);
 /// below so many columns. Guards accuracy: the campaign's seeds 1520 and 3047550.
 const REGULAR_COLUMNS: f64 = 100.0;
 
-/// The factors for a basis that grows only where the error is, whose residual falls more erratically than
+/// The factors for an [erratic](Regularity::Erratic) basis, whose residual can fall well ahead of
 /// its error. The first goes with the lower power of the residual, and the second with the higher power of
 /// the damped residual, which follows the error more closely but meets rounding sooner. Guards accuracy.
-const TANGENTIAL_MARGINS: (f64, f64) = (6.0, 4.0);
+const ERRATIC_MARGINS: (f64, f64) = (6.0, 4.0);
 
 /// A basis is clearly smaller than another if it has at most this share of its columns. Saves time.
 const CLEARLY_SMALLER: f64 = 0.875;
@@ -52,26 +52,28 @@ pub(super) enum Regularity {
     InEnergy,
     /// See [`SearchSpace::resolves_time_scales`].
     EveryTimeScale,
-    /// The same, with blocks of only the directions that are needed.
-    Tangential,
+    /// The same, where the error does not fall steadily: blocks hold only the directions that are needed,
+    /// or the projection is not self-adjoint.
+    Erratic,
 }
 
 impl Regularity {
     pub fn of<T: Scalar>(space: &SearchSpace<'_, '_, T>) -> Self {
-        match (space.resolves_time_scales(), space.tangential) {
-            (false, _) if space.basis.pencil.properties().energy => Self::InEnergy,
+        let model = space.basis.pencil.properties();
+        match (space.resolves_time_scales(), space.tangential || !model.self_adjoint) {
+            (false, _) if model.energy => Self::InEnergy,
             (false, _) => Self::Unknown,
             (true, false) => Self::EveryTimeScale,
-            (true, true) => Self::Tangential,
+            (true, true) => Self::Erratic,
         }
     }
 
-    /// The share of the residual of an `earlier` solution that is left `now`. A tangential basis makes
+    /// The share of the residual of an `earlier` solution that is left `now`. An erratic basis makes
     /// progress if it lowers either kind.
     fn fall<T: Scalar>(self, earlier: &Trajectory<T>, now: &Trajectory<T>) -> f64 {
         let plain = now.residual() / earlier.residual();
         match self {
-            Self::Tangential => plain.min(now.damped_residual() / earlier.damped_residual()),
+            Self::Erratic => plain.min(now.damped_residual() / earlier.damped_residual()),
             _ => plain,
         }
     }
@@ -141,15 +143,15 @@ impl<T: Scalar> History<T> {
             Regularity::Unknown => plain(MARGIN, POWER.0)?,
             Regularity::InEnergy => plain(MARGIN, regular.min(POWER.0))?,
             Regularity::EveryTimeScale => plain(MARGIN, regular)?,
-            Regularity::Tangential => {
+            Regularity::Erratic => {
                 let damped = self.scaled_change(
                     now,
                     Trajectory::damped_residual,
-                    TANGENTIAL_MARGINS.1,
+                    ERRATIC_MARGINS.1,
                     regular,
                 )?;
                 let both =
-                    plain(TANGENTIAL_MARGINS.0, regular.min(POWER.0))?.into_iter().chain(damped);
+                    plain(ERRATIC_MARGINS.0, regular.min(POWER.0))?.into_iter().chain(damped);
                 let size = |it: &Errors| now.governing(*it).relative_to(now.scale).largest();
                 both.min_by(|a, b| size(a).total_cmp(&size(b)))
             }
@@ -168,7 +170,7 @@ impl<T: Scalar> History<T> {
         regularity: Regularity,
     ) -> Result<f64> {
         let (residual, margin): (fn(&Trajectory<T>) -> f64, _) = match regularity {
-            Regularity::Tangential => (Trajectory::damped_residual, TANGENTIAL_MARGINS.0),
+            Regularity::Erratic => (Trajectory::damped_residual, ERRATIC_MARGINS.0),
             _ => (Trajectory::residual, MARGIN),
         };
         let (reference, factor) = match (self.reference(now, residual), self.latest()) {

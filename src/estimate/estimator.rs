@@ -100,13 +100,11 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
         let resolved = space.resolves_time_scales() && fast_feedback(space, now)?.is_none();
         let rows = space.basis.pencil.rows();
         let difference = rows.settle(self.history.difference(now, Regularity::of(space)))?;
-        // Following the residual lowers its fast part alone, so its fall tells nothing of slow errors. Nor
-        // does the error fall steadily unless the projection is self-adjoint.
-        let erratic = space.scope.residual_driven || !space.basis.pencil.properties().self_adjoint;
         let guard = |residuals: [f64; 2]| match difference {
             _ if at_rounding_level => Errors::default(),
-            Difference::Extrapolated(_) if resolved && erratic => {
-                residual_bound(now, now.damped_residuals()).max(outlasting_share(now))
+            // Following the residual lowers its fast part alone, so its fall tells nothing of slow errors.
+            Difference::Extrapolated(_) if resolved && space.scope.residual_driven => {
+                residual_bound(now, now.damped_residuals())
             }
             Difference::Extrapolated(_) if resolved => outlasting_share(now),
             _ => residual_bound(now, residuals),
