@@ -68,6 +68,7 @@ pub use pencil::{SecondOrder, System};
 pub use riccati::{Equation, RankCut};
 pub use solution::{Outcome, Report, Snapshot, Solution};
 pub use solver::Solver;
+pub use solves::LinearSolver;
 pub use subspace::{Expansion, Polynomial, Rational, Space, SpaceProperties, SubspaceGenerator};
 
 #[cfg(any(feature = "faer", feature = "nalgebra"))]

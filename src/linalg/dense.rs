@@ -42,6 +42,7 @@ pub(crate) struct Dense<T: Scalar> {
     eigenvalues: Spectrum<T, Complex<T>>,
     singular_values: Spectrum<T, T>,
     pub sparse_solver: SparseSolver<T>,
+    pub own_sparse_solver: SparseSolver<T>,
 }
 
 /// The error for numbers that have left the range of the scalar.
@@ -76,6 +77,7 @@ impl<T: Scalar> Dense<T> {
             eigenvalues: B::eigenvalues,
             singular_values: B::singular_values,
             sparse_solver: B::sparse_solver,
+            own_sparse_solver: B::own_sparse_solver,
         }
     }
 
@@ -94,6 +96,7 @@ impl<T: Scalar> Dense<T> {
             eigenvalues: |_| absent(),
             singular_values: |_| absent(),
             sparse_solver: |_, _| absent(),
+            own_sparse_solver: |_, _| absent(),
         }
     }
 

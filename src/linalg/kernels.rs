@@ -3,8 +3,8 @@
 use num_complex::Complex;
 
 use super::{MatMut, MatRef, Matrix, Operand, Scalar, ShiftedSolve, SparseMatrix};
-use crate::Result;
 use crate::solves::direct;
+use crate::{Error, Result};
 
 /// The dense routines of a linear algebra library, for one scalar type.
 ///
@@ -66,5 +66,17 @@ pub trait DenseKernels: 'static {
         mass: Option<SparseMatrix<Self::Scalar>>,
     ) -> Result<Box<dyn ShiftedSolve<Self::Scalar>>> {
         direct::factorisations(a, mass, Self::product)
+    }
+
+    /// The same from the backend's own library, which [`LinearSolver::Backend`](crate::LinearSolver::Backend)
+    /// selects. The default refuses, for a library that has none.
+    fn own_sparse_solver(
+        _a: SparseMatrix<Self::Scalar>,
+        _mass: Option<SparseMatrix<Self::Scalar>>,
+    ) -> Result<Box<dyn ShiftedSolve<Self::Scalar>>> {
+        Err(Error::invalid(format!(
+            "the {} backend has no sparse factorisations of its own; choose another linear solver",
+            Self::NAME
+        )))
     }
 }

@@ -67,6 +67,12 @@ pub trait ShiftedSolve<T: Scalar = f64> {
         false
     }
 
+    /// The multiplications that preparing one real shift is predicted to take, if the model is symmetric.
+    #[doc(hidden)]
+    fn predicted_work(&self) -> Option<f64> {
+        None
+    }
+
     /// Prepares E or its transpose. With `None`, the solver finds its own way to solve with E.
     fn prepare_mass(&self, _orientation: Orientation) -> Result<Option<Prepared<'_, T>>> {
         Ok(None)

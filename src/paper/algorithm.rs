@@ -19,6 +19,7 @@ use crate::monitor::{Monitor, Phase};
 use crate::pencil::Resolvents;
 use crate::riccati::{ExplicitEquation, Projection, Spectrum};
 use crate::solver::Schedule;
+use crate::solves::{LinearSolver, SolverChoice};
 use crate::subspace::{Polynomial, Rational, Scope, SearchSpace, SubspaceGenerator};
 use crate::{Equation, Result, System};
 
@@ -245,7 +246,7 @@ pub(super) fn with_equation<T: Scalar, R>(
 ) -> Result<R> {
     check_system(&equation.system)?;
     equation.with_pencil(
-        dense,
+        (dense, &SolverChoice::new(LinearSolver::Direct)),
         &Rows::new(None),
         [T::EPSILON.powf(INNER_TOLERANCE), 0.0],
         None,

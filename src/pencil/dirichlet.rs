@@ -121,6 +121,14 @@ impl<T: Scalar> Pencil<T> for Dirichlet<'_, T> {
         self.free.bounds_growth_by(rate)
     }
 
+    fn sharpen_solves(&self, sensitivity: f64) {
+        self.free.sharpen_solves(sensitivity);
+    }
+
+    fn relax_solves(&self, error: f64) {
+        self.free.relax_solves(error);
+    }
+
     fn release_mass_solve(&self) {
         [self.whole, self.free].iter().for_each(|pencil| pencil.release_mass_solve());
     }

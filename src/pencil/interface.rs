@@ -7,6 +7,7 @@ use crate::Result;
 use crate::linalg::{
     Dense, MatMut, MatRef, Matrix, Orientation, Prepared, Rows, Scalar, Workspace,
 };
+use crate::solves::SolverChoice;
 
 /// A basis is lifted in place, so many columns at a time. Saves memory.
 const LIFTED_COLUMNS: usize = 6;
@@ -25,6 +26,7 @@ pub(crate) enum Lift {
 pub(crate) struct PencilOptions<'a, T> {
     pub orientation: Orientation,
     pub lift: Lift,
+    pub solver: &'a SolverChoice,
     /// The relative residual of iterative shifted solves.
     pub inner_tolerance: f64,
     /// The relative error by which the pencil may differ from the model, to be rid of a penalty.
@@ -99,8 +101,10 @@ pub(crate) struct Properties {
     /// The relative error that rounding gives a vector in the norm of an ill-conditioned E.
     pub mass_norm_error: f64,
     pub neglected: Neglected,
-    /// Whether shifted solves are factorisations or the user's own, rather than iterations.
+    /// Whether shifted solves are factorisations, multigrid or the user's own, so that they never fail to converge.
     pub exact_solves: bool,
+    /// Whether a new shift costs far more than a solve.
+    pub dear_shifts: bool,
     /// Whether A or E is so full that a factorisation costs as much as that of a dense matrix.
     pub dense: bool,
     /// Whether iterations have a preconditioner.
@@ -244,6 +248,10 @@ pub(crate) trait Pencil<T: Scalar> {
     /// Tells inexact solves that their errors move the gain `sensitivity` times as much as they
     /// move the solution.
     fn sharpen_solves(&self, _sensitivity: f64) {}
+
+    /// Tells multigrid that the next solves extend a basis with this relative `error`. With 1, they are
+    /// as sharp as at the start.
+    fn relax_solves(&self, _error: f64) {}
 
     /// Frees the solve with E if products do not need it. It is prepared again on demand.
     fn release_mass_solve(&self) {}

@@ -157,7 +157,11 @@ impl<T: Scalar> Pencil<T> for InvertibleMass<'_, '_, T> {
     }
 
     fn sharpen_solves(&self, sensitivity: f64) {
-        self.solves.sharpen(sensitivity);
+        self.solves.tolerance.sharpen(sensitivity);
+    }
+
+    fn relax_solves(&self, error: f64) {
+        self.solves.tolerance.relax(error);
     }
 
     fn release_mass_solve(&self) {

@@ -1,7 +1,5 @@
 //! From the user's system to its pencil. This is where the kind of model is chosen.
 
-use std::cell::Cell;
-
 use super::descriptor::{Descriptor, Laurent, Reformed, Supplied};
 use super::dirichlet::Dirichlet;
 use super::invertible_mass::InvertibleMass;
@@ -11,8 +9,9 @@ use super::second_order::{Blocks, QuadraticShifts, with_energy};
 use super::shifted_solves::ShiftedSolves;
 use super::{Coefficient, Lift, Pencil, PencilOptions, Structure, System};
 use crate::linalg::{Dense, Orientation, Rows, Scalar, ShiftedSolve, SparseMatrix, Workspace};
-use crate::solves::LEAST_RESIDUAL;
 use crate::solves::direct::Factorisations;
+use crate::solves::multigrid::{self, StoredModel};
+use crate::solves::{InnerTolerance, LinearSolver, SolverChoice};
 use crate::{Error, ErrorKind, Result};
 
 /// The share of a result's tolerance that iterative solves may leave as their residual. Guards accuracy.
@@ -24,8 +23,8 @@ pub(crate) const NEGLIGIBLE_SHARE: f64 = 0.1;
 struct FirstOrder<'a, T: Scalar> {
     pencil: &'a dyn Pencil<T>,
     solves: ShiftedSolves<'a, T>,
-    /// Whether the solves are the library's own factorisations.
-    factorised: bool,
+    /// Whether the solves are the library's own.
+    own_solves: bool,
     blocks: Option<&'a Blocks<T>>,
 }
 
@@ -42,10 +41,10 @@ impl<T: Scalar> System<'_, T> {
             dense,
             rows,
             options,
-            |FirstOrder { pencil, solves, factorised, blocks }| {
+            |FirstOrder { pencil, solves, own_solves, blocks }| {
                 // A user's solves are for the whole model.
                 let penalty =
-                    factorised.then(|| Penalty::find(solves.a, solves.mass, options)).flatten();
+                    own_solves.then(|| Penalty::find(solves.a, solves.mass, options)).flatten();
                 if let Some(penalty) = penalty
                     && !has_feedthrough(pencil, options)?
                 {
@@ -67,7 +66,8 @@ impl<T: Scalar> System<'_, T> {
 
     /// Checks the system, and tells its kind.
     pub(crate) fn structure(&self, dense: Dense<T>) -> Result<Structure> {
-        let (rows, options) = (Rows::new(self.communicator), PencilOptions::plain(0.0));
+        let (rows, solver) = (Rows::new(self.communicator), SolverChoice::default());
+        let options = PencilOptions::plain(&solver, 0.0);
         rows.settle(self.check_square())?;
         self.in_first_order(dense, &rows, options, |FirstOrder { pencil, blocks, .. }| {
             Ok(Structure { second_order: blocks.is_some(), ..pencil.structure()? })
@@ -81,7 +81,7 @@ impl<T: Scalar> System<'_, T> {
         options: PencilOptions<'_, T>,
         work: impl FnOnce(FirstOrder<'_, T>) -> Result<R>,
     ) -> Result<R> {
-        let (n, PencilOptions { orientation, inner_tolerance, .. }) = (self.size(), options);
+        let (n, PencilOptions { orientation, solver, .. }) = (self.size(), options);
         let checked = |name, given: Option<_>| {
             given.map(|it| Coefficient::new(name, it, n, orientation, rows)).transpose()
         };
@@ -101,29 +101,58 @@ impl<T: Scalar> System<'_, T> {
         let to_factorise =
             stored.filter(|_| self.shifted.is_none() && self.preconditioner.is_none());
         let blocks = to_factorise.and_then(|(a, e)| Blocks::find(a, e));
+        // The backend's library and multigrid know nothing of constraints or of second order.
+        let is_plain = |(_, e): &(_, Option<&SparseMatrix<T>>)| {
+            blocks.is_none()
+                && inverse.is_none()
+                && e.is_none_or(|e| (0..n).all(|i| !e.get(i, i).is_zero()))
+        };
+        let plain = to_factorise.filter(is_plain).is_some();
+        let by_backend = plain && solver.asked == LinearSolver::Backend;
         let direct: Option<Box<dyn ShiftedSolve<T>>> = match (&blocks, to_factorise) {
             (Some(blocks), _) => {
                 Some(Box::new(Factorisations(QuadraticShifts::new(&dense, blocks, orientation))))
             }
+            (None, Some((a, e))) if by_backend => {
+                Some((dense.own_sparse_solver)(a.clone(), e.cloned())?)
+            }
             (None, Some((a, e))) => Some((dense.sparse_solver)(a.clone(), e.cloned())?),
             (None, None) => None,
         };
+        let tolerance = &InnerTolerance::new::<T>(options.inner_tolerance);
+        let multigrid =
+            direct.as_deref().zip(a.oriented.as_ref()).filter(|_| plain).and_then(|(direct, a)| {
+                let (mass, product) =
+                    (mass.as_ref().and_then(|it| it.oriented.as_ref()), dense.product);
+                let model = StoredModel {
+                    a,
+                    mass,
+                    orientation,
+                    direct,
+                    product,
+                    tolerance,
+                    choice: solver,
+                };
+                multigrid::choose(model, options.horizon.unwrap_or(f64::INFINITY))
+            });
+        let iterated = multigrid.as_ref().map(|it| it as &dyn ShiftedSolve<T>);
+        solver.note_use(direct.is_some(), plain, multigrid.is_some());
         let solves = ShiftedSolves {
             dense,
             rows,
             a,
             mass: mass.as_ref(),
             orientation,
-            exact: self.shifted.or(direct.as_deref()),
+            exact: self.shifted.or(iterated).or(direct.as_deref()),
             preconditioner: self.preconditioner,
-            inner_tolerance: inner_tolerance.max(LEAST_RESIDUAL * T::EPSILON),
-            rigour: &Cell::new(1.0),
+            multigrid: multigrid.is_some(),
+            tolerance,
         };
         let workspace = &Workspace::new(dense, rows, n);
         let run = |pencil: &dyn Pencil<T>| {
-            let (factorised, blocks) = (direct.is_some() && inverse.is_none(), blocks.as_ref());
+            let (own_solves, blocks) = (direct.is_some() && inverse.is_none(), blocks.as_ref());
             // An error deferred after the last sum must still reach every rank.
-            work(FirstOrder { pencil, solves, factorised, blocks })
+            work(FirstOrder { pencil, solves, own_solves, blocks })
                 .and_then(|it| rows.settle(Ok(it)))
         };
         if let Some(inverse) = &inverse {
@@ -143,8 +172,9 @@ impl<T: Scalar> System<'_, T> {
                 let shifts = Factorisations(reformed.shifted_solves(&dense));
                 let own = direct.is_some() && blocks.is_none();
                 let exact = if own { Some(&shifts as _) } else { solves.exact };
-                let (solves, inverse) =
-                    (ShiftedSolves { exact, ..solves }, Laurent::new(dense, &reformed)?);
+                let solves = ShiftedSolves { exact, multigrid: false, ..solves };
+                solver.note_use(direct.is_some(), false, false);
+                let inverse = Laurent::new(dense, &reformed)?;
                 run(&Descriptor::new(workspace, solves, &inverse, options, n)?)
             }
         }
@@ -182,11 +212,19 @@ impl<'a, T: Scalar> Mass<'a, T> {
     }
 }
 
-impl<T> PencilOptions<'_, T> {
+impl<'a, T> PencilOptions<'a, T> {
     /// The options for the model itself, without an equation.
-    pub fn plain(inner_tolerance: f64) -> Self {
+    pub fn plain(solver: &'a SolverChoice, inner_tolerance: f64) -> Self {
         let (orientation, lift) = (Orientation::Plain, Lift::Identity);
-        Self { orientation, lift, inner_tolerance, negligible: 0.0, horizon: None, data: &[] }
+        Self {
+            orientation,
+            lift,
+            solver,
+            inner_tolerance,
+            negligible: 0.0,
+            horizon: None,
+            data: &[],
+        }
     }
 }
 

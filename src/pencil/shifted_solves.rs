@@ -9,19 +9,8 @@ use super::interface::Properties;
 use crate::linalg::{
     Dense, Matrix, Orientation, Prepared, PreparedSolve, Rows, Scalar, ShiftedSolve,
 };
-use crate::solves::IteratedSolve;
+use crate::solves::{InnerTolerance, IteratedSolve, definite_residual, mass_residual};
 use crate::{Error, ErrorKind, Result};
-
-/// The inner tolerance itself leaves room for a gain that is so many times as sensitive as the
-/// solution. Guards accuracy.
-const COVERED_SENSITIVITY: f64 = 100.0;
-
-/// Noise holds every mode to about 1 / √n, and no mode can be left in a residual far below that. The
-/// second figure, in units of ε, keeps the residual within reach of `f32`. Guards accuracy.
-const DEFINITE_RESIDUAL: (f64, f64) = (1e-7, 100.0);
-
-/// Solves with E go to this residual, in units of ε, since they are part of F. Guards accuracy.
-const MASS_RESIDUAL: f64 = 4.0;
 
 /// A matrix with this share of its entries fills in completely. Saves time.
 const DENSE_SHARE: f64 = 0.1;
@@ -36,9 +25,9 @@ pub(super) struct ShiftedSolves<'a, T: Scalar> {
     pub orientation: Orientation,
     pub exact: Option<&'a dyn ShiftedSolve<T>>,
     pub preconditioner: Option<&'a dyn ShiftedSolve<T>>,
-    pub inner_tolerance: f64,
-    /// How many times further than `inner_tolerance` iterations go where they can.
-    pub rigour: &'a Cell<f64>,
+    /// Whether the `exact` solves are those of multigrid, which are exact to the `tolerance`.
+    pub multigrid: bool,
+    pub tolerance: &'a InnerTolerance,
 }
 
 impl<'a, T: Scalar> ShiftedSolves<'a, T> {
@@ -51,17 +40,13 @@ impl<'a, T: Scalar> ShiftedSolves<'a, T> {
             rows,
             product_noise: a.noise + mass.map_or(0.0, |mass| mass.noise),
             exact_solves: exact.is_some(),
+            dear_shifts: exact.is_some() && !self.multigrid,
             dense: !self.rows.is_distributed()
                 && stored.any(|it| it.nonzeros() as f64 > DENSE_SHARE * (rows as f64).powi(2)),
             preconditioned: self.preconditioner.is_some(),
             complex_shifts: exact.is_some_and(|exact| exact.takes_complex_shifts()),
             ..Properties::default()
         }
-    }
-
-    /// See [`Pencil::sharpen_solves`](super::Pencil::sharpen_solves).
-    pub fn sharpen(&self, sensitivity: f64) {
-        self.rigour.set((sensitivity / COVERED_SENSITIVITY).max(1.0));
     }
 
     /// Prepares s E − A for each shift. A failure on one rank is one on all.
@@ -81,7 +66,7 @@ impl<'a, T: Scalar> ShiftedSolves<'a, T> {
             let approximate =
                 self.preconditioner.map(|p| p.prepare(shift, self.orientation)).transpose();
             let solve =
-                self.iterated(Some(shift.re), self.rows.settle(approximate)?, self.inner_tolerance);
+                self.iterated(Some(shift.re), self.rows.settle(approximate)?, self.tolerance.plain);
             Ok(Box::new(solve) as Prepared<'a, T>)
         };
         shifts.iter().map(iterate).collect()
@@ -92,8 +77,8 @@ impl<'a, T: Scalar> ShiftedSolves<'a, T> {
     pub fn is_definite(&self, shift: f64) -> Result<bool> {
         let approximate =
             self.preconditioner.map(|p| p.prepare(shift.into(), self.orientation)).transpose();
-        let residual = DEFINITE_RESIDUAL.0.max(DEFINITE_RESIDUAL.1 * T::EPSILON);
-        let solve = self.iterated(Some(shift), self.rows.settle(approximate)?, residual);
+        let solve =
+            self.iterated(Some(shift), self.rows.settle(approximate)?, definite_residual::<T>());
         match solve.solve(self.rows.noise(self.a.size(), 1, 10).view_mut(), None) {
             Err(error) if error.kind() == ErrorKind::InnerSolve && !error.is_users() => Ok(false),
             outcome => outcome.map(|()| solve.definite.get()),
@@ -116,7 +101,7 @@ impl<'a, T: Scalar> ShiftedSolves<'a, T> {
             let definite = self.rows.all(prepared.is_positive_definite())?;
             return Ok((prepared, definite));
         }
-        let solve = self.iterated(None, approximate, MASS_RESIDUAL * T::EPSILON);
+        let solve = self.iterated(None, approximate, mass_residual::<T>());
         // Conjugate gradients that converge from noise have met every part of the spectrum.
         solve.solve(self.rows.noise(self.a.size(), 1, 3).view_mut(), None).map_err(|error| {
             match error.kind() {
@@ -150,7 +135,7 @@ impl<'a, T: Scalar> ShiftedSolves<'a, T> {
             noise: shift.map_or(0.0, |_| self.a.noise) + self.mass.map_or(0.0, |mass| mass.noise),
             preconditioner,
             tolerance,
-            rigour: self.rigour,
+            rigour: self.tolerance,
             definite: Cell::new(symmetric),
         }
     }

@@ -4,6 +4,7 @@ use super::Reference;
 use crate::linalg::validate::{Shape, check_thin};
 use crate::linalg::{Dense, LinearOperator, Matrix, Orientation, Rows, Scalar};
 use crate::pencil::{Lift, Pencil, PencilOptions, System};
+use crate::solves::SolverChoice;
 use crate::{Error, Result};
 
 /// What an equation stands for, which gives its refusals their words.
@@ -95,7 +96,7 @@ impl<'a, T: Scalar> Equation<'a, T> {
     /// and the `horizon`.
     pub(crate) fn with_pencil<R>(
         &self,
-        dense: Dense<T>,
+        (dense, solver): (Dense<T>, &SolverChoice),
         rows: &Rows<'_>,
         [inner_tolerance, negligible]: [f64; 2],
         horizon: Option<f64>,
@@ -108,6 +109,7 @@ impl<'a, T: Scalar> Equation<'a, T> {
         let options = PencilOptions {
             orientation: self.orientation,
             lift: self.lift,
+            solver,
             inner_tolerance,
             negligible: if plain { negligible } else { 0.0 },
             horizon,

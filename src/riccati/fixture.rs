@@ -28,28 +28,34 @@ impl Fixture<'_, '_> {
         work: impl FnOnce(Fixture<'_, '_>),
     ) {
         let (dense, rows) = (Dense::of::<DefaultBackend>(), Rows::new(None));
-        let run = equation.with_pencil(dense, &rows, [1e-12, 0.0], None, |pencil| {
-            let (explicit, monitor) =
-                (ExplicitEquation::new(pencil, equation)?, &Monitor::new(None, &rows));
-            let (mut generator, resolvents) =
-                (space.generator(), &Resolvents::new(pencil, f64::INFINITY));
-            let start = explicit.first_block(&explicit.initial);
-            let space = SearchSpace::new(
-                &mut *generator,
-                resolvents,
-                monitor,
-                start,
-                Scope::over(horizon),
-            )?;
-            let problem = DifferentialRiccati {
-                projection: Projection::new(&explicit, &space.basis, &explicit.initial)?,
-                interval: TimeInterval { times: vec![horizon], left: horizon, target: TARGET },
-                arithmetic: super::Arithmetic::default(),
-                monitor,
-            };
-            work(Fixture { problem, space, resolvents });
-            Ok(())
-        });
+        let run = equation.with_pencil(
+            (dense, &Default::default()),
+            &rows,
+            [1e-12, 0.0],
+            None,
+            |pencil| {
+                let (explicit, monitor) =
+                    (ExplicitEquation::new(pencil, equation)?, &Monitor::new(None, &rows));
+                let (mut generator, resolvents) =
+                    (space.generator(), &Resolvents::new(pencil, f64::INFINITY));
+                let start = explicit.first_block(&explicit.initial);
+                let space = SearchSpace::new(
+                    &mut *generator,
+                    resolvents,
+                    monitor,
+                    start,
+                    Scope::over(horizon),
+                )?;
+                let problem = DifferentialRiccati {
+                    projection: Projection::new(&explicit, &space.basis, &explicit.initial)?,
+                    interval: TimeInterval { times: vec![horizon], left: horizon, target: TARGET },
+                    arithmetic: super::Arithmetic::default(),
+                    monitor,
+                };
+                work(Fixture { problem, space, resolvents });
+                Ok(())
+            },
+        );
         run.unwrap();
     }
 

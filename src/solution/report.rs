@@ -3,6 +3,7 @@
 use num_complex::Complex;
 
 use crate::monitor::{Progress, Shortfall, Timings};
+use crate::solves::LinearSolver;
 use crate::subspace::Space;
 
 /// The account of a solve.
@@ -48,6 +49,13 @@ pub struct Report {
     pub space: Option<Space>,
     /// The number of shifted matrices that were prepared.
     pub factorizations: usize,
+    /// How they were solved with. It is never `Auto`, and `None` for a model that is not stored or has
+    /// solves of its own, or for a result that was read from a file.
+    pub linear_solver: Option<LinearSolver>,
+    /// Why some or all of those solves were not made in the way that was asked for or tried first.
+    pub fallback: Option<&'static str>,
+    /// The cycles of multigrid, each on a block of up to eight columns.
+    pub multigrid_cycles: usize,
     /// The backend's name.
     pub backend: &'static str,
     /// The state at each error estimate, in order.

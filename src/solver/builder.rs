@@ -14,6 +14,7 @@ use crate::monitor::Observer;
 use crate::pencil::{Structure, System};
 use crate::riccati::{Equation, RankCut};
 use crate::solution::{Outcome, Solution};
+use crate::solves::LinearSolver;
 use crate::subspace::{Space, SubspaceGenerator};
 use crate::{Error, Result};
 
@@ -55,6 +56,7 @@ impl<B: DenseKernels> fmt::Debug for Solver<'_, B> {
             .field("schedule", &self.settings.schedule)
             .field("space", &self.settings.space)
             .field("integrator", &self.settings.integrator)
+            .field("linear_solver", &self.settings.linear_solver)
             .field("steps", &self.settings.steps)
             .field("cut", &self.settings.cut)
             .field("max_columns", &self.settings.max_columns)
@@ -114,6 +116,14 @@ impl<'a, B: DenseKernels> Solver<'a, B> {
     #[must_use]
     pub fn integrator(mut self, integrator: Integrator) -> Self {
         self.settings.integrator = integrator;
+        self
+    }
+
+    /// Chooses how a stored model solves with s E − A. [`Report::linear_solver`](crate::Report::linear_solver)
+    /// says which way was taken, and [`Report::fallback`](crate::Report::fallback) why it was another.
+    #[must_use]
+    pub fn linear_solver(mut self, solver: LinearSolver) -> Self {
+        self.settings.linear_solver = solver;
         self
     }
 

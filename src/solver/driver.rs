@@ -51,19 +51,22 @@ pub(super) fn solve<'e, T: Scalar>(
     let monitor = Monitor::new(settings.observer, rows);
     let mut driver =
         Driver { settings, generator, times: &times, monitor: &monitor, factorizations: (0, 0.0) };
+    let solver = settings.solver_choice();
     let (space, stepped) = parallel::with_threads(settings.threads, || {
         let tolerances = [INNER_SHARE, NEGLIGIBLE_SHARE].map(|share| share * settings.tolerance);
         let run = |pencil: &dyn Pencil<T>| {
             driver.run(pencil, revise(pencil)?.map(used).as_ref().unwrap_or(equation))
         };
         monitor.time(Phase::Setup, || {
-            equation.with_pencil(settings.dense, rows, tolerances, Some(horizon), run)
+            equation.with_pencil((settings.dense, &solver), rows, tolerances, Some(horizon), run)
         })
     })?;
 
     let mut report = report(settings, &stepped, space, driver.factorizations, started, monitor);
     (report.rounded_weight, report.unused_initial_value) =
         (equation.rounded_weight, unused_initial_value);
+    (report.linear_solver, report.fallback) = (solver.used.get(), solver.fallback.get());
+    report.multigrid_cycles = solver.cycles.get();
     Ok(outcome(settings, times, stepped, report))
 }
 

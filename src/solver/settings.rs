@@ -6,6 +6,7 @@ use crate::linalg::{Dense, DenseKernels, Scalar, memory, parallel};
 use crate::monitor::Observer;
 use crate::pencil::Pencil;
 use crate::riccati::RankCut;
+use crate::solves::{LinearSolver, SolverChoice};
 use crate::subspace::Space;
 use crate::{Error, Result};
 
@@ -50,6 +51,7 @@ pub(crate) struct Settings<'a, T: Scalar> {
     pub schedule: Schedule,
     pub space: Space,
     pub integrator: Integrator,
+    pub linear_solver: LinearSolver,
     pub steps: usize,
     pub cut: Option<RankCut>,
     pub max_columns: Option<usize>,
@@ -75,6 +77,7 @@ impl<T: Scalar> Settings<'_, T> {
             schedule: Schedule::Even(OUTPUTS),
             space: Space::Auto,
             integrator: Integrator::default(),
+            linear_solver: LinearSolver::default(),
             steps: 1,
             cut: None,
             max_columns: None,
@@ -83,6 +86,11 @@ impl<T: Scalar> Settings<'_, T> {
             threads: parallel::available(),
             observer: None,
         }
+    }
+
+    /// A fresh record of the linear solver.
+    pub fn solver_choice(&self) -> SolverChoice {
+        SolverChoice::new(self.linear_solver)
     }
 
     /// The most columns that the settings and the memory allow.

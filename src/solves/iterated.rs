@@ -2,14 +2,11 @@
 
 use std::cell::{Cell, RefCell};
 
+use super::inner_tolerance::InnerTolerance;
 use super::iterative::{Iteration, Map};
 use crate::linalg::validate::vet;
 use crate::linalg::{Dense, MatMut, Matrix, Prepared, PreparedSolve, Rows, Scalar};
 use crate::{Error, ErrorKind, Result};
-
-/// The least relative residual that an iteration is asked for, in units of ε. Below it, iterations
-/// stall on rounding. Saves time.
-pub(crate) const LEAST_RESIDUAL: f64 = 20.0;
 
 /// Writes a matrix times its first argument into the second. The third is scratch space.
 type Product<'a, T> = Box<dyn Fn(&Matrix<T>, &mut Matrix<T>, &mut Matrix<T>) -> Result<()> + 'a>;
@@ -25,8 +22,8 @@ pub(crate) struct IteratedSolve<'a, T: Scalar> {
     pub tolerance: f64,
     /// The relative error of a product, beyond the rounding of the scalar.
     pub noise: f64,
-    /// How many times further than `tolerance` to go where rounding allows.
-    pub rigour: &'a Cell<f64>,
+    /// Tells how much further than `tolerance` to go.
+    pub rigour: &'a InnerTolerance,
     /// Starts as whether the matrix is symmetric, and falls when conjugate gradients show that it is
     /// not positive definite.
     pub definite: Cell<bool>,
@@ -67,9 +64,7 @@ impl<T: Scalar> PreparedSolve<T> for IteratedSolve<'_, T> {
             rows: self.rows,
             matrix: &matrix,
             preconditioner: precondition.as_ref().map(|map| map as Map<'_, T>),
-            tolerance: (self.tolerance / self.rigour.get())
-                .max(LEAST_RESIDUAL * T::EPSILON)
-                .min(self.tolerance),
+            tolerance: self.rigour.sharpened::<T>(self.tolerance),
             enough: self.tolerance,
             epsilon: T::EPSILON + self.noise,
         };

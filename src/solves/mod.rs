@@ -1,12 +1,20 @@
 //! Solvers for large linear systems: sparse factorisations, the scaling and matching that prepare a
-//! matrix for them, conjugate gradients and GMRES.
+//! matrix for them, multigrid, conjugate gradients and GMRES.
 
+mod choice;
 pub(crate) mod direct;
+mod inner_tolerance;
 mod iterated;
 mod iterative;
 mod matching;
+pub(crate) mod multigrid;
 mod scaling;
+mod vectors;
 
-pub(crate) use iterated::{IteratedSolve, LEAST_RESIDUAL};
+pub use choice::LinearSolver;
+
+pub(crate) use choice::SolverChoice;
+pub(crate) use inner_tolerance::{InnerTolerance, definite_residual, mass_residual};
+pub(crate) use iterated::IteratedSolve;
 pub(crate) use matching::Matching;
 pub(crate) use scaling::Scaling;

@@ -63,7 +63,7 @@ impl Rational {
     fn chooser<T: Scalar>(&mut self, expansion: &Expansion<'_, '_, T>) -> Result<&mut PoleChooser> {
         let (model, columns) = (expansion.basis.pencil.properties(), expansion.basis.columns());
         let chooser = self.chooser.get_or_insert_with(|| {
-            let dear = model.exact_solves && model.states > LARGE;
+            let dear = model.dear_shifts && model.states > LARGE;
             PoleChooser::new(
                 [expansion.span, expansion.first_span],
                 model.fastest_rate,

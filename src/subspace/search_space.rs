@@ -74,6 +74,8 @@ pub(crate) struct SearchSpace<'s, 'a, T: Scalar> {
     pub tangential: bool,
     /// What the generator is told of the equation.
     pub guidance: Guidance<T>,
+    /// The relative error of the latest solution on this basis, or 1.
+    pub error: f64,
     generator: &'s mut dyn SubspaceGenerator<T>,
     resolvents: &'s Resolvents<'a, T>,
     monitor: &'s Monitor<'s>,
@@ -115,6 +117,7 @@ impl<'s, 'a, T: Scalar> SearchSpace<'s, 'a, T> {
             resolvents,
             monitor,
             guidance: Guidance::default(),
+            error: 1.0,
             proposed: 0,
             restart: true,
             breakdowns: Vec::new(),
@@ -177,11 +180,12 @@ impl<'s, 'a, T: Scalar> SearchSpace<'s, 'a, T> {
                 wanted: columns - self.basis.columns(),
                 multiplied: Cell::new(false),
             };
-            let block = self
-                .monitor
-                .time(Phase::Generation, || self.generator.next_block(&mut expansion))?;
+            self.basis.pencil.relax_solves(self.error);
+            let block =
+                self.monitor.time(Phase::Generation, || self.generator.next_block(&mut expansion));
+            self.basis.pencil.relax_solves(1.0);
             self.tangential = expansion.tangential;
-            self.stagnated = !self.append(block)?;
+            self.stagnated = !self.append(block?)?;
             (self.proposed, self.restart) = (self.proposed + 1, false);
             self.monitor.announce(self.basis.columns())?;
         }

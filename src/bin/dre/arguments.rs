@@ -92,6 +92,9 @@ pub struct Method {
     /// The method for the projected equation
     #[arg(long, value_enum, default_value_t)]
     pub integrator: Integrator,
+    /// How to solve with s E − A
+    #[arg(long, value_name = "SOLVER", value_enum, default_value_t)]
+    pub linear_solver: LinearSolver,
     /// The linear algebra library, of those that are compiled in
     #[arg(long, value_enum, default_value_t)]
     pub backend: Backend,
@@ -139,6 +142,15 @@ pub enum Integrator {
     #[default]
     Doubling,
     DavisonMaki,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub enum LinearSolver {
+    #[default]
+    Auto,
+    Direct,
+    Multigrid,
+    Backend,
 }
 
 #[derive(Clone, Copy, Default, ValueEnum)]

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use krylov_dre::io::{self, Destination};
-use krylov_dre::{DenseKernels, Integrator, RankCut, Report, Solver, Space, Table};
+use krylov_dre::{DenseKernels, Integrator, LinearSolver, RankCut, Report, Solver, Space, Table};
 use serde_json::Map;
 
 use crate::arguments::{self, Design, Display, Goal, Method};
@@ -28,6 +28,12 @@ pub fn solver<'a, B: DenseKernels>(goal: &Goal, method: &Method, bar: &'a Bar) -
         arguments::Space::Rational => Space::Rational,
         arguments::Space::Polynomial => Space::Polynomial,
         arguments::Space::Full => Space::Full,
+    });
+    solver = solver.linear_solver(match method.linear_solver {
+        arguments::LinearSolver::Auto => LinearSolver::Auto,
+        arguments::LinearSolver::Direct => LinearSolver::Direct,
+        arguments::LinearSolver::Multigrid => LinearSolver::Multigrid,
+        arguments::LinearSolver::Backend => LinearSolver::Backend,
     });
     solver = solver.integrator(match method.integrator {
         arguments::Integrator::Doubling => Integrator::Doubling,
@@ -134,6 +140,7 @@ impl<'a> Run<'a> {
 
     /// Prints the warnings of a solve, and notes whether it has missed its tolerance.
     pub fn heed(&mut self, report: &Report) {
+        report.fallback.into_iter().for_each(|reason| self.bar.warn(reason));
         if report.unused_initial_value {
             self.bar.warn(
                 "the horizon is infinite, so the terminal cost, prior or initial value is not used",

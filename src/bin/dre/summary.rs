@@ -2,7 +2,7 @@
 
 use std::fmt::{Display, Write};
 
-use krylov_dre::{Complex, Report, Space};
+use krylov_dre::{Complex, LinearSolver, Report, Space};
 use serde_json::{Map, Value, json};
 
 use crate::console;
@@ -42,13 +42,24 @@ impl Summary {
         if report.steps > 1 {
             method.push(counted(report.steps, "time step"));
         }
-        if report.factorizations > 0 {
+        let solver = match report.linear_solver {
+            Some(LinearSolver::Multigrid) => "multigrid",
+            Some(LinearSolver::Backend) => "backend",
+            _ => "direct",
+        };
+        if report.factorizations > 0 && report.linear_solver == Some(LinearSolver::Multigrid) {
+            method.push(counted(report.factorizations, "shift"));
+            method.push(counted(report.multigrid_cycles, "multigrid cycle"));
+        } else if report.factorizations > 0 {
             method.push(counted(report.factorizations, "factorisation"));
         }
         self.line("method", format_args!("{}, on {}", method.join(", "), report.backend));
         self.fact("space", space);
         self.fact("steps", report.steps);
         self.fact("factorizations", report.factorizations);
+        self.fact("linear_solver", solver);
+        self.fact("fallback", report.fallback);
+        self.fact("multigrid_cycles", report.multigrid_cycles);
         self.fact("backend", report.backend);
         self.fact("value_error", report.value_error);
         self.fact("gain_error", report.gain_error);

@@ -56,8 +56,9 @@ impl<T: Scalar> Plant<'_, T> {
                 measurement_noise,
             })
         };
+        let solver = settings.solver_choice();
         let (sensors, mut options) =
-            (output.transpose(), PencilOptions::plain(INNER_SHARE * settings.tolerance));
+            (output.transpose(), PencilOptions::plain(&solver, INNER_SHARE * settings.tolerance));
         let data = [&noise, &sensors, &regulator.input];
         if to_project {
             let (negligible, horizon) =

@@ -231,7 +231,8 @@ impl<B: DenseKernels> Solver<'_, B> {
             march(&mut filtering, &data.pieces(start, end), f64::INFINITY, (monitor, tolerance))?;
             Ok(filtering.record)
         };
-        let options = PencilOptions::plain(INNER_SHARE * tolerance);
+        let solver = settings.solver_choice();
+        let options = PencilOptions::plain(&solver, INNER_SHARE * tolerance);
         let mut record = parallel::with_threads(settings.threads, || {
             system.with_pencil(settings.dense, &rows, options, run)
         })?;

@@ -155,7 +155,8 @@ impl<B: DenseKernels> Solver<'_, B> {
             }
             Ok(run.scaled(size))
         };
-        let options = PencilOptions::plain(INNER_SHARE * tolerance);
+        let solver = settings.solver_choice();
+        let options = PencilOptions::plain(&solver, INNER_SHARE * tolerance);
         parallel::with_threads(settings.threads, || {
             system.with_pencil(settings.dense, &rows, options, run)
         })

@@ -270,7 +270,7 @@ impl<T: Scalar> Pencil<T> for Descriptor<'_, '_, T> {
     }
 
     fn sharpen_solves(&self, sensitivity: f64) {
-        self.solves.sharpen(sensitivity);
+        self.solves.tolerance.sharpen(sensitivity);
     }
 
     fn balanced(&self) -> Option<Box<dyn Pencil<T> + '_>> {

@@ -52,7 +52,7 @@ impl<'a, T: Scalar> Supplied<'a, T> {
     }
 
     fn slack(&self) -> f64 {
-        let inexact = if self.solves.exact.is_some() { 0.0 } else { self.solves.inner_tolerance };
+        let inexact = if self.solves.exact.is_some() { 0.0 } else { self.solves.tolerance.plain };
         T::EPSILON.powf(SLACK.0).max(SLACK.1 * (inexact + self.inverse.noise))
     }
 

@@ -6,45 +6,12 @@
 use num_complex::Complex;
 
 use crate::linalg::{MatMut, MatRef, Operand, Scalar, parallel};
+use crate::solves::vectors::Vectors;
 
 /// A backend's [`product`](crate::DenseKernels::product).
-pub(super) type Product<T> = fn(T, Operand<'_, T>, Operand<'_, T>, bool, MatMut<'_, T>);
-
-/// Speed only: x86 processors with vectors of this many bytes have a fused multiply-add.
-const FUSED_FROM: usize = 32;
-
-/// The instruction set that the running code was compiled for; a constant after inlining.
-#[derive(Clone, Copy)]
-pub(super) struct Vectors {
-    bytes: usize,
-}
+pub(crate) type Product<T> = fn(T, Operand<'_, T>, Operand<'_, T>, bool, MatMut<'_, T>);
 
 impl Vectors {
-    /// Runs `work` with the processor's instruction set. Only what is inlined into it gains.
-    #[inline(always)]
-    pub(super) fn run<R>(work: impl FnOnce(Self) -> R) -> R {
-        struct Work<F>(F);
-        impl<R, F: FnOnce(Vectors) -> R> pulp::WithSimd for Work<F> {
-            type Output = R;
-
-            #[inline(always)]
-            fn with_simd<S: pulp::Simd>(self, _: S) -> R {
-                self.0(Vectors { bytes: size_of::<S::f64s>() })
-            }
-        }
-        pulp::Arch::new().dispatch(Work(work))
-    }
-
-    /// c − a b, fused only where that is an instruction.
-    #[inline(always)]
-    pub(super) fn less<T: Scalar>(self, c: T, a: T, b: T) -> T {
-        if self.bytes >= FUSED_FROM || cfg!(target_arch = "aarch64") {
-            (-a).mul_add(b, c)
-        } else {
-            c - a * b
-        }
-    }
-
     /// y −= x · factor
     #[inline(always)]
     pub(super) fn subtract<T: Scalar, const N: usize>(
@@ -238,20 +205,4 @@ impl<T: Scalar> Downdate<'_, T> {
             c[j * self.stride + row..][..R].copy_from_slice(sums);
         }
     }
-}
-
-/// Speed only: the bytes of a cache line, which an aligned vector never straddles.
-const CACHE_LINE: usize = 64;
-
-/// `len` zeros that start on a cache line, kept in `buffer`.
-pub(super) fn aligned_zeros<T: Scalar>(buffer: &mut Vec<T>, len: usize) -> &mut [T] {
-    let padded = len + CACHE_LINE / size_of::<T>();
-    if buffer.len() < padded {
-        *buffer = Vec::new();
-        *buffer = vec![T::zero(); padded];
-    } else {
-        buffer[..padded].fill(T::zero());
-    }
-    let offset = buffer.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<T>();
-    &mut buffer[offset..][..len]
 }

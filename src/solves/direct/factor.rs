@@ -8,8 +8,9 @@ use std::borrow::Cow;
 use num_complex::Complex;
 
 use super::analysis::Fronts;
-use super::dense::{Vectors, aligned_zeros, flushed, negligible};
+use super::dense::{flushed, negligible};
 use crate::linalg::{MatMut, Matrix, PreparedSolve, Scalar, SparseMatrix};
+use crate::solves::vectors::{Vectors, aligned_zeros};
 use crate::{Error, ErrorKind, Result};
 
 /// What is factorised: a weighted sum of matrices, which is never formed.

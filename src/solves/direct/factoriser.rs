@@ -53,6 +53,12 @@ impl<T: Scalar> Factoriser<T> {
         analysis.as_ref().map_err(|error| Error::new(error.kind(), error.to_string()))
     }
 
+    /// The time of a Cholesky factorisation, in that of a multiplication in a large product. It is infinite
+    /// if the factor would not fit the memory.
+    pub fn work(&self) -> f64 {
+        self.analysis().map_or(f64::INFINITY, |it| it.work() as f64)
+    }
+
     fn sum(
         &self,
         weights: &[Complex<f64>],

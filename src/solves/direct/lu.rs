@@ -9,13 +9,13 @@ use std::ops::Range;
 
 use super::analysis::{Analysis, Fronts, Worker, check_memory};
 use super::dense::{
-    Downdate, Product, Vectors, aligned_zeros, flushed, magnitude, negligible, number, reciprocal,
-    stride, times,
+    Downdate, Product, flushed, magnitude, negligible, number, reciprocal, stride, times,
 };
 use super::factor::{Factor, Sum, Triangle, push_panels, singular, stored_entries};
 use crate::Result;
 use crate::linalg::matrix::max_abs;
 use crate::linalg::{Scalar, power_of_two};
+use crate::solves::vectors::{Vectors, aligned_zeros};
 
 /// Accuracy: a pivot is at least this share of the largest entry in its column, to bound growth.
 const THRESHOLD: f64 = 0.1;

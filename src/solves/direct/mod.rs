@@ -21,7 +21,7 @@ mod tree;
 
 use num_complex::Complex;
 
-use self::dense::Product;
+pub(crate) use self::dense::Product;
 pub(crate) use self::factoriser::{Factoriser, SharedSolve};
 pub(crate) use self::shifts::{Factorisable, Factorisations};
 use crate::linalg::{Orientation, Prepared, Scalar, ShiftedSolve, SparseMatrix};

@@ -34,6 +34,10 @@ impl<T: Scalar, F: Factorisable<T>> ShiftedSolve<T> for Factorisations<F> {
         self.0.factoriser().side_by_side(shifts, |shift| self.0.shifted(shift, orientation))
     }
 
+    fn predicted_work(&self) -> Option<f64> {
+        Some(self.0.factoriser().work())
+    }
+
     fn takes_complex_shifts(&self) -> bool {
         true
     }

@@ -1,0 +1,18 @@
+//! Algebraic multigrid as the preconditioner of conjugate gradients and GMRES, for diffusion on large meshes.
+//!
+//! [`decision`] weighs it against factorisations, after a [`survey`] of the couplings. [`aggregation`] gives
+//! the levels of the [`hierarchy`], each with a [`smoother`]. [`krylov`] iterates on a [`block`] of
+//! right-hand sides, and [`solver`] offers all this as shifted solves.
+
+mod aggregation;
+mod block;
+mod decision;
+mod hierarchy;
+mod krylov;
+mod products;
+mod smoother;
+mod solver;
+mod survey;
+
+pub(crate) use decision::choose;
+pub(crate) use solver::StoredModel;
