@@ -5,7 +5,7 @@ use crate::{Error, ErrorKind};
 /// Implements [`DenseKernels`](crate::DenseKernels) by the functions of the module `dense` that is
 /// in scope. The implementation is not generic, so that it is compiled once, with this library.
 macro_rules! dense_kernels {
-    ($Backend:ident<$T:ty>, $name:literal) => {
+    ($Backend:ident<$T:ty>, $name:literal $(, $sparse_solver:path)?) => {
         const _: () = {
             use $crate::backends::spectra::{self, Unchecked};
             use $crate::{Complex, DenseKernels, MatMut, MatRef, Matrix, Operand, Result};
@@ -58,6 +58,13 @@ macro_rules! dense_kernels {
                 fn singular_values(a: MatRef<'_, $T>) -> Result<Vec<$T>> {
                     spectra::singular_values::<$T, Self>(a)
                 }
+
+                $(fn own_sparse_solver(
+                    a: $crate::SparseMatrix<$T>,
+                    mass: Option<$crate::SparseMatrix<$T>>,
+                ) -> Result<Box<dyn $crate::ShiftedSolve<$T>>> {
+                    $sparse_solver(a, mass)
+                })?
             }
 
             impl Unchecked for $Backend<$T> {

@@ -9,8 +9,9 @@ use criterion::Criterion;
 
 fn main() {
     let asked = |name: &str| std::env::args().any(|argument| argument == name);
-    let reports: [(&str, fn()); 6] = [
+    let reports: [(&str, fn()); 7] = [
         ("backends", reports::backends),
+        ("solvers", reports::linear_solvers),
         ("accuracy", reports::accuracy),
         ("scale", reports::scale),
         ("kinds", reports::kinds),

@@ -4,9 +4,11 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use krylov_dre::backends::DefaultBackend;
-use krylov_dre::{Controller, DenseKernels, Lqr, Matrix, Solver, Space, models};
+use krylov_dre::{
+    Controller, DenseKernels, LinearSolver, Lqr, Matrix, Solver, Space, System, models,
+};
 
-use crate::workloads::{self, cube, noise, regulator};
+use crate::workloads::{self, cube, noise, regulator, solid};
 
 /// The least time of several runs, which together take at least 0.2 s.
 fn seconds(mut work: impl FnMut()) -> f64 {
@@ -33,6 +35,28 @@ pub fn backends() {
         let ratios: String =
             times[1..].iter().map(|time| format!(" {:.2}× |", time / times[0])).collect();
         println!("| {} | {:.2} ms |{ratios}", all[0][row].0, 1e3 * times[0]);
+    }
+    linear_solvers();
+}
+
+/// Whole solves with each way of solving with s E − A, as multiples of the library's own factorisations.
+pub fn linear_solvers() {
+    heading(&["Model", "`direct`", "`backend` (faer)", "`multigrid`", "`auto` takes"]);
+    let (heat, wind) = (models::heat(316).unwrap(), models::convection_diffusion(316).unwrap());
+    let (a, ports) = (solid(36), noise::<f64>(36usize.pow(3), 3));
+    for (name, problem) in [
+        ("heat, n = 99,856", regulator(&heat)),
+        ("convection, n = 99,856", regulator(&wind)),
+        ("cube, n = 46,656", Lqr::new(System::new(&a), &ports, ports.transpose())),
+    ] {
+        let solve =
+            |it| Solver::new().linear_solver(it).lqr(&problem, 1.0).unwrap().converged().unwrap();
+        let [direct, faer, multigrid] =
+            [LinearSolver::Direct, LinearSolver::Backend, LinearSolver::Multigrid]
+                .map(|it| seconds(|| drop(solve(it))));
+        let chosen = format!("{:?}", solve(LinearSolver::Auto).report().linear_solver.unwrap());
+        let ratios = format!("{:.2}× | {:.2}×", faer / direct, multigrid / direct);
+        println!("| {name} | {direct:.2} s | {ratios} | `{}` |", chosen.to_lowercase());
     }
 }
 

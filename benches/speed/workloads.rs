@@ -5,7 +5,7 @@ use std::hint::black_box;
 use krylov_dre::models::{self, Model};
 use krylov_dre::{
     DenseKernels, FnOperator, Integrator, LinearOperator, Lqr, Matrix, Scalar, Solver, Space,
-    backends,
+    SparseMatrix, backends,
 };
 
 /// Named pieces of work.
@@ -102,6 +102,15 @@ pub fn cube<T: Scalar>(side: usize) -> FnOperator<'static, T> {
         }
     };
     FnOperator::new(side.pow(3), stencil).symmetric()
+}
+
+/// The same, stored.
+pub fn solid(side: usize) -> SparseMatrix {
+    let (n, weight) = (side.pow(3), ((side + 1) as f64).powi(2));
+    let links = (0..n).flat_map(|i| [1, side, side * side].map(|step| (i, step)));
+    let links = links.filter(|(i, step)| i / step % side + 1 < side);
+    let entries = links.flat_map(|(i, step)| [(i, i + step, weight), (i + step, i, weight)]);
+    SparseMatrix::from_triplets(n, n, entries.chain((0..n).map(|i| (i, i, -6.0 * weight)))).unwrap()
 }
 
 /// The product of an operator of 46,656 states with a block.

@@ -45,6 +45,8 @@ def converged(result: Result, tol: float) -> Result:
             RuntimeWarning,
             stacklevel=3,
         )
+    if report["fallback"] is not None:
+        warnings.warn(report["fallback"], RuntimeWarning, stacklevel=3)
     if report["unused_initial_value"]:
         warnings.warn(
             "the horizon is infinite, so the terminal cost, prior or initial value is not used",

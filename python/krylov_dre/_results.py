@@ -32,6 +32,8 @@ class Solution:
         columns: The columns of the largest basis.
         steps: The number of time steps.
         space: The space that gave the result.
+        linear_solver: "direct", "multigrid" or "backend". It is None for a model that is not stored or
+            has solves of its own, and for a result that was loaded.
     """
 
     # The index of the output time that `L` belongs to.
@@ -54,6 +56,7 @@ class Solution:
         self.columns: int = report["columns"]
         self.steps: int = report["steps"]
         self.space: str = report["space"]
+        self.linear_solver: str | None = report["linear_solver"]
 
     def gain(self, t: float) -> Array:
         """The gain at any time of the horizon. It is solved for, not interpolated."""

@@ -48,6 +48,7 @@ class Settings:
         self.intervals = 1 if listed else count("outputs", outputs)
         self.times = real("outputs", outputs).ravel().tolist() if listed else None
         self.space = str(options.get("space", "auto"))
+        self.linear_solver = str(options.get("linear_solver", "auto"))
         self.steps = count("steps", options.get("steps", 1))
         self.threads = limit("threads")
         self.max_columns = limit("max_columns")

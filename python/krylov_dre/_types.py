@@ -95,6 +95,8 @@ class Options(TypedDict, total=False):
 
     space: Literal["auto", "rational", "polynomial", "full"]
     """The space that the equation is projected on."""
+    linear_solver: Literal["auto", "direct", "multigrid", "backend"]
+    """How a stored model solves with s E - A. By default, the way that is predicted to be faster."""
     steps: int
     """Equal time steps, each with its own basis. By default one basis covers the horizon."""
     threads: int | None

@@ -5,7 +5,9 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use krylov_dre::backends::Faer;
-use krylov_dre::{Error, ErrorKind, LinearOperator, Progress, Result, Solver, Space, System};
+use krylov_dre::{
+    Error, ErrorKind, LinearOperator, LinearSolver, Progress, Result, Solver, Space, System,
+};
 use pyo3::prelude::*;
 
 use crate::exceptions::Gate;
@@ -18,6 +20,22 @@ pub const SPACES: [(&str, Space); 4] = [
     ("full", Space::Full),
 ];
 
+pub const LINEAR_SOLVERS: [(&str, LinearSolver); 4] = [
+    ("auto", LinearSolver::Auto),
+    ("direct", LinearSolver::Direct),
+    ("multigrid", LinearSolver::Multigrid),
+    ("backend", LinearSolver::Backend),
+];
+
+/// The one of the `choices` for this `setting` that has the `given` name.
+fn named<C: Copy>(setting: &str, given: &str, choices: [(&str, C); 4]) -> Result<C> {
+    choices.iter().find(|it| it.0 == given).map(|it| it.1).ok_or_else(|| {
+        let names = choices.map(|(name, _)| name).join(", ");
+        let message = format!("the {setting} is {given:?}; it must be one of {names}");
+        Error::new(ErrorKind::InvalidInput, message)
+    })
+}
+
 /// Taking the GIL waits for other Python threads, so signals are looked for only this often.
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 
@@ -28,6 +46,7 @@ pub struct Options {
     intervals: usize,
     times: Option<Vec<f64>>,
     space: String,
+    linear_solver: String,
     steps: usize,
     threads: Option<usize>,
     max_columns: Option<usize>,
@@ -38,12 +57,9 @@ pub struct Options {
 
 impl Options {
     fn solver<'a>(&self) -> Result<Solver<'a, Faer>> {
-        let Some(&(_, space)) = SPACES.iter().find(|(name, _)| *name == self.space) else {
-            let (given, names) = (&self.space, SPACES.map(|(name, _)| name).join(", "));
-            let message = format!("the space is {given:?}; it must be one of {names}");
-            return Err(Error::new(ErrorKind::InvalidInput, message));
-        };
+        let space = named("space", &self.space, SPACES)?;
         let mut solver = Solver::default().tolerance(self.tol).space(space).steps(self.steps);
+        solver = solver.linear_solver(named("linear solver", &self.linear_solver, LINEAR_SOLVERS)?);
         solver = solver.keep_history(self.keep_history).outputs(self.intervals);
         solver = self.times.iter().cloned().fold(solver, Solver::output_times);
         solver = self.threads.into_iter().fold(solver, Solver::threads);

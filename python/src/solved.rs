@@ -12,7 +12,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::arrays::{Array, to_array, to_matrix};
-use crate::call::SPACES;
+use crate::call::{LINEAR_SOLVERS, SPACES};
 use crate::exceptions::exception;
 
 /// Evaluates `$body` on whichever result there is.
@@ -118,6 +118,9 @@ impl Handle {
         fields.set_item("columns", report.columns)?;
         fields.set_item("steps", report.steps)?;
         fields.set_item("space", space.map(|(name, _)| name))?;
+        let solver = LINEAR_SOLVERS.iter().find(|(_, it)| Some(*it) == report.linear_solver);
+        fields.set_item("linear_solver", solver.map(|(name, _)| name))?;
+        fields.set_item("fallback", report.fallback)?;
         fields.set_item("shortfall", report.shortfall.map(|reason| reason.to_string()))?;
         Ok(fields)
     }

@@ -72,3 +72,20 @@ def test_a_constraint_is_found_or_supplied_and_x0_is_projected_on_it():
 def test_parts_that_do_not_fit_are_named(A, keywords, cause):
     with pytest.raises(ValueError, match=cause):
         krylov_dre.lqr(A, FIRST, LAST, horizon=1, **keywords)
+
+
+def test_multigrid_agrees_with_factorisations_and_says_when_it_gives_way():
+    A = -100 * sp.kronsum(sp.kronsum(K, K), K.tocsr()[:5, :5])
+    port = np.eye(1, A.shape[0], 2000)
+    designs = {
+        name: krylov_dre.lqr(A, port.T, port, horizon=1, linear_solver=name)
+        for name in ["direct", "multigrid", "backend"]
+    }
+    for name, design in designs.items():
+        assert design.linear_solver == name
+        assert close(design.K[0], designs["direct"].K[0])
+    with pytest.warns(RuntimeWarning, match="second-order"):
+        design = krylov_dre.lqr(CHAIN, FIRST, LAST, horizon=1, linear_solver="multigrid")
+    assert design.linear_solver == "direct"
+    with pytest.raises(ValueError, match="linear solver"):
+        krylov_dre.lqr(A, port.T, port, horizon=1, linear_solver="amg")

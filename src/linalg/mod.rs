@@ -14,9 +14,11 @@ pub(crate) mod rows;
 mod scalar;
 mod shifted;
 mod sparse;
+mod sparse_product;
 mod table;
 pub(crate) mod tall;
 pub(crate) mod validate;
+pub(crate) mod vectors;
 mod view;
 mod workspace;
 

@@ -2,21 +2,11 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::{MatMut, MatRef, Matrix, Scalar, parallel};
+use super::{Matrix, Scalar};
 use crate::{Error, ErrorKind, Result};
 
 /// Accuracy: mirrored entries that differ by more than this many roundings are not symmetric.
 const SYMMETRY_SLACK: f64 = 4.0;
-/// Speed only: the rows whose entries stay in cache while every column passes over them.
-const PANEL: usize = 4096;
-/// Speed only: the columns that share a pass over the entries. Each lesser count has a match arm.
-const GROUP: usize = 6;
-/// Speed only: from this many columns on, a row of x fills enough of a vector to pay for a copy.
-const WINDOW_COLUMNS: usize = 4;
-/// Speed only: that copy also needs each of its rows to be read this often, on average.
-const WINDOW_READS: usize = 2;
-/// Speed only: a sparse multiplication takes about as long as this many in a dense product.
-const SPARSE_COST: usize = 10;
 
 /// A sparse matrix in compressed rows. Clones share their storage.
 #[derive(Clone, Debug)]
@@ -167,6 +157,11 @@ impl<T: Scalar> SparseMatrix<T> {
         (&self.0.indices[range.clone()], &self.0.values[range])
     }
 
+    /// The number of entries in these `rows`.
+    pub(super) fn entries_in(&self, rows: std::ops::Range<usize>) -> usize {
+        self.0.starts[rows.end] - self.0.starts[rows.start]
+    }
+
     /// Entry (i, j), stored or not.
     pub(crate) fn get(&self, i: usize, j: usize) -> T {
         let (indices, values) = self.row(i);
@@ -183,13 +178,6 @@ impl<T: Scalar> SparseMatrix<T> {
             let placed = self.triplets().filter_map(|(i, j, value)| place(i, j, value));
             placed.filter(|it| !it.2.is_zero()).map(|(i, j, value)| (i as u32, j as u32, value))
         })
-    }
-
-    /// The product with a block that fits.
-    pub(crate) fn times(&self, x: MatRef<'_, T>) -> Matrix<T> {
-        let mut y = Matrix::zeros(self.rows(), x.columns());
-        self.multiply(x, y.view_mut());
-        y
     }
 
     /// For each column, the sum of its magnitudes, where those of row i count `weight(i)` times.
@@ -239,84 +227,6 @@ impl<T: Scalar> SparseMatrix<T> {
                 gap <= slack * value.abs()
                     || gap <= slack * self.get(i, i).abs().min(self.get(j, j).abs())
             })
-    }
-
-    /// Rows `first..` of the product with the `N` columns of `x`.
-    fn panel_product<const N: usize>(&self, first: usize, x: MatRef<'_, T>, y: &mut [&mut [T]]) {
-        let (n, height) = (x.rows(), y[0].len());
-        let rows = || (first..first + height).map(|i| self.row(i)).enumerate();
-        let (low, high) = rows().fold((n, 0), |(low, high), (_, (indices, _))| match indices {
-            [least, .., _] | [least] => {
-                (low.min(*least as usize), high.max(indices[indices.len() - 1] as usize + 1))
-            }
-            [] => (low, high),
-        });
-        let x: [&[T]; N] = std::array::from_fn(|c| &x.column(c)[..n]);
-        let mut y = y.iter_mut();
-        let y: [&mut [T]; N] =
-            std::array::from_fn(|_| y.next().map_or(&mut [][..], |piece| &mut piece[..height]));
-        let entries = self.0.starts[first + height] - self.0.starts[first];
-        if N >= WINDOW_COLUMNS && low < high && WINDOW_READS * (high - low) <= entries {
-            // With the rows of x that the panel reads laid side by side, one vector holds all columns.
-            let window: Vec<[T; N]> =
-                (low..high).map(|j| std::array::from_fn(|c| x[c][j])).collect();
-            accumulate(rows(), |j| window[j - low], y);
-        } else {
-            accumulate(rows(), |j| std::array::from_fn(|c| x[c][j]), y);
-        }
-    }
-}
-
-/// Row i of y = the sum over that row's entries (j, value) of value · `x(j)`.
-#[inline(always)]
-fn accumulate<'a, T: Scalar, const N: usize>(
-    rows: impl Iterator<Item = (usize, (&'a [u32], &'a [T]))>,
-    x: impl Fn(usize) -> [T; N],
-    y: [&mut [T]; N],
-) {
-    for (i, (indices, values)) in rows {
-        let mut sums = [T::zero(); N];
-        for (&j, &value) in indices.iter().zip(values) {
-            let x = x(j as usize);
-            sums = std::array::from_fn(|c| sums[c] + value * x[c]);
-        }
-        (0..N).for_each(|c| y[c][i] = sums[c]);
-    }
-}
-
-impl<T: Scalar> SparseMatrix<T> {
-    /// y = A x, for blocks that fit.
-    pub(super) fn multiply(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) {
-        let height = parallel::panel_height(self.rows(), PANEL);
-        let panels = y.into_panels(height).into_iter().enumerate().collect();
-        let work = SPARSE_COST * self.nonzeros() * x.columns();
-        parallel::map_if_large(work, panels, |(p, mut panel)| {
-            for (group, y) in panel.chunks_mut(GROUP).enumerate() {
-                let product = match y.len() {
-                    GROUP => Self::panel_product::<GROUP>,
-                    5 => Self::panel_product::<5>,
-                    4 => Self::panel_product::<4>,
-                    3 => Self::panel_product::<3>,
-                    2 => Self::panel_product::<2>,
-                    _ => Self::panel_product::<1>,
-                };
-                product(
-                    self,
-                    p * height,
-                    x.column_range(GROUP * group..GROUP * group + y.len()),
-                    y,
-                );
-            }
-        });
-    }
-
-    /// y = Aᵀ x, for blocks that fit.
-    pub(super) fn multiply_transposed(&self, x: MatRef<'_, T>, mut y: MatMut<'_, T>) {
-        y.fill(T::zero());
-        for c in 0..x.columns() {
-            let (x, y) = (x.column(c), y.column_mut(c));
-            self.triplets().for_each(|(i, j, value)| y[j] += value * x[i]);
-        }
     }
 }
 

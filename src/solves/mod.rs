@@ -9,7 +9,6 @@ mod iterative;
 mod matching;
 pub(crate) mod multigrid;
 mod scaling;
-mod vectors;
 
 pub use choice::LinearSolver;
 

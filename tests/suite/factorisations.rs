@@ -1,7 +1,8 @@
 //! The sparse solves of every backend, judged by their residuals.
 
 use krylov_dre::{
-    Complex, DenseKernels, ErrorKind, Matrix, Orientation, PreparedSolve, Scalar, SparseMatrix,
+    Complex, DenseKernels, ErrorKind, Matrix, Orientation, PreparedSolve, Result, Scalar,
+    ShiftedSolve, SparseMatrix,
 };
 
 use crate::conformance::{for_each_backend, random};
@@ -19,6 +20,67 @@ for_each_backend!(
     singular_mass_is_refused,
     bad_shapes_and_entries_are_refused,
 );
+
+/// A source of sparse solves.
+trait Sparse<T: Scalar> {
+    fn sparse_solver(
+        a: SparseMatrix<T>,
+        mass: Option<SparseMatrix<T>>,
+    ) -> Result<Box<dyn ShiftedSolve<T>>>;
+}
+
+impl<T: Scalar, B: DenseKernels<Scalar = T>> Sparse<T> for B {
+    fn sparse_solver(
+        a: SparseMatrix<T>,
+        mass: Option<SparseMatrix<T>>,
+    ) -> Result<Box<dyn ShiftedSolve<T>>> {
+        <B as DenseKernels>::sparse_solver(a, mass)
+    }
+}
+
+/// faer's own factorisations pass the same tests, but for those of the fill that our ordering leaves.
+#[cfg(feature = "faer")]
+mod faers_own {
+    use krylov_dre::backends::Faer;
+
+    use super::*;
+
+    struct Own;
+
+    impl<T: Scalar> Sparse<T> for Own
+    where
+        Faer<T>: DenseKernels<Scalar = T>,
+    {
+        fn sparse_solver(
+            a: SparseMatrix<T>,
+            mass: Option<SparseMatrix<T>>,
+        ) -> Result<Box<dyn ShiftedSolve<T>>> {
+            Faer::<T>::own_sparse_solver(a, mass)
+        }
+    }
+
+    macro_rules! in_both_scalars {
+        ($($test:ident),*) => {$(
+            #[test]
+            fn $test() {
+                super::$test::<f32, Own>();
+                super::$test::<f64, Own>();
+            }
+        )*};
+    }
+
+    in_both_scalars!(
+        every_kind_of_shift_solves_on_meshes,
+        any_number_of_columns_is_solved,
+        scaling_by_many_orders_changes_nothing,
+        zero_diagonals_are_pivoted_away,
+        random_patterns_solve,
+        singular_shifts_are_errors,
+        mass_is_positive_definite_exactly_when_it_is,
+        singular_mass_is_refused,
+        bad_shapes_and_entries_are_refused
+    );
+}
 
 const BOTH: [Orientation; 2] = [Orientation::Plain, Orientation::Transposed];
 
@@ -98,7 +160,7 @@ fn assert_solves<T: Scalar>(
 
 /// Checks each shift in both orientations, and returns the bytes of the first one's factor.
 #[track_caller]
-fn assert_pencil_solves<T: Scalar, B: DenseKernels<Scalar = T>>(
+fn assert_pencil_solves<T: Scalar, B: Sparse<T>>(
     a: &SparseMatrix,
     mass: Option<&SparseMatrix>,
     shifts: &[(f64, f64)],
@@ -120,7 +182,7 @@ fn assert_pencil_solves<T: Scalar, B: DenseKernels<Scalar = T>>(
     bytes.unwrap()
 }
 
-fn every_kind_of_shift_solves_on_meshes<T: Scalar, B: DenseKernels<Scalar = T>>() {
+fn every_kind_of_shift_solves_on_meshes<T: Scalar, B: Sparse<T>>() {
     // Without wind these give a definite, an indefinite, a negative and a complex matrix.
     let shifts = [(0.5, 0.0), (-4.3, 0.0), (-1e3, 0.0), (0.1, 2.0)];
     for sides in [[0, 1, 1], [1, 1, 1], [2, 1, 1], [50, 1, 1], [23, 17, 1], [11, 12, 10]] {
@@ -132,7 +194,7 @@ fn every_kind_of_shift_solves_on_meshes<T: Scalar, B: DenseKernels<Scalar = T>>(
     }
 }
 
-fn any_number_of_columns_is_solved<T: Scalar, B: DenseKernels<Scalar = T>>() {
+fn any_number_of_columns_is_solved<T: Scalar, B: Sparse<T>>() {
     for columns in (0..=18).chain([37]) {
         assert_pencil_solves::<T, B>(
             &transport([9, 8, 1], 0.0),
@@ -143,7 +205,7 @@ fn any_number_of_columns_is_solved<T: Scalar, B: DenseKernels<Scalar = T>>() {
     }
 }
 
-fn scaling_by_many_orders_changes_nothing<T: Scalar, B: DenseKernels<Scalar = T>>() {
+fn scaling_by_many_orders_changes_nothing<T: Scalar, B: Sparse<T>>() {
     let scaled = |m: SparseMatrix, factor: f64| {
         sparse(m.rows(), m.triplets().map(|(i, j, x)| (i, j, x * factor)))
     };
@@ -157,7 +219,7 @@ fn scaling_by_many_orders_changes_nothing<T: Scalar, B: DenseKernels<Scalar = T>
     }
 }
 
-fn zero_diagonals_are_pivoted_away<T: Scalar, B: DenseKernels<Scalar = T>>() {
+fn zero_diagonals_are_pivoted_away<T: Scalar, B: Sparse<T>>() {
     let shifts = [(0.0, 0.0), (1e-6, 0.0), (1e-6, 0.01)];
     let cycle = sparse(500, (0..500).map(|i| (i, (i + 137) % 500, 1.0)));
     assert_pencil_solves::<T, B>(&cycle, None, &shifts, 1);
@@ -169,7 +231,7 @@ fn zero_diagonals_are_pivoted_away<T: Scalar, B: DenseKernels<Scalar = T>>() {
     assert_pencil_solves::<T, B>(&sparse(5, []), None, &[(2.0, 0.0), (-2.0, 0.0), (0.0, 1.0)], 1);
 }
 
-fn random_patterns_solve<T: Scalar, B: DenseKernels<Scalar = T>>() {
+fn random_patterns_solve<T: Scalar, B: Sparse<T>>() {
     for seed in 0..60 {
         let mut choice = fastrand::Rng::with_seed(seed);
         let n = choice.usize(1..200);
@@ -190,7 +252,7 @@ fn diffusion(n: usize, edges: impl Iterator<Item = (usize, usize)>) -> SparseMat
     sparse(n, edges.flat_map(|(i, j)| [(i, j, 1.0), (j, i, 1.0), (i, i, -1.0), (j, j, -1.0)]))
 }
 
-fn large_awkward_graphs_solve_with_little_fill<T: Scalar, B: DenseKernels<Scalar = T>>() {
+fn large_awkward_graphs_solve_with_little_fill<T: Scalar, B: Sparse<T>>() {
     let n = 12_000;
     let mut choice = fastrand::Rng::with_seed(3);
     let graphs = [
@@ -211,7 +273,7 @@ fn large_awkward_graphs_solve_with_little_fill<T: Scalar, B: DenseKernels<Scalar
     assert!(assert_pencil_solves::<T, B>(&star, None, &[(1.0, 0.0)], 1) / size_of::<T>() < 24 * n);
 }
 
-fn dissection_keeps_the_fill_of_a_grid_near_the_optimum<T: Scalar, B: DenseKernels<Scalar = T>>() {
+fn dissection_keeps_the_fill_of_a_grid_near_the_optimum<T: Scalar, B: Sparse<T>>() {
     let (sides, n) = ([128, 128, 1], 128 * 128);
     let (a, mass) = (transport(sides, 0.0), consistent_mass(sides));
     // The huge shift makes the fill decay below the smallest number of either type.
@@ -221,7 +283,7 @@ fn dissection_keeps_the_fill_of_a_grid_near_the_optimum<T: Scalar, B: DenseKerne
     assert!((20 * n..31 * n * 7 / 4).contains(&(bytes / size_of::<T>())));
 }
 
-fn singular_shifts_are_errors<T: Scalar, B: DenseKernels<Scalar = T>>() {
+fn singular_shifts_are_errors<T: Scalar, B: Sparse<T>>() {
     let cases = [
         (sparse(3, []), Complex::from(0.0)),
         (sparse(3, (0..3).map(|i| (i, i, i as f64))), Complex::from(1.0)),
@@ -242,7 +304,7 @@ fn singular_shifts_are_errors<T: Scalar, B: DenseKernels<Scalar = T>>() {
 }
 
 /// What `prepare_mass` says of `mass`, after checking its solves.
-fn is_positive_definite<T: Scalar, B: DenseKernels<Scalar = T>>(mass: &SparseMatrix) -> bool {
+fn is_positive_definite<T: Scalar, B: Sparse<T>>(mass: &SparseMatrix) -> bool {
     let a = transport([mass.rows(), 1, 1], 0.5);
     let solver = B::sparse_solver(a.cast(), Some(mass.cast())).unwrap();
     let [plain, transposed] = BOTH.map(|orientation| {
@@ -254,7 +316,7 @@ fn is_positive_definite<T: Scalar, B: DenseKernels<Scalar = T>>(mass: &SparseMat
     plain
 }
 
-fn mass_is_positive_definite_exactly_when_it_is<T: Scalar, B: DenseKernels<Scalar = T>>() {
+fn mass_is_positive_definite_exactly_when_it_is<T: Scalar, B: Sparse<T>>() {
     let cases = [
         (consistent_mass([12, 9, 1]), true),
         (sparse(2, [(0, 0, 1e-12), (1, 1, 1e12)]), true),
@@ -270,7 +332,7 @@ fn mass_is_positive_definite_exactly_when_it_is<T: Scalar, B: DenseKernels<Scala
     }
 }
 
-fn singular_mass_is_refused<T: Scalar, B: DenseKernels<Scalar = T>>() {
+fn singular_mass_is_refused<T: Scalar, B: Sparse<T>>() {
     let mut masses = vec![sparse(2, [(0, 0, 1.0)]), sparse(2, [(0, 0, 1.0), (1, 0, 1.0)])];
     // Every row sums to zero, but rounding leaves a last pivot of either sign.
     for side in 2..30 {
@@ -291,7 +353,7 @@ fn singular_mass_is_refused<T: Scalar, B: DenseKernels<Scalar = T>>() {
     }
 }
 
-fn bad_shapes_and_entries_are_refused<T: Scalar, B: DenseKernels<Scalar = T>>() {
+fn bad_shapes_and_entries_are_refused<T: Scalar, B: Sparse<T>>() {
     let message = |a: SparseMatrix, mass: Option<SparseMatrix>| {
         B::sparse_solver(a.cast(), mass.map(|mass| mass.cast())).err().unwrap().to_string()
     };

@@ -34,6 +34,8 @@ mod generators;
 mod matrix_free;
 mod models;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod multigrid;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod output_feedback;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod paper;

@@ -6,8 +6,8 @@ use std::ops::Range;
 use super::analysis::{Analysis, Fronts, Worker, check_memory};
 use super::dense::{Downdate, Product, TILE, flushed, negligible, stride};
 use super::factor::{Factor, PANEL, Sum, Triangle, push_panels, singular, stored_entries};
+use crate::linalg::vectors::{Vectors, aligned_zeros};
 use crate::linalg::{Scalar, power_of_two};
-use crate::solves::vectors::{Vectors, aligned_zeros};
 use crate::{ErrorKind, Result};
 
 /// Memory only: the front at work and the waiting updates take about this many largest fronts.

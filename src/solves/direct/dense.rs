@@ -5,8 +5,8 @@
 
 use num_complex::Complex;
 
+use crate::linalg::vectors::Vectors;
 use crate::linalg::{MatMut, MatRef, Operand, Scalar, parallel};
-use crate::solves::vectors::Vectors;
 
 /// A backend's [`product`](crate::DenseKernels::product).
 pub(crate) type Product<T> = fn(T, Operand<'_, T>, Operand<'_, T>, bool, MatMut<'_, T>);

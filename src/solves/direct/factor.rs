@@ -9,8 +9,8 @@ use num_complex::Complex;
 
 use super::analysis::Fronts;
 use super::dense::{flushed, negligible};
+use crate::linalg::vectors::{Vectors, aligned_zeros};
 use crate::linalg::{MatMut, Matrix, PreparedSolve, Scalar, SparseMatrix};
-use crate::solves::vectors::{Vectors, aligned_zeros};
 use crate::{Error, ErrorKind, Result};
 
 /// What is factorised: a weighted sum of matrices, which is never formed.
@@ -331,7 +331,7 @@ impl<'a, T: Scalar, const N: usize> Factor<'a, T, N> {
 }
 
 /// Refuses right-hand sides that do not fit a matrix of order `n`.
-pub(super) fn check_block<T: Scalar>(
+pub(crate) fn check_block<T: Scalar>(
     n: usize,
     real: &MatMut<'_, T>,
     imaginary: Option<&MatMut<'_, T>>,

@@ -14,8 +14,8 @@ use super::dense::{
 use super::factor::{Factor, Sum, Triangle, push_panels, singular, stored_entries};
 use crate::Result;
 use crate::linalg::matrix::max_abs;
+use crate::linalg::vectors::{Vectors, aligned_zeros};
 use crate::linalg::{Scalar, power_of_two};
-use crate::solves::vectors::{Vectors, aligned_zeros};
 
 /// Accuracy: a pivot is at least this share of the largest entry in its column, to bound growth.
 const THRESHOLD: f64 = 0.1;

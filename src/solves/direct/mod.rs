@@ -22,19 +22,20 @@ mod tree;
 use num_complex::Complex;
 
 pub(crate) use self::dense::Product;
+#[cfg(feature = "faer")]
+pub(crate) use self::factor::check_block;
 pub(crate) use self::factoriser::{Factoriser, SharedSolve};
 pub(crate) use self::shifts::{Factorisable, Factorisations};
 use crate::linalg::{Orientation, Prepared, Scalar, ShiftedSolve, SparseMatrix};
 use crate::{Error, Result};
 
-/// The factorisations, with a backend's dense `product` for their large fronts.
-pub(crate) fn factorisations<T: Scalar>(
-    a: SparseMatrix<T>,
-    mass: Option<SparseMatrix<T>>,
-    product: Product<T>,
-) -> Result<Box<dyn ShiftedSolve<T>>> {
+/// Refuses matrices that are not square and of one size, or not finite.
+pub(crate) fn check_model<T: Scalar>(
+    a: &SparseMatrix<T>,
+    mass: Option<&SparseMatrix<T>>,
+) -> Result<()> {
     let n = a.rows();
-    for (name, matrix) in [("A", &a)].into_iter().chain(mass.iter().map(|e| ("E", e))) {
+    for (name, matrix) in [("A", a)].into_iter().chain(mass.map(|e| ("E", e))) {
         let (rows, columns) = (matrix.rows(), matrix.columns());
         if (rows, columns) != (n, n) {
             let message = format!("{name} is {rows} × {columns}, but must be {n} × {n}");
@@ -44,7 +45,17 @@ pub(crate) fn factorisations<T: Scalar>(
             return Err(Error::invalid(format!("entry ({i}, {j}) of {name} is not finite")));
         }
     }
-    let e = mass.clone().unwrap_or_else(|| SparseMatrix::identity(n));
+    Ok(())
+}
+
+/// The factorisations, with a backend's dense `product` for their large fronts.
+pub(crate) fn factorisations<T: Scalar>(
+    a: SparseMatrix<T>,
+    mass: Option<SparseMatrix<T>>,
+    product: Product<T>,
+) -> Result<Box<dyn ShiftedSolve<T>>> {
+    check_model(&a, mass.as_ref())?;
+    let e = mass.clone().unwrap_or_else(|| SparseMatrix::identity(a.rows()));
     Ok(Box::new(Factorisations(Shifts { factoriser: Factoriser::new(&[&e, &a], product), mass })))
 }
 

@@ -110,7 +110,7 @@ impl<T: Scalar> Couplings<T> {
             }
             radius = x.norm() / before;
         }
-        (POWER_ITERATION.1 * radius).max(1.0).min(2.0)
+        if radius.is_finite() { (POWER_ITERATION.1 * radius).clamp(1.0, 2.0) } else { 2.0 }
     }
 }
 

@@ -1,8 +1,8 @@
 //! A few right-hand sides whose entries for one row lie side by side, so that one pass over a sparse
 //! matrix serves them all.
 
+use crate::linalg::vectors::{Vectors, aligned_zeros};
 use crate::linalg::{Scalar, SparseMatrix, parallel};
-use crate::solves::vectors::{Vectors, aligned_zeros};
 
 /// The most columns of a block. In `f64`, one row then fills a cache line.
 pub(super) const LANES: usize = 8;

@@ -12,7 +12,7 @@ const LEAST_STATES: usize = 4000;
 
 /// A solve of the equation takes about so many Cholesky factorisations, and as much as so many if the model is not
 /// symmetric. Their solves are counted in.
-const FACTORISATIONS: (f64, f64) = (5.0, 12.0);
+const FACTORISATIONS: (f64, f64) = (6.5, 13.0);
 
 /// With multigrid it takes about so many times the cycles of one solve for noise.
 const SOLVES: f64 = 25.0;
@@ -21,8 +21,11 @@ const SOLVES: f64 = 25.0;
 const CYCLE_WORK: (f64, f64) = (60.0, 1500.0);
 
 /// A solve for noise takes at least the first number of cycles. If the second would still be faster than
-/// a low estimate of the factorisations, they are not analysed.
-const CYCLES: (f64, f64) = (10.0, 30.0);
+/// a low estimate of the factorisations, multigrid is tried before they are analysed.
+const CYCLES: (f64, f64) = (8.0, 12.0);
+
+/// The most cycles of that trial, which leave later solves room to take more.
+const TRIAL_CYCLES: f64 = MAX_CYCLES as f64 / 2.0;
 
 /// Without a finite horizon, multigrid is tried at this share of a typical rate, which lies below the
 /// slowest mode of most meshes. With one, the shift is at least so many ε of that rate.
@@ -31,7 +34,6 @@ const TRIAL_SHIFT: (f64, f64) = (1e-6, 100.0);
 const NOT_DIFFUSIVE: &str =
     "multigrid needs a positive diagonal in E and a negative one in A, so factorisations were used";
 const NO_HIERARCHY: &str = "multigrid found no coarse levels, so factorisations were used";
-const TOO_SLOW: &str = "multigrid converged too slowly, so factorisations were used";
 
 /// The cycles of a solve for noise at which both ways take equally long, for a Cholesky factorisation of this `work`.
 fn even_cycles<T: Scalar>(StoredModel { a, mass, .. }: StoredModel<'_, T>, work: f64) -> f64 {
@@ -69,13 +71,10 @@ pub(crate) fn choose<T: Scalar>(
         return if asked { give_up(NOT_DIFFUSIVE) } else { None };
     };
     let survey = Survey::new(a);
-    let analysed =
-        || direct.predicted_work().or(survey.least_work(a)).map(|it| even_cycles(model, it));
-    let least = survey.least_work(a).map(|it| even_cycles(model, it)).filter(|&it| it >= CYCLES.1);
+    let low = survey.least_work(a);
+    let analysed = || direct.predicted_work().or(low).map(|it| even_cycles(model, it));
+    let least = low.map(|it| even_cycles(model, it)).filter(|&it| it >= CYCLES.1);
     let even = if asked { f64::INFINITY } else { least.or_else(analysed)? };
-    if std::env::var("MG").is_ok() {
-        eprintln!("least {:?} even {even}", survey.least_work(a));
-    }
     if even < CYCLES.0 {
         return None;
     }
@@ -86,13 +85,15 @@ pub(crate) fn choose<T: Scalar>(
         true => horizon.recip().max(TRIAL_SHIFT.1 * T::EPSILON * rate),
         false => TRIAL_SHIFT.0.max(TRIAL_SHIFT.1 * T::EPSILON) * rate,
     };
-    let within = |cycles: f64| multigrid.converges(shift, (cycles as usize).min(MAX_CYCLES / 2));
+    let within = |cycles: f64| multigrid.converges(shift, cycles.min(TRIAL_CYCLES) as usize);
+    if within(even) {
+        return Some(multigrid);
+    }
     // The low estimate may have done the factorisations too much credit.
-    let more = || {
-        least.and(direct.predicted_work()).map(|it| even_cycles(model, it)).filter(|&it| it > even)
-    };
-    match within(even) || (even < (MAX_CYCLES / 2) as f64 && more().is_some_and(within)) {
+    let exact = if even < TRIAL_CYCLES { analysed()? } else { even };
+    match exact > even && within(exact) {
         true => Some(multigrid),
-        false => give_up(if even < (MAX_CYCLES / 2) as f64 { TOO_SLOW } else { DID_NOT_CONVERGE }),
+        false if exact >= TRIAL_CYCLES => give_up(DID_NOT_CONVERGE),
+        false => None,
     }
 }

@@ -4,7 +4,7 @@ use num_complex::Complex;
 
 use super::aggregation::prolongation;
 use super::block::{Block, Start, apply};
-use super::products::{product, symmetric_part, visit_row};
+use super::products::{Accumulator, RowsBuilder, by_strips, product, symmetric_part, visit_row};
 use super::smoother::{Part, Smoother};
 use crate::Result;
 use crate::linalg::{LinearOperator, Matrix, Orientation, Scalar, SparseMatrix};
@@ -23,6 +23,9 @@ const FAILED_COARSENING: (f64, usize) = (0.7, 5);
 
 /// The smoother alone solves a level whose rates are all below so many times the shift. Saves time.
 const MASS_DOMINATED: f64 = 2.0;
+
+/// On a coarse level, each coupling gets at least this share of its convection as diffusion. Saves refusals.
+const UPWINDING: f64 = 0.5;
 
 /// E and A on one level.
 struct Level<T> {
@@ -49,6 +52,27 @@ fn coarsened<T: Scalar>(
 ) -> SparseMatrix<T> {
     let coarse = product(pt, &product(matrix, p));
     if matrix.is_symmetric() { symmetric_part(&coarse) } else { coarse }
+}
+
+/// `a` with the diffusion that damps its convection on a coarse mesh, where that would oscillate.
+fn upwinded<T: Scalar>(a: SparseMatrix<T>) -> SparseMatrix<T> {
+    if a.is_symmetric() {
+        return a;
+    }
+    let symmetric = symmetric_part(&a);
+    by_strips((a.rows(), a.rows()), |rows| {
+        let (mut built, mut row) = (RowsBuilder::new(0), Accumulator::new(a.rows()));
+        for i in rows {
+            visit_row([(1.0, &a), (0.0, &symmetric)], i, |j, value| {
+                let diffusion = symmetric.get(i, j as usize).wide();
+                let added = (UPWINDING * (value - diffusion).abs() - diffusion.max(0.0)).max(0.0);
+                row.add(j, value + added);
+                row.add(i as u32, -added);
+            });
+            row.move_to(&mut built);
+        }
+        built
+    })
 }
 
 impl<T: Scalar> Level<T> {
@@ -78,9 +102,6 @@ impl<T: Scalar> Hierarchy<T> {
         loop {
             let [mass, a] = matrices;
             room = room.checked_sub(a.nonzeros() + mass.nonzeros())?;
-            if std::env::var("MG").is_ok() {
-                eprintln!("level {} {} {}", a.rows(), a.nonzeros(), mass.nonzeros());
-            }
             if a.rows() <= coarsest && !levels.is_empty() {
                 return Some(Self {
                     levels,
@@ -95,7 +116,8 @@ impl<T: Scalar> Hierarchy<T> {
             if transfers[0].columns() as f64 > FAILED_COARSENING.0 * level.a.rows() as f64 {
                 return None;
             }
-            matrices = [&level.mass, &level.a].map(|it| coarsened(it, transfers));
+            matrices =
+                [coarsened(&level.mass, transfers), upwinded(coarsened(&level.a, transfers))];
             levels.push(level);
         }
     }
@@ -147,14 +169,10 @@ impl<T: Scalar> Cycle<'_, T> {
         &self.smoothers[0]
     }
 
-    /// The entries of M on all levels.
-    pub fn entries(&self) -> usize {
-        self.smoothers.iter().map(Smoother::entries).sum()
-    }
-
     pub fn bytes(&self) -> usize {
         let coarsest = self.coarsest.as_ref().map_or(0, |it| it.bytes());
-        self.entries() * (size_of::<T>() + size_of::<u32>()) + coarsest
+        let entries: usize = self.smoothers.iter().map(Smoother::entries).sum();
+        entries * (size_of::<T>() + size_of::<u32>()) + coarsest
     }
 
     /// z ≈ M⁻¹ r, and w = M z. The last sweep has left (D + U) z, so w takes half a product.

@@ -8,15 +8,15 @@ use super::block::{
 };
 use super::hierarchy::{Cycle, Hierarchy};
 use super::smoother::Part;
+use crate::linalg::vectors::Vectors;
 use crate::linalg::{Scalar, parallel};
-use crate::solves::vectors::Vectors;
 
 /// GMRES keeps the first number of directions, and the second once it has taken the third number of
 /// cycles. Saves time and memory.
-const KEPT_DIRECTIONS: (usize, usize, usize) = (3, 12, 30);
+const KEPT_DIRECTIONS: (usize, usize, usize) = (3, 12, 16);
 
 /// An iteration is hopeless if so many cycles leave more than this share of the residual. Saves time.
-const HOPELESS: (usize, f64) = (25, 0.5);
+const HOPELESS: (usize, f64) = (40, 0.5);
 
 /// After so many cycles the updated residual may have drifted, and the true one is computed. Guards accuracy.
 const TRUSTED_CYCLES: usize = 24;

@@ -5,15 +5,15 @@ use super::block::{
     vectorised,
 };
 use super::products::{RowsBuilder, Sum, visit_row};
+use crate::linalg::vectors::Vectors;
 use crate::linalg::{Scalar, SparseMatrix, parallel};
-use crate::solves::vectors::Vectors;
 
 /// A sweep over strips converges if twice its pivots, less the diagonal, pass the couplings to other
 /// strips (Baker, Falgout, Kolev and Yang). This is the margin on those. Saves time.
 const OUTER_MARGIN: f64 = 1.3;
 
-/// Where convection outweighs diffusion, a plain sweep grows. So a pivot is at least this share of the sum
-/// of the couplings that differ in sign from their mirrors, or much in size. Saves refusals.
+/// Where convection outweighs diffusion, a plain sweep grows. So a pivot is at least this share of its
+/// row's sum in the skew-symmetric part. Saves refusals.
 const SKEW_SHARE: f64 = 0.7;
 
 /// Some rows of a matrix, as `lower` + `pivots` + `upper` + `outer`.
@@ -75,7 +75,9 @@ impl<T: Scalar> Smoother<T> {
                 beyond.drain(..).for_each(|(j, value)| outer.push(j, T::of(value)));
                 pivots.push(i as u32, T::of(pivot));
                 reciprocals.push(T::of(pivot.recip()));
-                [&mut lower, &mut upper, &mut pivots, &mut outer].into_iter().for_each(RowsBuilder::end_row);
+                [&mut lower, &mut upper, &mut pivots, &mut outer]
+                    .into_iter()
+                    .for_each(RowsBuilder::end_row);
             }
             let [lower, upper, pivots, outer] =
                 [lower, upper, pivots, outer].map(|it| it.finish(n));

@@ -8,16 +8,16 @@ use super::block::{Block, LANES};
 use super::hierarchy::{Cycle, Hierarchy};
 use super::krylov::{Blocks, Ending, Iteration};
 use super::products::permuted;
-use crate::Result;
 use crate::linalg::matrix::max_abs;
 use crate::linalg::rows::noise;
 use crate::linalg::{
-    LinearOperator, MatMut, Orientation, Prepared, PreparedSolve, Scalar, ShiftedSolve,
+    LinearOperator, MatMut, Matrix, Orientation, Prepared, PreparedSolve, Scalar, ShiftedSolve,
     SparseMatrix, power_of_two,
 };
 use crate::solves::choice::SolverChoice;
 use crate::solves::direct::Product;
 use crate::solves::inner_tolerance::{InnerTolerance, definite_residual, mass_residual};
+use crate::{Error, ErrorKind, Result};
 
 /// The most cycles of one solve. Saves time.
 pub(super) const MAX_CYCLES: usize = 400;
@@ -102,12 +102,17 @@ impl<'a, T: Scalar> Multigrid<'a, T> {
     }
 
     /// The factorisation that takes the place of an iteration which has failed.
-    fn fall_back(&self, shift: Option<f64>) -> Result<Option<Prepared<'a, T>>> {
+    fn fall_back(&self, shift: Option<f64>) -> Result<Prepared<'a, T>> {
         let StoredModel { direct, orientation, choice, .. } = self.model;
         choice.fall_back(DID_NOT_CONVERGE);
         match shift {
-            Some(shift) => direct.prepare(shift.into(), orientation).map(Some),
-            None => direct.prepare_mass(orientation),
+            Some(shift) => direct.prepare(shift.into(), orientation),
+            None => direct.prepare_mass(orientation)?.ok_or_else(|| {
+                Error::new(
+                    ErrorKind::InnerSolve,
+                    "the iteration with E did not converge, and the backend cannot factorise E",
+                )
+            }),
         }
     }
 }
@@ -145,7 +150,7 @@ struct Iterated<'m, 'a, T: Scalar> {
     /// Starts as whether the matrix is symmetric, and falls when it shows not to be positive definite.
     definite: Cell<bool>,
     /// The factorisation, once the iteration has failed.
-    factor: OnceCell<Option<Prepared<'m, T>>>,
+    factor: OnceCell<Prepared<'m, T>>,
 }
 
 impl<T: Scalar> Iterated<'_, '_, T> {
@@ -181,14 +186,6 @@ impl<T: Scalar> Iterated<'_, '_, T> {
                 Iteration { cycle: &self.cycle, weights, definite, tolerance, max_cycles }
                     .run(blocks);
             model.choice.count_cycles(cycles);
-            if std::env::var("MG").is_ok() {
-                eprintln!(
-                    "solve {:?} x{} tol {tolerance:.1e} {ending:?} {cycles} levels-entries {}",
-                    self.shift,
-                    columns.len(),
-                    self.cycle.entries()
-                );
-            }
             if ending != Ending::Indefinite {
                 break ending;
             }
@@ -207,18 +204,19 @@ impl<T: Scalar> Iterated<'_, '_, T> {
         ending == Ending::Converged
     }
 
-    /// Solves for a `column` by the factorisation, which is made on the first call.
-    fn solve_directly(&self, column: &mut [T]) -> Result<()> {
-        if self.factor.get().is_none() {
-            let factor = self.multigrid.fall_back(self.shift)?;
-            self.factor.get_or_init(|| factor);
-        }
-        let rows = column.len();
-        self.factor
-            .get()
-            .into_iter()
-            .flatten()
-            .try_for_each(|it| it.solve(MatMut::new(column, rows, 1), None))
+    /// Solves for `columns` by the factorisation, which is made on the first call.
+    fn solve_directly(&self, columns: &mut [&mut [T]]) -> Result<()> {
+        let factor = match self.factor.get() {
+            Some(factor) => factor,
+            None => {
+                let factor = self.multigrid.fall_back(self.shift)?;
+                self.factor.get_or_init(|| factor)
+            }
+        };
+        let mut block = Matrix::from_vec(columns[0].len(), columns.len(), columns.concat());
+        factor.solve(block.view_mut(), None)?;
+        columns.iter_mut().enumerate().for_each(|(j, it)| it.copy_from_slice(block.column(j)));
+        Ok(())
     }
 }
 
@@ -231,7 +229,7 @@ impl<T: Scalar> PreparedSolve<T> for Iterated<'_, '_, T> {
         let tolerance = self.shift.map_or(mass_residual::<T>(), |_| model.tolerance.relaxed::<T>());
         for group in columns.chunks_mut(LANES) {
             if self.factor.get().is_some() || !self.iterate(group, tolerance, MAX_CYCLES) {
-                group.iter_mut().try_for_each(|column| self.solve_directly(column))?;
+                self.solve_directly(group)?;
             }
         }
         Ok(())

@@ -5,7 +5,7 @@ use crate::linalg::{Scalar, SparseMatrix};
 
 /// Nested dissection of a solid mesh takes at least about so many times the cube of its middle level, in
 /// multiplications. Saves time.
-const WORK_PER_CUBE: f64 = 1.5;
+const WORK_PER_CUBE: f64 = 0.6;
 
 /// That holds for a mesh, which has at least so many entries in a row. Its levels are at least the second
 /// figure times the cube root of its states; a network has fewer. Saves time.

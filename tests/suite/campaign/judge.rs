@@ -2,13 +2,14 @@
 
 use krylov_dre::backends::DefaultBackend;
 use krylov_dre::{
-    Controller, DenseKernels, ErrorKind, FnOperator, LinearOperator, Lqr, MatMut, MatRef, Matrix,
-    Outcome, Result, Scalar, Solver, Space, SparseMatrix, System,
+    Controller, DenseKernels, ErrorKind, FnOperator, LinearOperator, LinearSolver, Lqr, MatMut,
+    MatRef, Matrix, Outcome, Result, Scalar, Solver, Space, SparseMatrix, System,
 };
 
 use super::measure::{INTERVALS, Measure, Samples};
 use super::problems::{
-    CIRCUIT, Problem, ROUNDED_PRODUCTS, SINGLE_EXTREMES, STEADY_FROM, generate, kind,
+    ALL_KINDS_FROM, CIRCUIT, MULTIGRID_FROM, Problem, ROUNDED_PRODUCTS, SINGLE_EXTREMES,
+    STEADY_FROM, generate, kind,
 };
 use super::reference::{Reference, reference};
 use super::tracking::table;
@@ -29,6 +30,7 @@ pub struct Setup {
     pub steps: usize,
     pub matrix_free: bool,
     pub max_columns: Option<usize>,
+    pub linear_solver: LinearSolver,
 }
 
 #[derive(Debug)]
@@ -45,6 +47,8 @@ pub enum Verdict {
         warned: bool,
         /// The solver fell back on the full size.
         full: bool,
+        /// Multigrid made the shifted solves.
+        multigrid: bool,
     },
     /// Reported as not converged, or ended by an error.
     Declined(String),
@@ -72,9 +76,14 @@ pub fn setup(seed: u64) -> Setup {
     let rounded = kind(seed) == ROUNDED_PRODUCTS;
     let single = random.usize(..8) == 0 && !rounded;
     let variant = random.usize(..12);
+    let multigrid = seed >= ALL_KINDS_FROM && seed % 1_000_000 >= MULTIGRID_FROM;
     Setup {
         single,
-        space: if random.usize(..3) == 0 { Space::Polynomial } else { Space::Rational },
+        space: if random.usize(..3) == 0 && !multigrid {
+            Space::Polynomial
+        } else {
+            Space::Rational
+        },
         tolerance: if single {
             [1e-2, 1e-3][random.usize(..2)]
         } else {
@@ -84,6 +93,7 @@ pub fn setup(seed: u64) -> Setup {
         // The constraints of a singular E are found from stored entries.
         matrix_free: (variant == 2 && kind(seed) < CIRCUIT) || rounded,
         max_columns: (variant == 3).then_some(36),
+        linear_solver: if multigrid { LinearSolver::Multigrid } else { LinearSolver::Auto },
     }
 }
 
@@ -121,6 +131,7 @@ pub fn solve<B: DenseKernels>(
         .tolerance(setup.tolerance)
         .space(setup.space)
         .steps(setup.steps)
+        .linear_solver(setup.linear_solver)
         .outputs(INTERVALS)
         .threads(1);
     let solver =
@@ -183,6 +194,8 @@ fn verdict<T: Scalar>(
         filled: report.columns as f64 / problem.a.rows() as f64,
         warned,
         full: report.space == Some(Space::Full),
+        multigrid: report.linear_solver == Some(LinearSolver::Multigrid)
+            && report.factorizations > 0,
     }
 }
 

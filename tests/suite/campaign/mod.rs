@@ -25,8 +25,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::{env, thread};
 
 use judge::{Setup, Verdict, judge, judge_with, setup};
-use krylov_dre::Space;
-use problems::{ALL_KINDS_FROM, KINDS, STEADY_FROM, TRACKING_FROM, kind};
+use krylov_dre::{LinearSolver, Space};
+use problems::{ALL_KINDS_FROM, KINDS, MULTIGRID_FROM, STEADY_FROM, TRACKING_FROM, kind};
 use tally::{Judged, Tally, print_table};
 
 fn describe(seed: u64) -> String {
@@ -99,6 +99,14 @@ fn no_false_claim_on_a_slice_of_infinite_horizons() {
 #[test]
 fn no_false_claim_on_a_slice_of_tracking_problems() {
     assert!(campaign(TRACKING_FROM..TRACKING_FROM + KINDS.len() as u64) > 0.7);
+}
+
+#[test]
+fn no_false_claim_on_a_slice_of_inexact_solves() {
+    let first = ALL_KINDS_FROM + MULTIGRID_FROM;
+    let verdicts = judge_all(&Vec::from_iter(first..first + 2 * KINDS.len() as u64));
+    assert_no_fault(&verdicts);
+    assert!(Tally::of(&verdicts).multigrid >= KINDS.len() / 2);
 }
 
 /// A small basis that converges irregularly; an unstable mode whose residual looks like rounding; a
@@ -185,8 +193,16 @@ fn no_false_claim_where_a_fall_of_the_solution_or_its_error_is_only_apparent() {
 
 /// Asserts that the problem of `seed` is solved on the rational space.
 fn assert_solved(seed: u64, steps: usize, tolerance: f64) {
-    let (space, max_columns) = (Space::Rational, None);
-    let setup = Setup { single: false, space, tolerance, steps, matrix_free: false, max_columns };
+    let (space, max_columns, linear_solver) = (Space::Rational, None, LinearSolver::Auto);
+    let setup = Setup {
+        single: false,
+        space,
+        tolerance,
+        steps,
+        matrix_free: false,
+        max_columns,
+        linear_solver,
+    };
     let (_, verdict) = judge_with(seed, setup);
     assert!(
         matches!(verdict, Verdict::Claimed { error, .. } if error <= tolerance),

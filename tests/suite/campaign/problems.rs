@@ -53,6 +53,8 @@ pub const ALL_KINDS_FROM: u64 = 3_000_000;
 /// From these seeds on, the horizon is infinite, and then there is a reference to track.
 pub const STEADY_FROM: u64 = 4_000_000;
 pub const TRACKING_FROM: u64 = 5_000_000;
+/// So far into each of those three ranges, the seeds ask for multigrid, whose solves are inexact.
+pub const MULTIGRID_FROM: u64 = 500_000;
 /// The first of the kinds with a singular E or of second order.
 pub const CIRCUIT: usize = 27;
 /// The kind whose A is a matrix-free operator that rounds to `f32`.

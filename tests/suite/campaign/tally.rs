@@ -14,6 +14,7 @@ pub struct Tally {
     warned: usize,
     full: usize,
     projected: usize,
+    pub multigrid: usize,
     faults: usize,
     unjudged: usize,
     reasons: BTreeMap<String, usize>,
@@ -26,10 +27,11 @@ impl Tally {
         for (seed, verdict) in verdicts {
             tally.faults += usize::from(verdict.fault(setup(*seed).tolerance).is_some());
             match verdict {
-                &Verdict::Claimed { overestimate, filled, warned, full, .. } => {
+                &Verdict::Claimed { overestimate, filled, warned, full, multigrid, .. } => {
                     tally.solved += 1;
                     tally.warned += usize::from(warned);
                     tally.full += usize::from(full);
+                    tally.multigrid += usize::from(multigrid);
                     tally.projected += usize::from(filled < 1.0);
                     tally.overestimates.extend(overestimate);
                 }
@@ -66,6 +68,7 @@ pub fn print_table(verdicts: &[Judged]) {
     let all = Tally::of(verdicts);
     all.print_row("all");
     println!("solved {}, of which {} on a basis smaller than the model", all.solved, all.projected);
+    println!("{} of them by multigrid", all.multigrid);
     let count = all.overestimates.len();
     for percent in [0, 1, 10, 50, 90, 99] {
         if let Some(ratio) = all.overestimates.get(count * percent / 100) {

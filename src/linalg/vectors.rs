@@ -1,20 +1,20 @@
 //! Loops that are compiled for each instruction set, of which the processor's is chosen at run time.
 
-use crate::linalg::Scalar;
+use super::Scalar;
 
 /// Speed only: x86 processors with vectors of this many bytes have a fused multiply-add.
 const FUSED_FROM: usize = 32;
 
 /// The instruction set that the running code was compiled for; a constant after inlining.
 #[derive(Clone, Copy)]
-pub(super) struct Vectors {
-    pub(super) bytes: usize,
+pub(crate) struct Vectors {
+    pub(crate) bytes: usize,
 }
 
 impl Vectors {
     /// Runs `work` with the processor's instruction set. Only what is inlined into it gains.
     #[inline(always)]
-    pub(super) fn run<R>(work: impl FnOnce(Self) -> R) -> R {
+    pub(crate) fn run<R>(work: impl FnOnce(Self) -> R) -> R {
         struct Work<F>(F);
         impl<R, F: FnOnce(Vectors) -> R> pulp::WithSimd for Work<F> {
             type Output = R;
@@ -29,7 +29,7 @@ impl Vectors {
 
     /// c − a b, fused only where that is an instruction.
     #[inline(always)]
-    pub(super) fn less<T: Scalar>(self, c: T, a: T, b: T) -> T {
+    pub(crate) fn less<T: Scalar>(self, c: T, a: T, b: T) -> T {
         if self.bytes >= FUSED_FROM || cfg!(target_arch = "aarch64") {
             (-a).mul_add(b, c)
         } else {
@@ -42,7 +42,7 @@ impl Vectors {
 const CACHE_LINE: usize = 64;
 
 /// `len` zeros that start on a cache line, kept in `buffer`.
-pub(super) fn aligned_zeros<T: Scalar>(buffer: &mut Vec<T>, len: usize) -> &mut [T] {
+pub(crate) fn aligned_zeros<T: Scalar>(buffer: &mut Vec<T>, len: usize) -> &mut [T] {
     let padded = len + CACHE_LINE / size_of::<T>();
     if buffer.len() < padded {
         *buffer = Vec::new();
