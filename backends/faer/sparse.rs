@@ -25,6 +25,9 @@ use crate::{
 /// singular if its inverse magnifies noise by this share of 1 / ε. Guards accuracy.
 const SINGULAR_GROWTH: f64 = 0.125;
 
+/// Each pass of Ruiz's scaling halves the orders of magnitude that are left. Guards accuracy.
+const SCALING_PASSES: usize = 6;
+
 /// E and A on the union of their patterns, by columns.
 struct Shifts {
     pattern: SymbolicSparseColMat<usize>,
@@ -76,14 +79,25 @@ fn too_large(error: FaerError) -> Error {
 impl Shifts {
     /// The factors that bring the largest entry of each row and column of a sum to about 1.
     fn scales(&self, sum: impl Fn([f64; 2]) -> f64) -> Vec<f64> {
-        let mut sizes = vec![0.0_f64; self.pattern.ncols()];
-        for (j, at) in
-            (0..sizes.len()).flat_map(|j| self.pattern.col_range(j).map(move |at| (j, at)))
-        {
-            let size = sum(self.values[at]);
-            [j, self.pattern.row_idx()[at]].into_iter().for_each(|i| sizes[i] = sizes[i].max(size));
+        let mut scales = vec![1.0; self.pattern.ncols()];
+        for _ in 0..SCALING_PASSES {
+            let mut sizes = vec![0.0_f64; scales.len()];
+            for (i, j, values) in self.entries() {
+                let size = sum(values) * scales[i] * scales[j];
+                (sizes[i], sizes[j]) = (sizes[i].max(size), sizes[j].max(size));
+            }
+            let roots =
+                sizes.iter().map(|&it| if it > 0.0 { power_of_two::<f64>(it.sqrt()) } else { 1.0 });
+            scales.iter_mut().zip(roots).for_each(|(scale, root)| *scale /= root);
         }
-        sizes.into_iter().map(|it| power_of_two::<f64>(it.sqrt()).recip()).collect()
+        scales
+    }
+
+    /// The row, the column and the values of each entry, in their order.
+    fn entries(&self) -> impl Iterator<Item = (usize, usize, [f64; 2])> + '_ {
+        let places = (0..self.pattern.ncols())
+            .flat_map(|j| self.pattern.col_range(j).map(move |at| (j, at)));
+        places.map(|(j, at)| (self.pattern.row_idx()[at], j, self.values[at]))
     }
 
     /// The factor of the sum of E and A with these `weights`, in numbers that `number` makes.
@@ -95,11 +109,9 @@ impl Shifts {
     ) -> Result<Factor<U>> {
         let sum = |[e, a]: [f64; 2]| weights[0] * e + weights[1] * a;
         let (pattern, scales) = (self.pattern.as_ref(), self.scales(|it| sum(it).l1_norm()));
-        let places = (0..scales.len()).flat_map(|j| pattern.col_range(j).map(move |at| (j, at)));
-        let scaled = |(j, at): (usize, usize)| {
-            sum(self.values[at]) * scales[j] * scales[pattern.row_idx()[at]]
-        };
-        let values = Vec::from_iter(places.map(scaled).map(number));
+        let values = Vec::from_iter(
+            self.entries().map(|(i, j, it)| number(sum(it) * scales[i] * scales[j])),
+        );
         let matrix = SparseColMatRef::new(pattern, &values);
         let symmetric =
             weights[0].im == 0.0 && (0..2).all(|k| self.symmetric[k] || weights[k].re == 0.0);
