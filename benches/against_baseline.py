@@ -3,12 +3,15 @@
 
     against_baseline.py DRE SHARED [CASE ...]
 
-SHARED is the folder with `models/` and `tools/`. A case is rail1357, rail5177, or plateSIDE for a
-generated plate. The baseline runs on one and on two BLAS threads, and the better time counts.
+SHARED is the folder with `models/` and `tools/`. A case is rail1357, rail5177, plateSIDE, blockSIDE, or
+windSIDE for a block in a wind. The baseline runs with SuperLU and with CHOLMOD, on one and on two BLAS
+threads. The runs take turns, and the best time of each solver counts. CHOLMOD needs scikit-sparse.
 """
 
 import argparse
+import itertools
 import os
+import string
 import subprocess
 import sys
 import tempfile
@@ -19,6 +22,18 @@ from pathlib import Path
 import numpy as np
 
 TOLERANCE = "1e-8"
+CASES = [
+    *["rail1357", "rail5177", "plate316", "plate1000"],
+    *["block32", "block40", "wind40", "block64", "block100"],
+]
+
+# The script that writes each kind of model, its further arguments, and the largest side on which the
+# baseline ends within a minute, with SuperLU and with CHOLMOD. It takes no wind.
+GENERATED = {
+    "plate": ("make_plate.py", [], [500, 500]),
+    "block": ("make_block.py", [], [20, 40]),
+    "wind": ("make_block.py", ["5"], [0, 0]),
+}
 
 
 @dataclass
@@ -30,11 +45,12 @@ class Run:
     output: str
 
 
-def measure(command: list[str | Path], threads: int) -> Run:
+def measure(command: list[str | Path], threads: int = 1, cholmod: bool = False) -> Run:
     """Run a command that must succeed."""
     environment = {
         **os.environ,
         "OPENBLAS_NUM_THREADS": str(threads),
+        "CHOLMOD": "1" if cholmod else "",
         "PYTHONDONTWRITEBYTECODE": "1",
     }
     with tempfile.TemporaryFile("w+") as output:
@@ -61,45 +77,55 @@ def gain_distance(ours: Path, theirs: Path) -> float:
 def compare(dre: Path, shared: Path, case: str, scratch: Path, check: bool) -> str:
     """One row of the table."""
     tools, ours, theirs = shared / "tools", scratch / "ours.npz", scratch / "theirs.npz"
-    model, horizon, outputs, repeats = shared / "models" / case, "4500", "90", 7
-    if case.startswith("plate"):
-        side = int(case.removeprefix("plate"))
-        model, horizon, outputs, repeats = scratch / case, "1", "10", 1 if side > 200 else 3
-        measure([sys.executable, tools / "make_plate.py", str(side), model], 1)
+    model, horizon, outputs, rounds = shared / "models" / case, "4500", "90", 7
+    baselines, kind = [False, True], case.rstrip(string.digits)
+    if kind in GENERATED:
+        (script, more, largest), side = GENERATED[kind], int(case.removeprefix(kind))
+        baselines = [cholmod for cholmod in baselines if side <= largest[cholmod]]
+        model, horizon, outputs, rounds = scratch / case, "1", "10", 2
+        measure([sys.executable, tools / script, str(side), model, *more])
+        os.sync()
 
-    def baseline(tolerance: str, threads: int) -> Run:
-        run = measure(
-            [sys.executable, tools / "baseline.py", model, horizon, outputs, tolerance, theirs],
-            threads,
-        )
+    def baseline(tolerance: str, threads: int, cholmod: bool) -> Run:
+        script = tools / "baseline.py"
+        command: list[str | Path] = [
+            sys.executable,
+            script,
+            model,
+            horizon,
+            outputs,
+            tolerance,
+            theirs,
+        ]
+        run = measure(command, threads, cholmod)
         return Run(float(run.output), run.megabytes, "")
 
-    def solver(threads: int) -> Run:
+    def solver() -> Run:
         ours.unlink(missing_ok=True)
-        options = [
-            "--horizon",
-            horizon,
-            "--outputs",
-            outputs,
-            "--tol",
-            TOLERANCE,
-            "--threads",
-            str(threads),
-        ]
-        return measure([dre, "lqr", model, *options, "--out", ours], 1)
+        options = ["--horizon", horizon, "--outputs", outputs, "--tol", TOLERANCE, "--threads", "2"]
+        return measure([dre, "lqr", model, *options, "--out", ours])
 
-    def best(runs: list[Run]) -> Run:
-        return min(runs, key=lambda run: run.seconds)
+    own: list[Run] = []
+    others: dict[bool, list[Run]] = {cholmod: [] for cholmod in baselines}
+    for _ in range(rounds):
+        own.append(solver())
+        for cholmod, threads in itertools.product(baselines, (1, 2)):
+            others[cholmod].append(baseline(TOLERANCE, threads, cholmod))
+            own.append(solver())
+    fastest = min(own, key=lambda run: run.seconds)
 
-    one, two = (best([solver(threads) for _ in range(repeats)]) for threads in (1, 2))
-    reference = best([baseline(TOLERANCE, threads) for threads in (1, 2) for _ in range(repeats)])
-    if check:
-        baseline("1e-11", 2)
-    return (
-        f"| {case} | {reference.seconds:.2f} s, {reference.megabytes:.0f} MB | {one.seconds:.3f} s "
-        f"| {two.seconds:.3f} s, {two.megabytes:.0f} MB | {reference.seconds / two.seconds:.1f}× "
-        f"| {two.megabytes / reference.megabytes:.2f} | {gain_distance(ours, theirs):.0e} |"
-    )
+    def cell(runs: list[Run]) -> str:
+        best = min(runs, key=lambda run: run.seconds)
+        return (
+            f"{best.seconds:.2f} s, {best.megabytes:.0f} MB | {best.seconds / fastest.seconds:.1f}×"
+        )
+
+    cells = [cell(others[it]) if it in others else "| " for it in (False, True)]
+    if check and baselines:
+        baseline("1e-11", 1, baselines[-1])
+    distance = f"{gain_distance(ours, theirs):.0e}" if baselines else ""
+    ours_cell = f"{fastest.seconds:.2f} s, {fastest.megabytes:.0f} MB"
+    return f"| {' | '.join([case, ours_cell, *cells, distance])} |"
 
 
 def main() -> None:
@@ -109,18 +135,14 @@ def main() -> None:
     )
     parser.add_argument("dre", type=Path)
     parser.add_argument("shared", type=Path)
-    parser.add_argument(
-        "cases", nargs="*", default=["rail1357", "rail5177", "plate316", "plate1000"]
-    )
+    parser.add_argument("cases", nargs="*", default=CASES)
     parser.add_argument(
         "--quick",
         action="store_true",
         help="compare gains with the timed baseline, not one at 1e-11",
     )
     arguments = parser.parse_args()
-    print(
-        "| Case | Baseline | dre, 1 thread | dre, 2 threads | Speed-up | Memory ratio | Gains differ by |"
-    )
+    print("| Case | dre | SuperLU | Speed-up | CHOLMOD | Speed-up | Gains differ by |")
     print("|---|---|---|---|---|---|---|")
     for case in arguments.cases:
         with tempfile.TemporaryDirectory() as scratch:
