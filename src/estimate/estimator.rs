@@ -102,8 +102,11 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
         let difference = rows.settle(self.history.difference(now, Regularity::of(space)))?;
         let guard = |residuals: [f64; 2]| match difference {
             _ if at_rounding_level => Errors::default(),
-            // Following the residual lowers its fast part alone, so its fall tells nothing of slow errors.
-            Difference::Extrapolated(_) if resolved && space.scope.residual_driven => {
+            // Following the residual lowers its fast part alone, so its fall tells nothing of slow errors. Nor
+            // does it in a steady state, whose slowest modes may gather a small residual for very long.
+            Difference::Extrapolated(_)
+                if resolved && (space.scope.residual_driven || now.slowest_mode.is_some()) =>
+            {
                 residual_bound(now, now.damped_residuals())
             }
             Difference::Extrapolated(_) if resolved => outlasting_share(now),

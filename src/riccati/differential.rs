@@ -85,7 +85,7 @@ pub(super) fn guide<T: Scalar>(
     let share = (FOLLOWED.0 * target.tolerance / state.error).max(FOLLOWED.1);
     let Guidance { source, initial, .. } = projection.guidance();
     let initial = initial.scaled(T::of(solution.counted_decay().sqrt().recip()));
-    space.error = state.error;
+    space.error = if state.stalled { 1.0 } else { state.error };
     space.observe(Guidance { source, initial, gain, input }, state.stalled, || {
         solution.residual_directions(share)
     })

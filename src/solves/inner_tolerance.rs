@@ -12,6 +12,10 @@ const LEAST_RESIDUAL: f64 = 20.0;
 /// solution. Guards accuracy.
 const COVERED_SENSITIVITY: f64 = 100.0;
 
+/// Multigrid solves a first block at least this far, whatever the tolerance. The searches for slow and unstable modes
+/// need their digits, and a solution that decays needs those of its start. Guards accuracy.
+const FIRST_BLOCK: f64 = 1e-11;
+
 /// The largest residual of a relaxed solve. Beyond it, a block loses the direction that its pole was chosen
 /// for. Saves columns.
 const LOOSEST: f64 = 1e-3;
@@ -70,6 +74,7 @@ impl InnerTolerance {
     /// The residual for the next block. That adds about the present error to the solution, so its own
     /// error counts only in that proportion (Simoncini and Szyld).
     pub fn relaxed<T: Scalar>(&self) -> f64 {
-        self.sharpened::<T>(self.plain / self.error.get()).min(LOOSEST.max(self.plain))
+        let first = self.plain.min(FIRST_BLOCK.max(LEAST_RESIDUAL * T::EPSILON));
+        self.sharpened::<T>(first / self.error.get()).min(LOOSEST)
     }
 }

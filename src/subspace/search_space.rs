@@ -74,7 +74,7 @@ pub(crate) struct SearchSpace<'s, 'a, T: Scalar> {
     pub tangential: bool,
     /// What the generator is told of the equation.
     pub guidance: Guidance<T>,
-    /// The relative error of the latest solution on this basis, or 1.
+    /// The relative error of the latest solution on this basis. It is 1 if there is none, or if it has stalled.
     pub error: f64,
     generator: &'s mut dyn SubspaceGenerator<T>,
     resolvents: &'s Resolvents<'a, T>,

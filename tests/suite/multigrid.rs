@@ -181,6 +181,47 @@ fn an_infinite_horizon_is_solved() {
 }
 
 #[test]
+fn a_loose_tolerance_still_finds_the_slow_modes_and_outlasts_a_heavy_terminal_cost() {
+    let (growing, stable) = (Block { growth: 0.5, ..CUBE }.model(), CUBE.model());
+    let rough = Matrix::from_fn(stable.a.rows(), 1, |i, _| 1e4 * (i as f64).sin().powi(2));
+    for (problem, horizon) in
+        [(growing.regulator(), f64::INFINITY), (stable.regulator().terminal_factor(rough), 1.0)]
+    {
+        let [result, expected] = [LinearSolver::Multigrid, LinearSolver::Direct]
+            .map(|it| solve(&problem, horizon, it, 1e-2));
+        assert!(result.report().columns <= 2 * expected.report().columns);
+        assert!(probed_error(&result, &expected) <= 2e-2);
+    }
+}
+
+#[test]
+fn a_lumped_mass_may_be_divided_out() {
+    let Model { a, b, c, .. } = CUBE.model();
+    let (n, volume) = (a.rows(), |i: usize| 1e-4 * (1 + i * i % 17) as f64);
+    let a =
+        SparseMatrix::from_triplets(n, n, a.triplets().map(|(i, j, it)| (i, j, it / volume(i))))
+            .unwrap();
+    let b = Matrix::from_fn(n, b.columns(), |i, k| b[(i, k)] / volume(i));
+    let gains = |linear_solver, tolerance| {
+        let regulator = solve(&Lqr::new(&a, &b, &c), 1.0, linear_solver, tolerance);
+        let filter = solver(linear_solver, tolerance)
+            .kalman(&Kalman::new(&a, &b, &c), 1.0)
+            .unwrap()
+            .converged()
+            .unwrap();
+        for report in [regulator.report(), filter.report()] {
+            assert_eq!((report.linear_solver, report.fallback), (Some(linear_solver), None));
+        }
+        [regulator.gain(0.0).unwrap(), filter.gain(1.0).unwrap()]
+    };
+    for pair in
+        gains(LinearSolver::Multigrid, 1e-6).into_iter().zip(gains(LinearSolver::Direct, 1e-8))
+    {
+        assert!(relative_error([pair]) <= 1e-6);
+    }
+}
+
+#[test]
 fn a_filter_is_solved_on_the_model_itself_and_not_its_transpose() {
     let model = Block { wind: 2.0, ..CUBE }.model();
     let problem = Kalman::new(model.system(), &model.b, &model.c);

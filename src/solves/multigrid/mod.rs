@@ -2,7 +2,7 @@
 //!
 //! [`decision`] weighs it against factorisations, after a [`survey`] of the couplings. [`aggregation`] gives
 //! the levels of the [`hierarchy`], each with a [`smoother`]. [`krylov`] iterates on a [`block`] of
-//! right-hand sides, and [`solver`] offers all this as shifted solves.
+//! right-hand sides, and [`solver`] offers all this as shifted solves, in a form with [`symmetry`] if there is one.
 
 mod aggregation;
 mod block;
@@ -13,6 +13,7 @@ mod products;
 mod smoother;
 mod solver;
 mod survey;
+mod symmetry;
 
 pub(crate) use decision::choose;
 pub(crate) use solver::StoredModel;

@@ -8,6 +8,7 @@ use super::block::{Block, LANES};
 use super::hierarchy::{Cycle, Hierarchy};
 use super::krylov::{Blocks, Ending, Iteration};
 use super::products::permuted;
+use super::symmetry::Symmetrised;
 use crate::linalg::matrix::max_abs;
 use crate::linalg::rows::noise;
 use crate::linalg::{
@@ -47,6 +48,11 @@ pub(crate) struct Multigrid<'a, T: Scalar> {
     hierarchy: Hierarchy<T>,
     /// The state in each row of the first level, unless they keep their order.
     order: Option<Vec<u32>>,
+    /// Those of [`Symmetrised`], or none. They act on a right-hand side, or on the solution if the model is
+    /// transposed.
+    factors: Vec<T>,
+    /// Whether E and A are symmetric on the first level.
+    symmetric: [bool; 2],
     /// See [`Iteration::weights`].
     weights: Vec<f64>,
     /// The least shift at which s E − A has proved positive definite.
@@ -62,12 +68,18 @@ impl<'a, T: Scalar> Multigrid<'a, T> {
         let n = model.a.rows();
         let ordered =
             |it: &SparseMatrix<T>| order.as_ref().map_or(it.clone(), |order| permuted(it, order));
-        let mass = model.mass.map_or_else(|| SparseMatrix::identity(n), ordered);
+        let mut mass = model.mass.map_or_else(|| SparseMatrix::identity(n), ordered);
+        let (mut a, mut factors) = (ordered(model.a), Vec::new());
+        if let Some(symmetrised) = Symmetrised::of(&a, &mass, model.orientation) {
+            Symmetrised { a, mass, factors } = symmetrised;
+        }
         let diagonal = Vec::from_iter((0..n).map(|i| mass.get(i, i).wide()));
         let least = diagonal.iter().copied().fold(f64::MAX, f64::min);
         Some(Self {
             model,
-            hierarchy: Hierarchy::new(mass, ordered(model.a), model.product)?,
+            symmetric: [mass.is_symmetric(), a.is_symmetric()],
+            hierarchy: Hierarchy::new(mass, a, model.product)?,
+            factors,
             order,
             weights: diagonal.iter().map(|it| (least / it).powi(2)).collect(),
             definite_from: Cell::new(f64::INFINITY),
@@ -87,9 +99,7 @@ impl<'a, T: Scalar> Multigrid<'a, T> {
 
     /// The iteration with `shift` E − A, or with E.
     fn iterated(&self, shift: Option<f64>) -> Option<Iterated<'_, 'a, T>> {
-        let StoredModel { a, mass, .. } = self.model;
-        let symmetric =
-            mass.is_none_or(|it| it.is_symmetric()) && (shift.is_none() || a.is_symmetric());
+        let symmetric = self.symmetric[0] && (shift.is_none() || self.symmetric[1]);
         let cycle =
             shift.map_or_else(|| self.hierarchy.mass_cycle(), |it| self.hierarchy.cycle(it))?;
         Some(Iterated {
@@ -164,20 +174,22 @@ impl<T: Scalar> Iterated<'_, '_, T> {
 
     /// Solves for at most `LANES` of `columns`. If that fails, it leaves them as they are.
     fn iterate(&self, columns: &mut [&mut [T]], tolerance: f64, max_cycles: usize) -> bool {
-        let Multigrid { hierarchy, order, weights, blocks, model, .. } = self.multigrid;
+        let Multigrid { hierarchy, order, factors, weights, blocks, model, .. } = self.multigrid;
         let (width, mut kept) = (Block::<T>::width_for(columns.len()), blocks.borrow_mut());
         kept.take_if(|it| it.b.width != width);
         let blocks = kept.get_or_insert_with(|| Blocks::new(hierarchy, weights.len(), width));
         let state = |row: usize| order.as_ref().map_or(row, |order| order[row] as usize);
+        let factor = |row: usize, side: Orientation| {
+            factors.get(row).copied().filter(|_| side == model.orientation).unwrap_or(T::one())
+        };
         // Columns of the size 1 keep their squares in range.
         let sizes = Vec::from_iter(columns.iter().map(|it| T::of(power_of_two::<T>(max_abs(it)))));
         let units = Vec::from_iter(sizes.iter().map(|it| it.recip()));
         for (row, lanes) in blocks.b.values_mut().chunks_exact_mut(width).enumerate() {
             let (state, (used, padding)) = (state(row), lanes.split_at_mut(columns.len()));
-            used.iter_mut()
-                .zip(&*columns)
-                .zip(&units)
-                .for_each(|((x, it), &unit)| *x = it[state] * unit);
+            used.iter_mut().zip(&*columns).zip(&units).for_each(|((x, it), &unit)| {
+                *x = it[state] * unit * factor(row, Orientation::Plain)
+            });
             padding.fill(T::zero());
         }
         let ending = loop {
@@ -194,11 +206,9 @@ impl<T: Scalar> Iterated<'_, '_, T> {
         if ending == Ending::Converged {
             for (row, lanes) in blocks.x.values().chunks_exact(width).enumerate() {
                 let state = state(row);
-                columns
-                    .iter_mut()
-                    .zip(lanes)
-                    .zip(&sizes)
-                    .for_each(|((it, &x), &size)| it[state] = x * size);
+                columns.iter_mut().zip(lanes).zip(&sizes).for_each(|((it, &x), &size)| {
+                    it[state] = x * factor(row, Orientation::Transposed) * size
+                });
             }
         }
         ending == Ending::Converged
@@ -240,9 +250,9 @@ impl<T: Scalar> PreparedSolve<T> for Iterated<'_, '_, T> {
     }
 
     fn is_positive_definite(&self) -> bool {
-        let Multigrid { definite_from, mass_is_definite, model, .. } = self.multigrid;
+        let Multigrid { definite_from, mass_is_definite, model, factors, .. } = self.multigrid;
         let mass = model.mass.is_none_or(|it| it.is_diagonal())
             || mass_is_definite.get() == Some(&Some(true));
-        mass && self.shift.is_none_or(|shift| shift >= definite_from.get())
+        mass && factors.is_empty() && self.shift.is_none_or(|shift| shift >= definite_from.get())
     }
 }
