@@ -25,6 +25,10 @@ const STALLED_AT_FLOOR: f64 = 0.5;
 /// The basis stops growing after so many estimates in a row at the level of rounding. Saves time.
 const ROUNDING_ESTIMATES: usize = 2;
 
+/// Beyond so many times its first block, a basis has had poles at every rate. The damped residual of a steady
+/// state may by then be rounding, which no basis lowers. Saves time.
+const EARLY_BLOCKS: usize = 60;
+
 /// An estimate above this has no digit to tell a better solution by, so the larger basis is kept.
 const MEANINGLESS: f64 = 0.1;
 
@@ -100,13 +104,14 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
         let resolved = space.resolves_time_scales() && fast_feedback(space, now)?.is_none();
         let rows = space.basis.pencil.rows();
         let difference = rows.settle(self.history.difference(now, Regularity::of(space)))?;
+        // Following the residual lowers its fast part alone, so its fall tells nothing of slow errors. Nor does
+        // it in an early steady state, whose slowest modes gather a small residual for very long.
+        let early = now.columns() < EARLY_BLOCKS * space.first;
+        let hides_slow_errors =
+            space.scope.residual_driven || (now.slowest_mode.is_some() && early);
         let guard = |residuals: [f64; 2]| match difference {
             _ if at_rounding_level => Errors::default(),
-            // Following the residual lowers its fast part alone, so its fall tells nothing of slow errors. Nor
-            // does it in a steady state, whose slowest modes may gather a small residual for very long.
-            Difference::Extrapolated(_)
-                if resolved && (space.scope.residual_driven || now.slowest_mode.is_some()) =>
-            {
+            Difference::Extrapolated(_) if resolved && hides_slow_errors => {
                 residual_bound(now, now.damped_residuals())
             }
             Difference::Extrapolated(_) if resolved => outlasting_share(now),

@@ -16,6 +16,9 @@ use super::tracking::{self, PIECES};
 
 /// The degree of the Taylor polynomial for the first, short step.
 const DEGREE: u32 = 8;
+/// In double-double, the first step is at least so many times shorter than an output interval. A gain that
+/// starts with a high power of time is then not cut off with the polynomial, as it is for the seed 3502118.
+const WIDE_STEPS: f64 = 64.0;
 /// Doubling stops at this norm of F, since it loses digits with the square of that norm...
 const MOST_GROWTH: f64 = 100.0;
 /// ...provided that no more than this many steps then cover an output interval.
@@ -134,7 +137,7 @@ fn run<const WIDE: bool>(given: &Problem, guess: &Samples, varied: bool) -> Run 
     let reach = (Dense::<WIDE>::EPSILON * factorial).powf(1.0 / f64::from(DEGREE));
     let rate = m.norm().max(m.transpose().norm()) + s.norm().sqrt() * q.norm().sqrt();
     let fewest = if varied { 3.0 } else { 1.0 };
-    let mut steps = fewest;
+    let mut steps = if WIDE { WIDE_STEPS * fewest } else { fewest };
     while rate * problem.horizon > reach * steps * pieces as f64 {
         steps *= 2.0;
     }
