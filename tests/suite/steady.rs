@@ -251,3 +251,20 @@ fn what_belongs_to_a_finite_horizon_is_passed_over_or_refused() {
         ErrorKind::InvalidInput
     );
 }
+
+#[test]
+fn a_faint_part_that_is_a_million_times_slower_is_resolved_too() {
+    for (share, power, tolerance) in [(1e-5, 2, 1e-5), (1e-4, 1, 3e-5)] {
+        let modes = || (1..=300).map(f64::from);
+        let slow = modes().map(|i| (-1e-6 * i.powi(power), share / i.sqrt()));
+        let (rates, source): (Vec<f64>, Vec<f64>) =
+            modes().map(|i| (-10.0 * i * i, 1.0 / i)).chain(slow).unzip();
+        let exact =
+            Matrix::from_fn(600, 600, |i, j| -source[i] * source[j] / (rates[i] + rates[j]));
+        let (a, solver) =
+            (diagonal(&rates), Solver::new().tolerance(tolerance).space(Space::Rational));
+        let solution =
+            solver.solve(&Equation::new(&a, source), FOR_EVER).unwrap().converged().unwrap();
+        assert!(relative_error([(formed(&solution.at(0.0).unwrap()), exact)]) <= tolerance);
+    }
+}
