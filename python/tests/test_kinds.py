@@ -85,7 +85,7 @@ def test_multigrid_agrees_with_factorisations_and_says_when_it_gives_way():
         assert design.linear_solver == name
         assert close(design.K[0], designs["direct"].K[0])
     with pytest.warns(RuntimeWarning, match="second-order"):
-        design = krylov_dre.lqr(CHAIN, FIRST, LAST, horizon=1, linear_solver="multigrid")
+        design = krylov_dre.lqr(CHAIN, FIRST, FIRST, horizon=1, linear_solver="multigrid")
     assert design.linear_solver == "direct"
     with pytest.raises(ValueError, match="linear solver"):
         krylov_dre.lqr(A, port.T, port, horizon=1, linear_solver="amg")
