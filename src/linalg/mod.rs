@@ -1,5 +1,6 @@
 //! The traits that the solver is written against, and the algebra built on them.
 
+mod compiled_once;
 pub(crate) mod dense;
 pub(crate) mod expm;
 mod extended;
@@ -32,6 +33,7 @@ pub use sparse::SparseMatrix;
 pub use table::Table;
 pub use view::{MatMut, MatRef, Operand};
 
+pub(crate) use compiled_once::compiled_once;
 pub(crate) use dense::Dense;
 pub(crate) use extended::Extended;
 pub(crate) use rows::Rows;

@@ -8,7 +8,9 @@ use super::penalty::Penalty;
 use super::second_order::{Blocks, QuadraticShifts, with_energy};
 use super::shifted_solves::ShiftedSolves;
 use super::{Coefficient, Lift, Pencil, PencilOptions, Structure, System};
-use crate::linalg::{Dense, Orientation, Rows, Scalar, ShiftedSolve, SparseMatrix, Workspace};
+use crate::linalg::{
+    Dense, Orientation, Rows, Scalar, ShiftedSolve, SparseMatrix, Workspace, compiled_once,
+};
 use crate::solves::direct::Factorisations;
 use crate::solves::multigrid::{self, StoredModel};
 use crate::solves::{InnerTolerance, LinearSolver, SolverChoice};
@@ -28,6 +30,52 @@ struct FirstOrder<'a, T: Scalar> {
     blocks: Option<&'a Blocks<T>>,
 }
 
+/// What is done with a pencil. It is called once.
+type Work<'w, T> = &'w mut dyn FnMut(&dyn Pencil<T>) -> Result<()>;
+
+/// Checks `system`, and runs `work` on the pencil for its kind.
+fn choose_pencil<T: Scalar>(
+    system: &System<'_, T>,
+    dense: Dense<T>,
+    rows: &Rows<'_>,
+    options: PencilOptions<'_, T>,
+    work: Work<'_, T>,
+) -> Result<()> {
+    system.in_first_order(dense, rows, options, &mut |model| {
+        let FirstOrder { pencil, solves, own_solves, blocks } = model;
+        // A user's solves are for the whole model.
+        let penalty = own_solves.then(|| Penalty::find(solves.a, solves.mass, options)).flatten();
+        if let Some(penalty) = penalty
+            && !has_feedthrough(pencil, options)?
+        {
+            let [a, mass] = penalty.free_matrices()?;
+            return System::new(&a).mass(&mass).in_first_order(dense, rows, options, &mut |free| {
+                work(&Dirichlet::new(pencil, free.pencil, &penalty, options.lift))
+            });
+        }
+        match solves.a.oriented.as_ref().zip(blocks) {
+            Some(structure) => with_energy(pencil, structure, options, &mut *work),
+            None => work(pencil),
+        }
+    })
+}
+
+fn find_structure<T: Scalar>(system: &System<'_, T>, dense: Dense<T>) -> Result<Structure> {
+    let (rows, solver) = (Rows::new(system.communicator), SolverChoice::default());
+    let (options, mut found) = (PencilOptions::plain(&solver, 0.0), None);
+    rows.settle(system.check_square())?;
+    system.in_first_order(
+        dense,
+        &rows,
+        options,
+        &mut |FirstOrder { pencil, blocks, .. }| {
+            found = Some(Structure { second_order: blocks.is_some(), ..pencil.structure()? });
+            Ok(())
+        },
+    )?;
+    Ok(found.expect("a checked system has a pencil"))
+}
+
 impl<T: Scalar> System<'_, T> {
     /// Checks the system, and runs `work` on its pencil.
     pub(crate) fn with_pencil<R>(
@@ -37,50 +85,34 @@ impl<T: Scalar> System<'_, T> {
         options: PencilOptions<'_, T>,
         work: impl FnOnce(&dyn Pencil<T>) -> Result<R>,
     ) -> Result<R> {
-        self.in_first_order(
-            dense,
-            rows,
-            options,
-            |FirstOrder { pencil, solves, own_solves, blocks }| {
-                // A user's solves are for the whole model.
-                let penalty =
-                    own_solves.then(|| Penalty::find(solves.a, solves.mass, options)).flatten();
-                if let Some(penalty) = penalty
-                    && !has_feedthrough(pencil, options)?
-                {
-                    let [a, mass] = penalty.free_matrices()?;
-                    return System::new(&a).mass(&mass).in_first_order(
-                        dense,
-                        rows,
-                        options,
-                        |free| work(&Dirichlet::new(pencil, free.pencil, &penalty, options.lift)),
-                    );
-                }
-                match solves.a.oriented.as_ref().zip(blocks) {
-                    Some(structure) => with_energy(pencil, structure, options, work),
-                    None => work(pencil),
-                }
-            },
-        )
+        type Choose<T> = fn(
+            &System<'_, T>,
+            Dense<T>,
+            &Rows<'_>,
+            PencilOptions<'_, T>,
+            Work<'_, T>,
+        ) -> Result<()>;
+        let (mut work, mut result) = (Some(work), None);
+        compiled_once!(choose_pencil as Choose<T>)(self, dense, rows, options, &mut |pencil| {
+            result = work.take().map(|work| work(pencil)).transpose()?;
+            Ok(())
+        })?;
+        Ok(result.expect("a checked system has a pencil"))
     }
 
     /// Checks the system, and tells its kind.
     pub(crate) fn structure(&self, dense: Dense<T>) -> Result<Structure> {
-        let (rows, solver) = (Rows::new(self.communicator), SolverChoice::default());
-        let options = PencilOptions::plain(&solver, 0.0);
-        rows.settle(self.check_square())?;
-        self.in_first_order(dense, &rows, options, |FirstOrder { pencil, blocks, .. }| {
-            Ok(Structure { second_order: blocks.is_some(), ..pencil.structure()? })
-        })
+        type Find<T> = fn(&System<'_, T>, Dense<T>) -> Result<Structure>;
+        compiled_once!(find_structure as Find<T>)(self, dense)
     }
 
-    fn in_first_order<R>(
+    fn in_first_order(
         &self,
         dense: Dense<T>,
         rows: &Rows<'_>,
         options: PencilOptions<'_, T>,
-        work: impl FnOnce(FirstOrder<'_, T>) -> Result<R>,
-    ) -> Result<R> {
+        work: &mut dyn FnMut(FirstOrder<'_, T>) -> Result<()>,
+    ) -> Result<()> {
         let (n, PencilOptions { orientation, solver, .. }) = (self.size(), options);
         let checked = |name, given: Option<_>| {
             given.map(|it| Coefficient::new(name, it, n, orientation, rows)).transpose()
@@ -149,7 +181,7 @@ impl<T: Scalar> System<'_, T> {
             tolerance,
         };
         let workspace = &Workspace::new(dense, rows, n);
-        let run = |pencil: &dyn Pencil<T>| {
+        let mut run = |pencil: &dyn Pencil<T>| {
             let (own_solves, blocks) = (direct.is_some() && inverse.is_none(), blocks.as_ref());
             // An error deferred after the last sum must still reach every rank.
             work(FirstOrder { pencil, solves, own_solves, blocks })

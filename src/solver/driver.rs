@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::account::{outcome, report};
 use super::plan::{Attempt, Metric, Situation, Summary, Tried};
 use super::settings::{Settings, TYPICAL_COLUMNS};
-use crate::linalg::{Matrix, Rows, Scalar, memory, parallel};
+use crate::linalg::{Matrix, Rows, Scalar, compiled_once, memory, parallel};
 use crate::monitor::{Monitor, Phase, Shortfall};
 use crate::pencil::{INNER_SHARE, NEGLIGIBLE_SHARE, Pencil, Resolvents, System};
 use crate::riccati::{Arithmetic, Equation, ExplicitEquation};
@@ -27,6 +27,21 @@ pub(crate) type Revision<'r, 'a, T> = &'r dyn Fn(&dyn Pencil<T>) -> Result<Optio
 
 /// Solves `equation` with outputs at `times`, on the spaces of the user's `generator` if there is one.
 pub(super) fn solve<'e, T: Scalar>(
+    settings: &Settings<'_, T>,
+    generator: Option<&mut dyn SubspaceGenerator<T>>,
+    problem: (&Equation<'e, T>, Revision<'_, 'e, T>),
+    times: Result<Vec<f64>>,
+) -> Result<Outcome<Solution<T>>> {
+    type Solve<T> = for<'e> fn(
+        &Settings<'_, T>,
+        Option<&mut dyn SubspaceGenerator<T>>,
+        (&Equation<'e, T>, Revision<'_, 'e, T>),
+        Result<Vec<f64>>,
+    ) -> Result<Outcome<Solution<T>>>;
+    compiled_once!(check_and_solve as Solve<T>)(settings, generator, problem, times)
+}
+
+fn check_and_solve<'e, T: Scalar>(
     settings: &Settings<'_, T>,
     generator: Option<&mut dyn SubspaceGenerator<T>>,
     (equation, revise): (&Equation<'e, T>, Revision<'_, 'e, T>),
@@ -73,6 +88,17 @@ pub(super) fn solve<'e, T: Scalar>(
 /// The steady solution of the Lyapunov equation with this `source`, on a `pencil` that was made from `system`.
 /// It is the best that was found, whether or not it meets the tolerance.
 pub(crate) fn solve_gramian<T: Scalar>(
+    settings: &Settings<'_, T>,
+    system: System<'_, T>,
+    pencil: &dyn Pencil<T>,
+    source: Matrix<T>,
+) -> Result<Solution<T>> {
+    type Solve<T> =
+        fn(&Settings<'_, T>, System<'_, T>, &dyn Pencil<T>, Matrix<T>) -> Result<Solution<T>>;
+    compiled_once!(gramian as Solve<T>)(settings, system, pencil, source)
+}
+
+fn gramian<T: Scalar>(
     settings: &Settings<'_, T>,
     system: System<'_, T>,
     pencil: &dyn Pencil<T>,

@@ -26,7 +26,7 @@ pub(crate) use self::dense::Product;
 pub(crate) use self::factor::check_block;
 pub(crate) use self::factoriser::{Factoriser, SharedSolve};
 pub(crate) use self::shifts::{Factorisable, Factorisations};
-use crate::linalg::{Orientation, Prepared, Scalar, ShiftedSolve, SparseMatrix};
+use crate::linalg::{Orientation, Prepared, Scalar, ShiftedSolve, SparseMatrix, compiled_once};
 use crate::{Error, Result};
 
 /// Refuses matrices that are not square and of one size, or not finite.
@@ -50,6 +50,19 @@ pub(crate) fn check_model<T: Scalar>(
 
 /// The factorisations, with a backend's dense `product` for their large fronts.
 pub(crate) fn factorisations<T: Scalar>(
+    a: SparseMatrix<T>,
+    mass: Option<SparseMatrix<T>>,
+    product: Product<T>,
+) -> Result<Box<dyn ShiftedSolve<T>>> {
+    type Analyse<T> = fn(
+        SparseMatrix<T>,
+        Option<SparseMatrix<T>>,
+        Product<T>,
+    ) -> Result<Box<dyn ShiftedSolve<T>>>;
+    compiled_once!(analyse as Analyse<T>)(a, mass, product)
+}
+
+fn analyse<T: Scalar>(
     a: SparseMatrix<T>,
     mass: Option<SparseMatrix<T>>,
     product: Product<T>,
