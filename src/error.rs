@@ -101,6 +101,16 @@ impl Error {
         self.users
     }
 
+    /// Whether it is of one of these `kinds`, and the library's own, so that another method may serve.
+    pub(crate) fn is_own(&self, kinds: &[ErrorKind]) -> bool {
+        !self.users && kinds.contains(&self.kind)
+    }
+
+    /// Whether a dense computation has broken down, which it may not do on other data.
+    pub(crate) fn is_breakdown(&self) -> bool {
+        self.is_own(&[ErrorKind::Numerical, ErrorKind::Overflow, ErrorKind::Singular])
+    }
+
     /// Puts `advice` after the message.
     pub(crate) fn followed_by(mut self, advice: &str) -> Self {
         self.message = format!("{}; {advice}", self.message);

@@ -15,15 +15,11 @@ use super::dense::{Real, view_mut};
 use crate::backends::convert::compressed_rows;
 use crate::linalg::rows::noise;
 use crate::linalg::{memory, power_of_two};
-use crate::solves::direct::{check_block, check_model};
+use crate::solves::direct::{SINGULAR_GROWTH, check_block, check_model, singular};
 use crate::{
     Error, ErrorKind, LinearOperator, MatMut, Matrix, Orientation, Prepared, PreparedSolve, Result,
     Scalar, ShiftedSolve, SparseMatrix,
 };
-
-/// faer does not look at the size of its pivots. So a matrix whose entries are scaled to about 1 counts as
-/// singular if its inverse magnifies noise by this share of 1 / ε. Guards accuracy.
-const SINGULAR_GROWTH: f64 = 0.125;
 
 /// Each pass of Ruiz's scaling halves the orders of magnitude that are left. Guards accuracy.
 const SCALING_PASSES: usize = 6;
@@ -66,10 +62,6 @@ pub(super) fn solver<T: Real>(
         cholesky: OnceLock::new(),
         lu: OnceLock::new(),
     }))
-}
-
-fn singular() -> Error {
-    Error::new(ErrorKind::Singular, "the matrix is singular to working precision")
 }
 
 fn too_large(error: FaerError) -> Error {
@@ -217,6 +209,7 @@ impl<U: ComplexField> Factor<U> {
     }
 
     /// Refuses a matrix that is singular in the precision `epsilon`, by two steps of inverse iteration.
+    /// faer does not look at the size of its pivots.
     fn check(
         &self,
         epsilon: f64,

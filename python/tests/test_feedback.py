@@ -52,6 +52,17 @@ def test_the_steady_filter_and_the_gramian_are_scipys():
     assert pickle.loads(pickle.dumps(found)).slowest_mode == found.slowest_mode
 
 
+def test_a_pickle_keeps_all_digits_of_a_model_that_needs_higher_precision():
+    mixing = np.array([[1.0, 0, 0], [2, 1, 0], [3, 2, 1]])
+    A = mixing @ np.diag([-1, -1024, -2048]) @ mixing.T
+    E = mixing @ np.diag([1, 3 * 2.0**-30, 7 * 2.0**-30]) @ mixing.T
+    slow = mixing[:, :1]
+    found = krylov_dre.lqr(A, slow, slow.T, E=E, horizon=2, tol=1e-10)
+    growth = np.tanh(np.sqrt(2) * 0.123)
+    expected = growth / (np.sqrt(2) + growth) * slow.T
+    assert distance(pickle.loads(pickle.dumps(found)).gain(2 - 0.123), expected) < 1e-10
+
+
 def test_a_mode_out_of_reach_is_named():
     with pytest.raises(np.linalg.LinAlgError, match="3.0000e0 is unstable and out of"):
         krylov_dre.lqr(np.diag([3.0, -1.0]), [0, 1], [1, 1], horizon=np.inf)

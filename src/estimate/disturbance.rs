@@ -1,12 +1,15 @@
 //! The projected equation solved again, from data that are disturbed at the level of their errors.
 
+use std::sync::Arc;
+
 use crate::Result;
 use crate::flow::{Flow, SmallEquation};
 use crate::linalg::matrix::norm;
 use crate::linalg::{Dense, Extended, Matrix, Scalar};
 use crate::pencil::Pencil;
 use crate::riccati::{
-    Adjoint, ExtendedFlow, Feedforward, Projection, Reduced, Reference, Sample, Trajectory,
+    Adjoint, ExtendedFlow, Feedforward, Projection, Reduced, Reference, Sample, StandardForm,
+    Trajectory,
 };
 
 /// A product with A leaves so many ε of a typical rate, over √n, in an entry of H. Guards accuracy.
@@ -29,6 +32,8 @@ pub(crate) struct DataErrors {
     product: f64,
     /// See [`Projection::input_lengths`].
     input_lengths: Vec<f64>,
+    /// The data with their own errors, if nothing has rounded them on their way to the flow.
+    pub(super) form: Option<Arc<StandardForm>>,
 }
 
 impl DataErrors {
@@ -55,6 +60,7 @@ impl DataErrors {
             data: in_data + projection.quadratic_noise(),
             product: if mixed { PRODUCT_ROUNDING * (T::EPSILON + noise) * rate } else { 0.0 },
             input_lengths: projection.input_lengths.clone(),
+            form: projection.equation.standard_form.clone(),
         }
     }
 
@@ -89,7 +95,7 @@ impl DataErrors {
             self.errors_in(matrix, level, lengths, random)
         };
         // In the working precision, disturbing an exact H stands for the rounding of the flow.
-        let exact = reduced.extended && !self.mixed && reduced.offset.max_abs() == 0.0;
+        let exact = reduced.extended.is_some() && !self.mixed && reduced.offset.max_abs() == 0.0;
         let data = T::EPSILON + self.data;
         let mut errors = SmallEquation {
             a: errors_in(a, self.operator + if exact { 0.0 } else { T::EPSILON }, &[]),
@@ -111,6 +117,19 @@ impl DataErrors {
         (errors, input)
     }
 
+    /// A disturbed copy of the equation of `reduced`, if that is solved in double-double arithmetic.
+    fn draw_extended<T: Scalar>(
+        &self,
+        reduced: &Reduced<T>,
+        random: &mut fastrand::Rng,
+    ) -> Result<Option<SmallEquation<Extended>>> {
+        match &self.form {
+            _ if reduced.extended.is_none() => Ok(None),
+            Some(form) => form.disturbed(&mut || noise(random)).map(Some),
+            None => Ok(Some(disturbed(&reduced.equation, &self.draw(reduced, random).0, 1.0))),
+        }
+    }
+
     /// The steady state of `solution` for disturbed data, to this `accuracy`.
     pub(super) fn equilibrium<T: Scalar>(
         &self,
@@ -119,11 +138,11 @@ impl DataErrors {
         accuracy: f64,
     ) -> Result<Sample<T>> {
         let (reduced, mut random) = (&solution.reduced, fastrand::Rng::with_seed(seed));
-        let (errors, guess) = (self.draw(reduced, &mut random).0, Some(&solution.last().y));
-        if reduced.extended {
-            let equation = disturbed::<T, Extended>(&reduced.equation, &errors, 1.0);
+        let guess = Some(&solution.last().y);
+        if let Some(equation) = self.draw_extended(reduced, &mut random)? {
             return reduced.equilibrium((Dense::extended(), &equation), guess, accuracy);
         }
+        let errors = self.draw(reduced, &mut random).0;
         // The factor on time scales B, and so the gain, by its root.
         let speed = 1.0 + random.f64();
         let gain_map = reduced.gain_map.clone().scaled(T::of(speed.sqrt().recip()));
@@ -144,19 +163,14 @@ impl DataErrors {
     ) -> Result<Vec<Adjoint<T>>> {
         let (Reference { source, terms }, mut random) =
             (&feedforward.reference, fastrand::Rng::with_seed(seed));
-        let (errors, equation) = (self.draw(reduced, &mut random).0, &reduced.equation);
         let source =
             sum(source, &self.errors_in(source, T::EPSILON + self.data, &[], &mut random), 1.0);
         let feedforward = Feedforward::new(Reference { source, terms: terms.clone() });
-        match reduced.extended {
-            true => feedforward.disturbed(
-                reduced,
-                (Dense::extended(), &disturbed::<T, Extended>(equation, &errors, 1.0)),
-            ),
-            false => {
-                feedforward.disturbed(reduced, (reduced.dense, &disturbed(equation, &errors, 1.0)))
-            }
+        if let Some(equation) = self.draw_extended(reduced, &mut random)? {
+            return feedforward.disturbed(reduced, (Dense::extended(), &equation));
         }
+        let equation = disturbed(&reduced.equation, &self.draw(reduced, &mut random).0, 1.0);
+        feedforward.disturbed(reduced, (reduced.dense, &equation))
     }
 
     /// The `solution` at 0 and at `times` for disturbed data. Without values it holds only gains.
@@ -168,7 +182,6 @@ impl DataErrors {
         with_values: bool,
     ) -> Result<Vec<Sample<T>>> {
         let (reduced, mut random) = (&solution.reduced, fastrand::Rng::with_seed(seed));
-        let (errors, input_errors) = self.draw(reduced, &mut random);
         let (dense, end, mut samples) = (reduced.dense, times[times.len() - 1], Vec::new());
         let mut keep = |sample: Sample<T>| {
             samples.push(if with_values {
@@ -177,11 +190,8 @@ impl DataErrors {
                 Sample { y: Matrix::default(), ..sample }
             });
         };
-        if reduced.extended {
-            let (equation, times) = (
-                disturbed::<T, Extended>(&reduced.equation, &errors, 1.0),
-                [&[0.0], times].concat(),
-            );
+        if let Some(equation) = self.draw_extended(reduced, &mut random)? {
+            let times = [&[0.0], times].concat();
             ExtendedFlow::finer(reduced, equation, end)?.sample(
                 &times,
                 &mut |_, _| (),
@@ -189,6 +199,7 @@ impl DataErrors {
             )?;
             return Ok(samples);
         }
+        let (errors, input_errors) = self.draw(reduced, &mut random);
         // Errors of about one unit in the last place are rounded to whole units, and those often cancel
         // exactly. In another unit of time, the entries round anew.
         let speed = 1.0 + random.f64();

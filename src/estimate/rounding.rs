@@ -9,7 +9,7 @@ use num_complex::Complex;
 
 use super::{DataErrors, feedforward};
 use crate::Result;
-use crate::linalg::{Matrix, Scalar, parallel};
+use crate::linalg::{Extended, Matrix, Scalar, parallel};
 use crate::pencil::ILL_CONDITIONED;
 use crate::riccati::{Errors, NEWTON_SHARE, Norms, Target, Trajectory};
 
@@ -109,7 +109,8 @@ impl<T: Scalar> Rounding<'_, T> {
                 errors = errors.max(seeded.times(MARGIN));
             }
         }
-        let shown = match it.initial_loss > T::EPSILON.powf(SUSPECT_LOSS) {
+        let epsilon = if it.reduced.extended.is_some() { Extended::EPSILON } else { T::EPSILON };
+        let shown = match it.initial_loss > epsilon.powf(SUSPECT_LOSS) {
             true => it.initial_loss.max(drawn / MARGIN),
             false => it.initial_loss,
         };
@@ -154,6 +155,18 @@ impl<T: Scalar> Rounding<'_, T> {
         HIDDEN_SHARE * T::EPSILON * (self.solution.columns() as f64).sqrt()
     }
 
+    /// The errors that every draw has alike.
+    fn undrawn(&self) -> Norms {
+        let (it, hidden) = (self.solution, self.hidden_share());
+        if self.errors.form.is_some() {
+            // Only the results are rounded, and the part of the gain that comes from the weights alone.
+            let offset = Norms { value: 0.0, gain: it.reduced.offset.norm() };
+            return it.scale.max(offset).times(hidden);
+        }
+        // A slow mode that rounding hides from the basis still collects the square of its share.
+        it.scale.times(hidden * (1.0 + hidden * it.flow.rate() * it.last().time))
+    }
+
     /// How far one disturbed solve lies from the solution.
     fn draw(&self, seed: u64) -> Errors {
         let it = self.solution;
@@ -165,10 +178,7 @@ impl<T: Scalar> Rounding<'_, T> {
             None => self.errors.solve(it, seed, &it.times(), true),
         };
         let moved = moved.and_then(|moved| it.distance(&it.samples, &moved));
-        // A slow mode that rounding hides from the basis still collects the square of its share.
-        let hidden = self.hidden_share();
-        let least = it.scale.times(hidden * (1.0 + hidden * it.flow.rate() * it.last().time));
-        let least = Errors::proportional(least).max(self.of_factor());
+        let least = Errors::proportional(self.undrawn()).max(self.of_factor());
         // If a disturbance of this size breaks the solve, no digit of it can be trusted.
         moved.map_or(Errors::proportional(it.scale), |moved| moved.times(MARGIN).max(least))
     }
@@ -179,7 +189,7 @@ impl<T: Scalar> Rounding<'_, T> {
         let (it, b) = (self.solution, &self.solution.reduced.equation.b);
         let (dense, coupling) = (it.reduced.dense, T::EPSILON * it.flow.rate() / value.re);
         let loss = it.last().y.norm() * (coupling * b.norm()).powi(2) / value.re;
-        if it.reduced.extended || loss <= SWAMPED {
+        if it.reduced.extended.is_some() || loss <= SWAMPED {
             return Ok(false);
         }
         let x = dense.eigenvector(&it.reduced.equation.a, value)?;

@@ -117,8 +117,7 @@ impl<T: Scalar> SmallEquation<T> {
             size => size / whole.norm(),
         };
         for step in 0..steps {
-            let (gain, mut closed) = (dense.mul(&y, b), a.clone());
-            dense.add_mul(&mut closed, -1.0, &gain, b.t());
+            let (gain, closed) = (dense.mul(&y, b), self.closed_loop(dense, &y));
             let mut residual = dense.mul(a, &y).scaled(T::of(2.0));
             residual.symmetrize();
             dense.add_mul(&mut residual, 1.0, c, c.t());

@@ -33,6 +33,13 @@ impl<T: Scalar> SmallEquation<T> {
     pub fn cast<U: Scalar>(&self) -> SmallEquation<U> {
         SmallEquation { a: self.a.cast(), c: self.c.cast(), b: self.b.cast(), z: self.z.cast() }
     }
+
+    /// A − `y` B Bᵀ
+    pub fn closed_loop(&self, dense: &Dense<T>, y: &Matrix<T>) -> Matrix<T> {
+        let mut closed = self.a.clone();
+        dense.add_mul(&mut closed, -1.0, &dense.mul(y, &self.b), self.b.t());
+        closed
+    }
 }
 
 /// H = [[−Aᵀ, σ S], [Q / σ, A]]. If [U; V] follows d/dt [U; V] = H [U; V], then σ V U⁻¹ follows the

@@ -1,9 +1,9 @@
 //! The flow over one span of time, as the map Y ↦ P + F (I + Y G)⁻¹ Y Fᵀ.
 
 use super::Hamiltonian;
+use super::short_step::short_step;
 use crate::Result;
 use crate::linalg::dense::overflow;
-use crate::linalg::expm::pade_polynomials;
 use crate::linalg::matrix::norm;
 use crate::linalg::{Dense, MatRef, Matrix, Scalar, parallel};
 
@@ -37,39 +37,10 @@ fn flush<T: Scalar>(matrix: &mut Matrix<T>, size: f64) {
     matrix.as_mut_slice().iter_mut().for_each(|x| *x = if x.abs() < tiny { T::zero() } else { *x });
 }
 
-/// The product of two commuting matrices of the form [[X, K], [L, Xᵀ]] with skew K and L, such as
-/// the even powers of a Hamiltonian. It has that form too, which saves its last block.
-fn skew_hamiltonian_product<T: Scalar>(
-    dense: &Dense<T>,
-    a: &Matrix<T>,
-    b: &Matrix<T>,
-) -> Matrix<T> {
-    let k = a.rows() / 2;
-    let mut c = Matrix::zeros(2 * k, 2 * k);
-    let (left, right) = c.view_mut().split_at_column(k);
-    dense.product(T::one(), a.into(), b.column_range(0..k).into(), false, left);
-    let upper = a.block(0..k, 0..2 * k).into();
-    dense.product(T::one(), upper, b.column_range(k..2 * k).into(), false, right.block(0..k, 0..k));
-    let corner = c.block(0..k, 0..k).to_matrix().transpose();
-    c.set_block(k, k, corner.view());
-    c
-}
-
 impl<T: Scalar> RiccatiMap<T> {
-    /// The map over a span so short that one Padé approximant gives exp(span H).
+    /// The map of one [`short_step`].
     pub fn short(dense: &Dense<T>, hamiltonian: &Hamiltonian<T>, span: f64) -> Result<Self> {
-        let (k, h) = (hamiltonian.order(), hamiltonian.matrix.clone().scaled(T::of(span)));
-        let mul = |a: &Matrix<T>, b: &Matrix<T>| skew_hamiltonian_product(dense, a, b);
-        let (even, odd_over_h) = pade_polynomials(mul(&h, &h), mul);
-        let odd = dense.mul(&h, &odd_over_h);
-        // With N = even + odd and D = even − odd, a step is D [U₁; V₁] = N [U₀; V₀]. The map
-        // states it as [U₀; V₁] = [[Fᵀ, −G], [P, F]] [U₁; V₀], so one solve gives all its blocks:
-        // [−N₁, D₂] [U₀; V₁] = [−D₁, N₂] [U₁; V₀].
-        // The two sides differ by twice the odd part, which gives the blocks less the identity.
-        let mut left = even;
-        (0..k).for_each(|j| left.scale_column(j, -T::one()));
-        left.add_scaled(-T::one(), &odd);
-        let blocks = dense.solve(left, odd.scaled(T::of(2.0)))?;
+        let (k, blocks) = (hamiltonian.order(), short_step(dense, hamiltonian, span)?);
         let block =
             |i: usize, j: usize| blocks.block(i * k..(i + 1) * k, j * k..(j + 1) * k).to_matrix();
         let (g, p) = (symmetric(block(0, 1).scaled(-T::one())), symmetric(block(1, 0)));

@@ -7,6 +7,7 @@ mod hamiltonian;
 mod increments;
 mod integrator;
 mod map;
+mod short_step;
 mod tracking;
 mod transition;
 

@@ -9,8 +9,10 @@ use crate::{Error, ErrorKind, Result};
 
 /// Speed only: a thread's share of a product has at least this many columns, to pay for packing.
 const LEAST_SHARE: usize = 16;
-/// Speed only: a symmetric product goes in strips this wide, which skip most of one triangle.
+/// Speed only: a symmetric product goes in strips a multiple of this wide, which skip most of one triangle.
 const STRIP: usize = 48;
+/// Speed only: each strip packs the left factor anew, so there are at most so many.
+const MOST_STRIPS: usize = 8;
 /// Speed only: with a right-hand side per so many rows, the solves outweigh the factorisation.
 const ROWS_PER_SOLVE: usize = 2;
 /// Accuracy: a diagonal entry is scaled as at least ε to this power times the largest entry.
@@ -151,26 +153,36 @@ impl<T: Scalar> Dense<T> {
         self.product(T::of(alpha), a.into(), b.into(), true, c.view_mut());
     }
 
-    /// c += a b, where both c and the product are symmetric. Most of one triangle is not computed.
-    pub fn add_symmetric(&self, c: &mut Matrix<T>, a: Operand<'_, T>, b: Operand<'_, T>) {
-        let n = c.rows();
-        let (mut strips, mut rest) = (Vec::new(), c.view_mut());
-        for first in (0..n).step_by(STRIP).rev() {
-            let (left, strip) = rest.split_at_column(first);
+    /// c += α a b on and above the diagonal of a square c. Most of the other triangle is not computed.
+    pub fn add_upper(
+        &self,
+        mut c: MatMut<'_, T>,
+        alpha: f64,
+        a: Operand<'_, T>,
+        b: Operand<'_, T>,
+    ) {
+        let (n, mut strips) = (c.rows(), Vec::new());
+        for first in (0..n).step_by(STRIP * n.div_ceil(STRIP * MOST_STRIPS).max(1)).rev() {
+            let (left, strip) = c.split_at_column(first);
             strips.push((first..first + strip.columns(), strip));
-            rest = left;
+            c = left;
         }
         parallel::map_if_large(n * n * a.shape().1 / 2, strips, |(columns, strip)| {
             let (rows, width) = (0..columns.end, columns.len());
             self.product(
-                T::one(),
+                T::of(alpha),
                 a.row_range(rows.clone()),
                 b.column_range(columns),
                 true,
                 strip.block(rows, 0..width),
             );
         });
-        c.mirror_upper();
+    }
+
+    /// c += a b, where both c and the product are symmetric.
+    pub fn add_symmetric(&self, c: &mut Matrix<T>, a: Operand<'_, T>, b: Operand<'_, T>) {
+        self.add_upper(c.view_mut(), 1.0, a, b);
+        c.view_mut().mirror_upper(T::one());
     }
 
     /// a aᵀ

@@ -253,18 +253,6 @@ impl<T: Scalar> Matrix<T> {
         }
     }
 
-    /// Copies the upper triangle of a square matrix to the lower one.
-    pub(crate) fn mirror_upper(&mut self) {
-        let n = self.rows;
-        for j in 0..n {
-            let (column, later) = self.data[j * n..].split_at_mut(n);
-            column[j + 1..]
-                .iter_mut()
-                .zip(later.chunks_exact(n))
-                .for_each(|(x, other)| *x = other[j]);
-        }
-    }
-
     /// The largest magnitude; NaN if an entry is not finite.
     pub(crate) fn max_abs(&self) -> f64 {
         max_abs(&self.data)

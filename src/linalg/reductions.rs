@@ -3,24 +3,39 @@
 use std::ops::Range;
 
 use super::Scalar;
+use super::vectors::Vectors;
 
 /// Speed only: a reduction keeps this many independent partial results, so that it vectorises.
 const LANES: usize = 8;
+
+/// Speed only: a long search for the largest entry keeps this many, in the widest vectors.
+const WIDE: usize = 32;
 
 /// Accuracy: in this range of norms no square has overflowed, and none that counts underflowed.
 const PLAIN_NORMS: Range<f64> = 1e-140..1e140;
 
 /// The largest magnitude; NaN if an entry is not finite.
 pub(crate) fn max_abs<T: Scalar>(values: &[T]) -> f64 {
-    let (chunks, rest) = values.as_chunks::<LANES>();
-    let mut last = [T::zero(); LANES];
+    if values.len() < WIDE * LANES {
+        return max_abs_in::<T, LANES>(values);
+    }
+    Vectors::run(
+        #[inline(always)]
+        |_| max_abs_in::<T, WIDE>(values),
+    )
+}
+
+#[inline(always)]
+fn max_abs_in<T: Scalar, const N: usize>(values: &[T]) -> f64 {
+    let (chunks, rest) = values.as_chunks::<N>();
+    let mut last = [T::zero(); N];
     last[..rest.len()].copy_from_slice(rest);
     let (mut largest, mut poison) = (last.map(T::abs), last.map(|x| x * T::zero()));
     for chunk in chunks {
-        largest = std::array::from_fn(|i| {
-            if largest[i] > chunk[i].abs() { largest[i] } else { chunk[i].abs() }
-        });
-        poison = std::array::from_fn(|i| poison[i] + chunk[i] * T::zero());
+        for i in 0..N {
+            largest[i] = if largest[i] > chunk[i].abs() { largest[i] } else { chunk[i].abs() };
+            poison[i] += chunk[i] * T::zero();
+        }
     }
     (largest.into_iter().fold(T::zero(), T::max) + poison.into_iter().sum()).wide()
 }

@@ -187,6 +187,16 @@ impl<'a, T: Scalar> MatMut<'a, T> {
         (0..self.columns).for_each(|j| self.column_mut(j).fill(value));
     }
 
+    /// Sets the lower triangle of a square block to `sign` times the transpose of the upper one.
+    pub(crate) fn mirror_upper(&mut self, sign: T) {
+        let (n, stride) = (self.rows, self.stride);
+        for j in 1..n {
+            let (column, later) = self.data[(j - 1) * stride..].split_at_mut(stride);
+            let above = later[j - 1..].iter().step_by(stride);
+            column[j..n].iter_mut().zip(above).for_each(|(x, &other)| *x = sign * other);
+        }
+    }
+
     /// The first `j` columns, and the rest.
     pub(crate) fn split_at_column(self, j: usize) -> (Self, Self) {
         let Self { data, rows, columns, stride } = self;

@@ -73,6 +73,10 @@ pub(crate) struct Properties {
     /// The dimension of the space of admissible states, and the rows of a block, over all ranks.
     pub states: usize,
     pub rows: usize,
+    /// Whether E is singular, so that the states must meet constraints.
+    pub singular_mass: bool,
+    /// Whether the pattern of zeros does not show them all. They may then hold only to rounding.
+    pub hidden_constraints: bool,
     /// Whether the inner product is an energy, in which no projection is unstable. Its basis mixes the
     /// states even at full size.
     pub energy: bool,

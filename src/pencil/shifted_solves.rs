@@ -80,7 +80,7 @@ impl<'a, T: Scalar> ShiftedSolves<'a, T> {
         let solve =
             self.iterated(Some(shift), self.rows.settle(approximate)?, definite_residual::<T>());
         match solve.solve(self.rows.noise(self.a.size(), 1, 10).view_mut(), None) {
-            Err(error) if error.kind() == ErrorKind::InnerSolve && !error.is_users() => Ok(false),
+            Err(error) if error.is_own(&[ErrorKind::InnerSolve]) => Ok(false),
             outcome => outcome.map(|()| solve.definite.get()),
         }
     }

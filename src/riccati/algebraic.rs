@@ -73,16 +73,14 @@ impl<'a, T: Scalar> AlgebraicRiccati<'a, T> {
         let (dense, equation) = (reduced.dense, &reduced.equation);
         let (guess, accuracy) =
             (self.latest.as_ref().map(|it| &it.y), NEWTON_SHARE * self.target.tolerance);
-        let start = match self.extended {
-            true => reduced.equilibrium(
-                (Dense::<Extended>::extended(), &equation.cast()),
-                guess,
-                accuracy,
-            )?,
-            false => reduced.equilibrium((dense, equation), guess, accuracy)?,
+        let start = match &reduced.extended {
+            Some(equation) => {
+                reduced.equilibrium((Dense::extended(), equation), guess, accuracy)?
+            }
+            None => reduced.equilibrium((dense, equation), guess, accuracy)?,
         };
         let closed = reduced.closed_loop(&start.y);
-        let slowest = slowest_mode(&dense, &closed, &start.y, self.extended.then_some(equation))?;
+        let slowest = slowest_mode(&dense, &closed, &start.y, reduced.extended.as_deref())?;
         let time = -slowest.re.recip();
         let mut integral = Residual::new(basis, reduced.order());
         [0.0, time].into_iter().for_each(|time| integral.visit(&dense, time, &start.y));
@@ -122,7 +120,7 @@ fn slowest_mode<T: Scalar>(
     dense: &Dense<T>,
     closed: &Matrix<T>,
     y: &Matrix<T>,
-    extended: Option<&SmallEquation<T>>,
+    extended: Option<&SmallEquation<Extended>>,
 ) -> Result<Complex<f64>> {
     let (size, values) = (closed.norm_one(), dense.eigenvalues(closed)?);
     let plain = rightmost(values.iter().copied()).unwrap_or(Complex::from(-1.0));
@@ -130,11 +128,10 @@ fn slowest_mode<T: Scalar>(
         return Ok(plain);
     }
     let identity = Matrix::<T>::identity(closed.rows());
-    let inverse = match extended.map(SmallEquation::cast::<Extended>) {
-        Some(SmallEquation { mut a, b, .. }) => {
+    let inverse = match extended {
+        Some(equation) => {
             let wide = Dense::extended();
-            wide.add_mul(&mut a, -1.0, &wide.mul(&y.cast(), &b), b.t());
-            wide.solve(a, identity.cast())?.cast()
+            wide.solve(equation.closed_loop(&wide, &y.cast()), identity.cast())?.cast()
         }
         None => dense.solve(closed.clone(), identity)?,
     };
@@ -164,9 +161,8 @@ impl<'s, 'a, T: Scalar> ProjectedProblem<SearchSpace<'s, 'a, T>> for AlgebraicRi
     type Solution = Trajectory<T>;
 
     fn solve(&mut self, space: &SearchSpace<'s, 'a, T>) -> Result<Small<Trajectory<T>>> {
-        use ErrorKind::{Numerical, Overflow, Singular};
-        let (basis, extended) = (&space.basis, self.extended);
-        let reduced = Reduced { extended, ..self.projection.reduced(basis, basis.columns())? };
+        let basis = &space.basis;
+        let reduced = self.projection.reduced_in(basis, basis.columns(), self.extended)?;
         match self.monitor.time(Phase::SmallEquation, || self.steady_state(reduced, basis)) {
             Ok(solution) => {
                 let (now, earlier) =
@@ -181,11 +177,7 @@ impl<'s, 'a, T: Scalar> ProjectedProblem<SearchSpace<'s, 'a, T>> for AlgebraicRi
                 sharpen_solves(basis, &solution, self.target);
                 Ok(Small::Solved(solution))
             }
-            Err(error)
-                if error.is_users() || ![Numerical, Overflow, Singular].contains(&error.kind()) =>
-            {
-                Err(error)
-            }
+            Err(error) if !error.is_breakdown() => Err(error),
             Err(error) if basis.is_complete() || self.breakdowns == MAX_BREAKDOWNS => Err(error),
             Err(_) => {
                 self.breakdowns += 1;

@@ -27,14 +27,11 @@ impl<T: Scalar> DifferentialRiccati<'_, T> {
         let solve = || Trajectory::new(projection, basis, k, interval, *arithmetic);
         let error = match monitor.time(Phase::SmallEquation, solve) {
             Ok(trajectory) => return Ok(Small::Solved(trajectory)),
-            Err(error) if error.is_users() => return Err(error),
+            Err(error) if !error.is_breakdown() => return Err(error),
             Err(error) => error,
         };
-        let exact = k == basis.columns() && basis.is_complete();
         match error.kind() {
-            ErrorKind::Overflow | ErrorKind::Singular | ErrorKind::Numerical if !exact => {
-                Ok(Small::Breakdown)
-            }
+            _ if k < basis.columns() || !basis.is_complete() => Ok(Small::Breakdown),
             ErrorKind::Singular => Err(overflow::<T>()),
             _ => Err(error),
         }

@@ -1,7 +1,9 @@
 //! The projected equation in double-double arithmetic, for problems whose flow loses their digits.
 //!
-//! The data and the results keep the working precision. Nothing between them is rounded, so each
-//! solution starts from time 0, and a gain is formed before its Y is rounded.
+//! The results have the working precision. Nothing before them is rounded, so each solution starts from
+//! time 0, and a gain is formed before its Y is rounded.
+
+use std::sync::Arc;
 
 use super::{Reduced, Sample};
 use crate::Result;
@@ -11,16 +13,16 @@ use crate::linalg::{Dense, Extended, Matrix, Scalar};
 /// The flow of `equation`, which is that of `reduced` or a disturbed copy.
 pub(crate) struct ExtendedFlow<'a, T: Scalar> {
     reduced: &'a Reduced<T>,
-    equation: SmallEquation<Extended>,
+    equation: Arc<SmallEquation<Extended>>,
     flow: Flow<Extended>,
 }
 
 impl<'a, T: Scalar> ExtendedFlow<'a, T> {
-    /// The flow up to the time `latest`.
-    pub fn new(reduced: &'a Reduced<T>, latest: f64) -> Result<Self> {
-        let equation = reduced.equation.cast();
+    /// The flow up to the time `latest`, if `reduced` is solved in this arithmetic.
+    pub fn new(reduced: &'a Reduced<T>, latest: f64) -> Result<Option<Self>> {
+        let Some(equation) = reduced.extended.clone() else { return Ok(None) };
         let flow = Flow::new(Dense::extended(), &equation, Integrator::Doubling, latest)?;
-        Ok(Self { reduced, equation, flow })
+        Ok(Some(Self { reduced, equation, flow }))
     }
 
     /// See [`Flow::finer`].
@@ -30,7 +32,7 @@ impl<'a, T: Scalar> ExtendedFlow<'a, T> {
         latest: f64,
     ) -> Result<Self> {
         let flow = Flow::finer(Dense::extended(), &equation, Integrator::Doubling, latest)?;
-        Ok(Self { reduced, equation, flow })
+        Ok(Self { reduced, equation: Arc::new(equation), flow })
     }
 
     /// Gives `visit` the solution at each of the rising `times`, and `early` those of [`Flow::start`].
@@ -42,7 +44,7 @@ impl<'a, T: Scalar> ExtendedFlow<'a, T> {
         visit: &mut dyn FnMut(Sample<T>),
     ) -> Result<f64> {
         let (dense, reduced, SmallEquation { b, z, .. }) =
-            (Dense::extended(), self.reduced, &self.equation);
+            (Dense::extended(), self.reduced, &*self.equation);
         let (input, offset) = (dense.mul(b, reduced.gain_map.cast().t()), reduced.offset.cast());
         let mut keep = |time: f64, y: &Matrix<Extended>| {
             let mut gain = offset.clone();

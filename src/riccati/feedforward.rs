@@ -6,7 +6,7 @@ use super::Reduced;
 use crate::Result;
 use crate::flow::{SmallEquation, TrackingFlow};
 use crate::linalg::interpolant::{DEGREE, Interpolant};
-use crate::linalg::{Dense, Extended, Matrix, Piece, Scalar, Table};
+use crate::linalg::{Dense, Matrix, Piece, Scalar, Table};
 
 /// A panel that fails at the start of a piece is shortened by so many octaves, since a transient lies
 /// there. Saves time.
@@ -118,16 +118,11 @@ impl<T: Scalar> Feedforward<T> {
         ) -> Result<Vec<Adjoint<T>>> {
             times.iter().map(|&time| sweep.at(time)).collect()
         }
-        match reduced.extended {
-            true => all(
-                self.sweep(
-                    reduced,
-                    (Dense::<Extended>::extended(), &reduced.equation.cast()),
-                    false,
-                )?,
-                times,
-            ),
-            false => all(self.sweep(reduced, (reduced.dense, &reduced.equation), false)?, times),
+        match &reduced.extended {
+            Some(equation) => {
+                all(self.sweep(reduced, (Dense::extended(), equation), false)?, times)
+            }
+            None => all(self.sweep(reduced, (reduced.dense, &reduced.equation), false)?, times),
         }
     }
 
@@ -182,16 +177,12 @@ impl<T: Scalar> Feedforward<T> {
     ) -> Result<Vec<([f64; 2], Interpolant<T>)>> {
         let allowed = accuracy.max(ROUNDING * T::EPSILON);
         let largest = self.largest(reduced)?;
-        match reduced.extended {
-            true => {
-                let sweep = self.sweep(
-                    reduced,
-                    (Dense::<Extended>::extended(), &reduced.equation.cast()),
-                    false,
-                )?;
+        match &reduced.extended {
+            Some(equation) => {
+                let sweep = self.sweep(reduced, (Dense::extended(), equation), false)?;
                 self.interpolate(sweep, [allowed, largest], announce)
             }
-            false => {
+            None => {
                 let sweep = self.sweep(reduced, (reduced.dense, &reduced.equation), false)?;
                 self.interpolate(sweep, [allowed, largest], announce)
             }

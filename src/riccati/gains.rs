@@ -20,8 +20,10 @@ pub(crate) fn gains_at<T: Scalar>(
         |sample: &&Sample<T>| outputs.binary_search_by(|time| time.total_cmp(&sample.time)).is_ok();
     let scale =
         reduced.envelope(samples.iter().filter(is_output))?.first().copied().unwrap_or_default();
-    if reduced.extended && outputs.len() > samples.len() {
-        let (flow, mut gains) = (ExtendedFlow::new(reduced, trajectory.last().time)?, Vec::new());
+    if outputs.len() > samples.len()
+        && let Some(flow) = ExtendedFlow::new(reduced, trajectory.last().time)?
+    {
+        let mut gains = Vec::new();
         flow.sample(outputs, &mut |_, _| (), &mut |sample| gains.push(sample.gain))?;
         return Ok((gains, scale));
     }

@@ -14,6 +14,7 @@ mod obstacle;
 mod projection;
 mod reduced;
 mod residual;
+mod standard_form;
 mod target;
 mod trajectory;
 
@@ -33,5 +34,6 @@ pub(crate) use gains::gains_at;
 pub(crate) use obstacle::{Evidence, named};
 pub(crate) use projection::{ExplicitEquation, Projection};
 pub(crate) use reduced::{Reduced, Sample, spectral_radius};
+pub(crate) use standard_form::StandardForm;
 pub(crate) use target::{Errors, Norms, Target, TimeInterval};
 pub(crate) use trajectory::{Arithmetic, Trajectory};

@@ -1,6 +1,8 @@
 //! The equation's data in the coordinates of a basis.
 
-use super::{Equation, Feedforward, Meaning, Norms, Reduced, Reference};
+use std::sync::Arc;
+
+use super::{Equation, Feedforward, Meaning, Norms, Reduced, Reference, StandardForm};
 use crate::flow::SmallEquation;
 use crate::linalg::{MatRef, Matrix, Orientation, Scalar};
 use crate::pencil::{Coefficient, Feedback, Pencil};
@@ -23,6 +25,8 @@ pub(crate) struct ExplicitEquation<'a, T: Scalar> {
     pub initial: Matrix<T>,
     /// E⁻¹ times the [source](Reference::source) of the reference, or no columns.
     tracked: Matrix<T>,
+    /// The form that has all the digits of the equation, if that was rounded from one.
+    pub standard_form: Option<Arc<StandardForm>>,
 }
 
 impl<'a, T: Scalar> ExplicitEquation<'a, T> {
@@ -46,7 +50,7 @@ impl<'a, T: Scalar> ExplicitEquation<'a, T> {
             tracked = reference.source.clone();
             pencil.solve_mass(tracked.view_mut())?;
         }
-        Ok(Self { pencil, given, forcing, quadratic, initial, tracked })
+        Ok(Self { pencil, given, forcing, quadratic, initial, tracked, standard_form: None })
     }
 
     pub fn has_reference(&self) -> bool {
@@ -214,7 +218,29 @@ impl<'a, T: Scalar> Projection<'a, T> {
         let gram = gram.map(|gram| gram.scaled(T::of(gram_scale.recip())));
         let z = self.initial.resized(k, self.initial.columns());
         let equation = SmallEquation { a, c: c.to_matrix(), b, z };
-        Ok(Reduced { dense, equation, input, offset, gain_map, extended: false, gram, gram_scale })
+        Ok(Reduced { dense, equation, input, offset, gain_map, extended: None, gram, gram_scale })
+    }
+
+    /// The same, to be solved in double-double arithmetic if `extended`.
+    pub fn reduced_in(
+        &mut self,
+        basis: &Basis<'_, T>,
+        k: usize,
+        extended: bool,
+    ) -> Result<Reduced<T>> {
+        let reduced = self.reduced(basis, k)?;
+        let extended = match &self.equation.standard_form {
+            _ if !extended => None,
+            Some(form) => {
+                debug_assert!(
+                    *basis.vectors() == Matrix::identity(k),
+                    "this form takes no projection"
+                );
+                Some(form.disturbed(&mut || 0.0)?)
+            }
+            None => Some(reduced.equation.cast()),
+        };
+        Ok(Reduced { extended: extended.map(Arc::new), ..reduced })
     }
 
     /// The errors that [those of the weights](Equation::weight_error) cause in a solution of this `scale`.

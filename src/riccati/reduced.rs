@@ -1,11 +1,13 @@
 //! The projected problem, and the norms of the full-size matrices that its solutions stand for.
 
+use std::sync::Arc;
+
 use super::Norms;
 use crate::Result;
 use crate::flow::SmallEquation;
 use crate::linalg::matrix::dot;
 use crate::linalg::rows::noise;
-use crate::linalg::{Dense, Matrix, Scalar, parallel};
+use crate::linalg::{Dense, Extended, Matrix, Scalar, parallel};
 
 /// The starts and the steps of a power iteration, which give a norm to some percent. They guard accuracy.
 const STARTS: usize = 4;
@@ -41,8 +43,8 @@ pub(crate) struct Reduced<T: Scalar> {
     pub offset: Matrix<T>,
     /// `input` is the equation's B times the transpose of this.
     pub gain_map: Matrix<T>,
-    /// Whether it is solved by an [`ExtendedFlow`](super::ExtendedFlow).
-    pub extended: bool,
+    /// The equation in double-double arithmetic, if it is solved so. It may have more digits than `equation`.
+    pub extended: Option<Arc<SmallEquation<Extended>>>,
     /// Wᵀ W divided by `gram_scale`, unless that is the identity.
     pub gram: Option<Matrix<T>>,
     /// The size of the entries of Wᵀ W.
@@ -63,9 +65,7 @@ impl<T: Scalar> Reduced<T> {
 
     /// A − `y` B Bᵀ
     pub fn closed_loop(&self, y: &Matrix<T>) -> Matrix<T> {
-        let (mut closed, b) = (self.equation.a.clone(), &self.equation.b);
-        self.dense.add_mul(&mut closed, -1.0, &self.dense.mul(y, b), b.t());
-        closed
+        self.equation.closed_loop(&self.dense, y)
     }
 
     pub fn sample(&self, time: f64, y: Matrix<T>) -> Sample<T> {

@@ -88,9 +88,9 @@ impl<T: Scalar> Integrated<T> {
         integral.visit(&dense, 0.0, &dense.outer(z));
         // A transient that has died by the first output time must still count in the residual.
         let early = &mut |time, y: &Matrix<T>| integral.visit(&dense, time, y);
-        let initial_loss = if reduced.extended {
+        let initial_loss = if let Some(extended) = ExtendedFlow::new(&reduced, end)? {
             let times = [&[0.0], times].concat();
-            ExtendedFlow::new(&reduced, end)?.sample(&times, early, &mut |it| samples.push(it))?
+            extended.sample(&times, early, &mut |it| samples.push(it))?
         } else {
             samples.push(reduced.sample(0.0, dense.outer(z)));
             flow.start(z, times, early, &mut |time, y| {
@@ -114,7 +114,7 @@ impl<T: Scalar> Trajectory<T> {
         interval: &TimeInterval,
         Arithmetic { integrator, extended }: Arithmetic,
     ) -> Result<Self> {
-        let reduced = Reduced { extended, ..projection.reduced(basis, k)? };
+        let reduced = projection.reduced_in(basis, k, extended)?;
         let integrated = Integrated::new(reduced, basis, &interval.times, integrator);
         let mut it = Self::measured(projection, basis, basis.pencil.rows().settle(integrated)?)?;
         it.strict = interval.target.alone && !has_decayed_away::<T>(it.decay.total());

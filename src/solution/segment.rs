@@ -42,10 +42,8 @@ impl<T: Scalar> Dynamics<T> {
             samples.into_iter().cloned().for_each(visit);
             return Ok(());
         }
-        if self.reduced.extended {
-            return ExtendedFlow::new(&self.reduced, end)?
-                .sample(times, &mut |_, _| (), visit)
-                .map(drop);
+        if let Some(flow) = ExtendedFlow::new(&self.reduced, end)? {
+            return flow.sample(times, &mut |_, _| (), visit).map(drop);
         }
         let mut flow =
             Flow::new(self.reduced.dense, &self.reduced.equation, Integrator::Doubling, end)?;

@@ -5,9 +5,9 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::rc::Rc;
 
-use super::driver::Revision;
+use super::request::Revision;
 use super::settings::Settings;
-use super::{Schedule, driver};
+use super::{Schedule, request};
 use crate::flow::Integrator;
 use crate::linalg::{DenseKernels, parallel};
 use crate::monitor::Observer;
@@ -215,7 +215,7 @@ impl<'a, B: DenseKernels> Solver<'a, B> {
         let busy = |_| Error::invalid("a generator cannot call the solver that it belongs to");
         let mut generator =
             self.generator.as_deref().map(RefCell::try_borrow_mut).transpose().map_err(busy)?;
-        driver::solve(
+        request::solve(
             &self.settings,
             generator.as_mut().map(|generator| &mut **generator as _),
             (equation, revise),

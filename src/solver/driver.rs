@@ -1,15 +1,14 @@
-//! Checks a problem, and makes the attempts that the plan asks for.
+//! Makes the attempts that the plan asks for.
 
-use std::time::Instant;
+use std::sync::Arc;
 
-use super::account::{outcome, report};
-use super::plan::{Attempt, Metric, Situation, Summary, Tried};
-use super::settings::{Settings, TYPICAL_COLUMNS};
-use crate::linalg::{Matrix, Rows, Scalar, compiled_once, memory, parallel};
-use crate::monitor::{Monitor, Phase, Shortfall};
-use crate::pencil::{INNER_SHARE, NEGLIGIBLE_SHARE, Pencil, Resolvents, System};
-use crate::riccati::{Arithmetic, Equation, ExplicitEquation};
-use crate::solution::{Outcome, Solution};
+use super::plan::{Attempt, EXTENDED_COLUMNS, Metric, Situation, Summary, Tried};
+use super::settings::Settings;
+use crate::linalg::Scalar;
+use crate::monitor::{Monitor, Shortfall};
+use crate::pencil::{Pencil, Resolvents};
+use crate::riccati::{Arithmetic, Equation, ExplicitEquation, StandardForm};
+use crate::solves::SolverChoice;
 use crate::steady::SteadyAttempt;
 use crate::stepping::{StepOptions, Stepped, TimeStepper, prepend_initial};
 use crate::subspace::{Space, SubspaceGenerator, Vetted};
@@ -22,173 +21,33 @@ const MODES_PER_INPUT: usize = 30;
 const CHECK_SIGN: &str = "most modes of the model grow; check the sign of A: the model is E ẋ = A x, so a stiffness \
                           matrix K enters as A = −K";
 
-/// Gives the equation that takes the place of a stated one, if its pencil calls for that.
-pub(crate) type Revision<'r, 'a, T> = &'r dyn Fn(&dyn Pencil<T>) -> Result<Option<Equation<'a, T>>>;
-
-/// Solves `equation` with outputs at `times`, on the spaces of the user's `generator` if there is one.
-pub(super) fn solve<'e, T: Scalar>(
-    settings: &Settings<'_, T>,
-    generator: Option<&mut dyn SubspaceGenerator<T>>,
-    problem: (&Equation<'e, T>, Revision<'_, 'e, T>),
-    times: Result<Vec<f64>>,
-) -> Result<Outcome<Solution<T>>> {
-    type Solve<T> = for<'e> fn(
-        &Settings<'_, T>,
-        Option<&mut dyn SubspaceGenerator<T>>,
-        (&Equation<'e, T>, Revision<'_, 'e, T>),
-        Result<Vec<f64>>,
-    ) -> Result<Outcome<Solution<T>>>;
-    compiled_once!(check_and_solve as Solve<T>)(settings, generator, problem, times)
-}
-
-fn check_and_solve<'e, T: Scalar>(
-    settings: &Settings<'_, T>,
-    generator: Option<&mut dyn SubspaceGenerator<T>>,
-    (equation, revise): (&Equation<'e, T>, Revision<'_, 'e, T>),
-    times: Result<Vec<f64>>,
-) -> Result<Outcome<Solution<T>>> {
-    let (started, rows) = (Instant::now(), &Rows::new(equation.system.communicator));
-    let times = rows.settle(settings.check().and(times))?;
-    let (horizon, given) = (horizon_of(&times), equation);
-    rows.settle(check_one_step(settings, equation, horizon))?;
-    // A steady state does not depend on the initial value.
-    let used = |it: Equation<'e, T>| {
-        if horizon.is_finite() {
-            it
-        } else {
-            it.initial_factor(Matrix::zeros(given.system.size(), 0))
-        }
-    };
-    let unused_initial_value = !rows.all(horizon.is_finite() || given.initial.max_abs() == 0.0)?;
-    let cleared = unused_initial_value.then(|| used(given.clone()));
-    let equation = cleared.as_ref().unwrap_or(given);
-    check_request(settings, generator.as_deref(), equation, &times, rows)?;
-    let monitor = Monitor::new(settings.observer, rows);
-    let mut driver =
-        Driver { settings, generator, times: &times, monitor: &monitor, factorizations: (0, 0.0) };
-    let solver = settings.solver_choice();
-    let (space, stepped) = parallel::with_threads(settings.threads, || {
-        let tolerances = [INNER_SHARE, NEGLIGIBLE_SHARE].map(|share| share * settings.tolerance);
-        let run = |pencil: &dyn Pencil<T>| {
-            driver.run(pencil, revise(pencil)?.map(used).as_ref().unwrap_or(equation))
-        };
-        monitor.time(Phase::Setup, || {
-            equation.with_pencil((settings.dense, &solver), rows, tolerances, Some(horizon), run)
-        })
-    })?;
-
-    let mut report = report(settings, &stepped, space, driver.factorizations, started, monitor);
-    (report.rounded_weight, report.unused_initial_value) =
-        (equation.rounded_weight, unused_initial_value);
-    (report.linear_solver, report.fallback) = (solver.used.get(), solver.fallback.get());
-    report.multigrid_cycles = solver.cycles.get();
-    Ok(outcome(settings, times, stepped, report))
-}
-
-/// The steady solution of the Lyapunov equation with this `source`, on a `pencil` that was made from `system`.
-/// It is the best that was found, whether or not it meets the tolerance.
-pub(crate) fn solve_gramian<T: Scalar>(
-    settings: &Settings<'_, T>,
-    system: System<'_, T>,
-    pencil: &dyn Pencil<T>,
-    source: Matrix<T>,
-) -> Result<Solution<T>> {
-    type Solve<T> =
-        fn(&Settings<'_, T>, System<'_, T>, &dyn Pencil<T>, Matrix<T>) -> Result<Solution<T>>;
-    compiled_once!(gramian as Solve<T>)(settings, system, pencil, source)
-}
-
-fn gramian<T: Scalar>(
-    settings: &Settings<'_, T>,
-    system: System<'_, T>,
-    pencil: &dyn Pencil<T>,
-    source: Matrix<T>,
-) -> Result<Solution<T>> {
-    let (started, none) = (Instant::now(), Matrix::zeros(pencil.size(), 0));
-    let equation = Equation {
-        initial: none.clone(),
-        input: none.clone(),
-        cross: none,
-        ..Equation::new(system, source)
-    };
-    let (settings, monitor) = (
-        &Settings { steps: 1, ..settings.clone() },
-        Monitor::new(settings.observer, pencil.rows()),
-    );
-    let mut driver = Driver {
-        settings,
-        generator: None,
-        times: &[0.0],
-        monitor: &monitor,
-        factorizations: (0, 0.0),
-    };
-    let (space, stepped) = driver.run(pencil, &equation)?;
-    let report = report(settings, &stepped, space, driver.factorizations, started, monitor);
-    Ok(outcome(settings, vec![0.0], stepped, report).into_best())
-}
-
 /// The end of the output `times`. A steady state has the time 0 alone.
-fn horizon_of(times: &[f64]) -> f64 {
+pub(super) fn horizon_of(times: &[f64]) -> f64 {
     if let [_, .., last] = times { *last } else { f64::INFINITY }
 }
 
-/// Refuses time steps for a problem that has none.
-fn check_one_step<T: Scalar>(
-    settings: &Settings<'_, T>,
-    equation: &Equation<'_, T>,
-    horizon: f64,
-) -> Result<()> {
-    let problem = match (horizon.is_finite(), &equation.reference) {
-        (false, _) => "an infinite horizon",
-        (true, Some(_)) => "tracking",
-        (true, None) => return Ok(()),
-    };
-    match settings.steps {
-        1 => Ok(()),
-        _ => {
-            Err(Error::invalid(format!("{problem} is solved on one basis; ask for no time steps")))
-        }
-    }
-}
-
-/// Refuses ranks that ask for different things, and outputs that would not fit the memory.
-fn check_request<T: Scalar>(
-    settings: &Settings<'_, T>,
-    generator: Option<&(dyn SubspaceGenerator<T> + '_)>,
-    equation: &Equation<'_, T>,
-    times: &[f64],
-    rows: &Rows<'_>,
-) -> Result<()> {
-    let promises = generator.map(|it| it.space_properties());
-    let space =
-        promises.map_or(0, |it| 1 + u8::from(it.polynomial) + 2 * u8::from(it.covers_time_scales));
-    let outputs = [times[times.len() - 1], times.len() as f64, times.iter().sum()];
-    if !(rows.same(settings.shared())?
-        && rows.same(outputs)?
-        && rows.same([equation.parts(), space.into()])?)
-    {
-        return Err(Error::invalid(
-            "the ranks disagree on the horizon, outputs, tolerance, steps, cut, space, integrator, \
-             history or limits, or on which operators and solves are given",
-        ));
-    }
-    let bytes = (times.len() * equation.input.columns() * size_of::<T>()) as f64 * TYPICAL_COLUMNS;
-    rows.settle(memory::check("keeping the gain at every output time", bytes))
-}
-
 /// What the attempts of one solve share.
-struct Driver<'d, 'g, T: Scalar> {
+pub(super) struct Driver<'d, 'g, T: Scalar> {
     settings: &'d Settings<'d, T>,
     generator: Option<&'g mut dyn SubspaceGenerator<T>>,
     times: &'d [f64],
     monitor: &'d Monitor<'d>,
     /// How many shifted solves were prepared, and in how many seconds.
-    factorizations: (usize, f64),
+    pub factorizations: (usize, f64),
 }
 
-impl<T: Scalar> Driver<'_, '_, T> {
+impl<'d, 'g, T: Scalar> Driver<'d, 'g, T> {
+    pub fn new(
+        settings: &'d Settings<'d, T>,
+        generator: Option<&'g mut dyn SubspaceGenerator<T>>,
+        times: &'d [f64],
+        monitor: &'d Monitor<'d>,
+    ) -> Self {
+        Self { settings, generator, times, monitor, factorizations: (0, 0.0) }
+    }
+
     /// The result that the plan chooses, and its space.
-    fn run(
+    pub fn run(
         &mut self,
         pencil: &dyn Pencil<T>,
         equation: &Equation<'_, T>,
@@ -201,14 +60,14 @@ impl<T: Scalar> Driver<'_, '_, T> {
         let [balanced, energy] = [balanced.as_deref(), energy]
             .map(|it| it.map(|it| ExplicitEquation::new(it, equation)));
         let (balanced, energy) = (balanced.transpose()?, energy.transpose()?);
-        let horizon = horizon_of(self.times);
+        let (horizon, max_columns) = (horizon_of(self.times), settings.column_limit(pencil)?);
         let situation = Situation {
             space: self.generator.is_none().then_some(settings.space),
             tolerance: settings.tolerance,
             steps: settings.steps,
             least_tolerance: Settings::<T>::LEAST_TOLERANCE,
             fixed_cut: settings.cut.is_some(),
-            max_columns: settings.column_limit(pencil)?,
+            max_columns,
             states: model.states,
             data_columns: own.forcing_width() + own.initial.columns(),
             stiffness: model.fastest_rate * horizon.min(f64::MAX),
@@ -220,19 +79,25 @@ impl<T: Scalar> Driver<'_, '_, T> {
                 && is_beyond_control(equation, model.typical_rate * horizon, model.states),
             can_balance: balanced.is_some(),
             has_energy: energy.is_some(),
+            has_standard_form: model.rows <= max_columns.min(EXTENDED_COLUMNS)
+                && StandardForm::exists(pencil, equation)?,
             one_basis: self.is_one_basis(),
         };
         situation.check()?;
 
         let (mut tried, mut best, mut errors) = (Vec::<Tried>::new(), None, Vec::new());
         while let Some(attempt) = situation.next(&tried).filter(|_| !self.monitor.is_cancelled()) {
-            let other = if attempt.metric == Metric::Energy { &energy } else { &balanced };
-            let explicit = other.as_ref().filter(|_| attempt.metric != Metric::Own).unwrap_or(&own);
-            let (index, result) = (tried.len(), self.attempt(explicit, attempt));
+            let result = match attempt.metric {
+                Metric::Own => self.attempt(&own, attempt),
+                Metric::Balanced => self.attempt(balanced.as_ref().unwrap_or(&own), attempt),
+                Metric::Energy => self.attempt(energy.as_ref().unwrap_or(&own), attempt),
+                Metric::Standard => self.attempt_in_standard_form(pencil, equation, attempt),
+            };
+            let index = tried.len();
             tried.push((attempt, result.as_ref().map(summary).map_err(Error::kind)));
             match result {
                 Ok(result) if situation.best(&tried) == Some(index) => {
-                    best = Some((attempt.space, result))
+                    best = Some((attempt, result))
                 }
                 Ok(_) => {}
                 Err(error) if self.ends_attempt_only(&error) => errors.push((index, error)),
@@ -242,7 +107,7 @@ impl<T: Scalar> Driver<'_, '_, T> {
         let failure =
             situation.failure(&tried).filter(|_| best.is_none() || !self.monitor.is_cancelled());
         let error = errors.into_iter().find(|&(index, _)| Some(index) == failure).map(|it| it.1);
-        let has_no_digit = |(_, it): &(_, Stepped<T>)| {
+        let has_no_digit = |(_, it): &(Attempt, Stepped<T>)| {
             let rounds = model.mostly_unstable && it.shortfall == Some(Shortfall::Rounding);
             it.errors.largest() >= 1.0 && (situation.hopeless || rounds)
         };
@@ -260,25 +125,21 @@ impl<T: Scalar> Driver<'_, '_, T> {
         if blew_up && !self.monitor.is_cancelled() {
             return Err(wrong_sign());
         }
-        let (space, mut stepped) =
+        let (attempt, mut stepped) =
             error.map_or_else(|| Ok(best.expect("an attempt has a result")), Err)?;
-        if let Some(unreduced) = pencil.unreduced().filter(|_| equation.initial.max_abs() > 0.0) {
+        let neglects_start = attempt.metric != Metric::Standard && equation.initial.max_abs() > 0.0;
+        if let Some(unreduced) = pencil.unreduced().filter(|_| neglects_start) {
             prepend_initial(&mut stepped.segments, unreduced, equation)?;
         }
-        Ok((space, stepped))
+        Ok((attempt.space, stepped))
     }
 
     /// Whether `error` is a failure of one method. Any other is the user's to hear of, and ends the solve.
     fn ends_attempt_only(&self, error: &Error) -> bool {
-        use ErrorKind::{
-            Cancelled, InnerSolve, Numerical, Overflow, Singular, TooLarge, Unstabilizable,
-        };
-        match error.kind() {
-            _ if error.is_users() => false,
-            Cancelled => self.monitor.is_cancelled(),
-            kind => [Overflow, Numerical, InnerSolve, TooLarge, Singular, Unstabilizable]
-                .contains(&kind),
-        }
+        use ErrorKind::{Cancelled, InnerSolve, TooLarge, Unstabilizable};
+        error.is_breakdown()
+            || error.is_own(&[InnerSolve, TooLarge, Unstabilizable])
+            || (error.is_own(&[Cancelled]) && self.monitor.is_cancelled())
     }
 
     /// Whether the settings leave the solver no cause for time steps of its own.
@@ -289,6 +150,23 @@ impl<T: Scalar> Driver<'_, '_, T> {
             None => space == Space::Polynomial,
         };
         max_columns.or(max_memory).is_none() && !polynomial
+    }
+
+    fn attempt_in_standard_form(
+        &mut self,
+        pencil: &dyn Pencil<T>,
+        equation: &Equation<'_, T>,
+        attempt: Attempt,
+    ) -> Result<Stepped<T>> {
+        let form = Arc::new(StandardForm::new(pencil, equation)?);
+        form.with_equation(equation, |standard| {
+            let means = (self.settings.dense, &SolverChoice::default());
+            standard.with_pencil(means, pencil.rows(), [attempt.aim, 0.0], None, |pencil| {
+                let mut explicit = ExplicitEquation::new(pencil, standard)?;
+                explicit.standard_form = Some(form.clone());
+                self.attempt(&explicit, attempt)
+            })
+        })
     }
 
     fn attempt(

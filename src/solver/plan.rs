@@ -32,7 +32,7 @@ const MILD: f64 = 400.0;
 const REPEAT_AIM: f64 = 0.3;
 
 /// The most columns in double-double arithmetic, at which a solve takes ten seconds or more. Saves time.
-const EXTENDED_COLUMNS: usize = 300;
+pub(super) const EXTENDED_COLUMNS: usize = 300;
 
 /// The columns that are spent on showing that a hopeless problem has no solution. Saves time.
 const HOPELESS_COLUMNS: usize = 100;
@@ -65,6 +65,8 @@ pub(super) struct Situation {
     pub can_balance: bool,
     /// Whether there is one of the model's energy.
     pub has_energy: bool,
+    /// Whether the equation has a [`StandardForm`](crate::riccati::StandardForm).
+    pub has_standard_form: bool,
     /// Whether the settings leave no cause for time steps of the solver's own.
     pub one_basis: bool,
 }
@@ -76,6 +78,8 @@ pub(super) enum Metric {
     Own,
     Balanced,
     Energy,
+    /// That of the result's own states, in which E has been divided out beforehand.
+    Standard,
 }
 
 /// One way of solving a problem.
@@ -235,6 +239,9 @@ impl Situation {
             |it: &Summary| matches!(it.shortfall, Some(Shortfall::Rounding | Shortfall::TinyGain));
         match best {
             // The unit vectors add no rounding of their own, so they are best whatever space was asked for.
+            _ if self.has_standard_form => {
+                vec![extended(Some(Space::Full), Metric::Standard, self.max_columns)]
+            }
             _ if self.states <= max_columns && !self.distributed => {
                 let metrics =
                     [Metric::Own].into_iter().chain(self.can_balance.then_some(Metric::Balanced));

@@ -38,7 +38,7 @@ impl<T: Scalar> IteratedSolve<'_, T> {
 
     /// Adds the mend to a failure to converge.
     fn advised(&self, error: Error) -> Error {
-        let own = error.kind() == ErrorKind::InnerSolve && !error.is_users();
+        let own = error.is_own(&[ErrorKind::InnerSolve]);
         if own { error.followed_by(self.mend) } else { error }
     }
 }

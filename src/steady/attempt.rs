@@ -141,7 +141,6 @@ impl<'a, T: Scalar> SteadyAttempt<'_, 'a, T> {
         problem: &mut AlgebraicRiccati<'a, T>,
         space: &mut SearchSpace<'s, 'a, T>,
     ) -> Result<Round<T>> {
-        use ErrorKind::{Numerical, Overflow, Singular};
         let (monitor, pencil, aim) = (self.monitor, self.equation.pencil, problem.target);
         let estimator = RiccatiEstimator::without_growth(self.equation, monitor, aim);
         let sizes = CostBalanced {
@@ -159,10 +158,7 @@ impl<'a, T: Scalar> SteadyAttempt<'_, 'a, T> {
                         "the solve was cancelled before it had a result",
                     ));
                 }
-                Err(error)
-                    if error.is_users()
-                        || ![Numerical, Overflow, Singular].contains(&error.kind()) =>
-                {
+                Err(error) if !error.is_breakdown() => {
                     return Err(error);
                 }
                 _ => {

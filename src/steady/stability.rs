@@ -128,9 +128,9 @@ pub(super) fn survives_rounding<T: Scalar>(solution: &Trajectory<T>) -> bool {
     if change * reduced.equation.b.norm() <= -slowest.re {
         return true;
     }
-    let (dense, b) = (Dense::<Extended>::extended(), reduced.equation.b.cast());
-    let mut transposed = reduced.equation.a.transpose().cast();
-    dense.add_mul(&mut transposed, -1.0, &b, dense.mul(&y.cast(), &b).t());
+    let equation = reduced.extended.as_deref().cloned().unwrap_or_else(|| reduced.equation.cast());
+    let (dense, b) = (Dense::<Extended>::extended(), &equation.b);
+    let transposed = equation.closed_loop(&dense, &y.cast()).transpose();
     [0.0, slowest.im].into_iter().all(|frequency| {
         let shifted = transposed.shifted(Complex::new(0.0, frequency));
         let right = b.resized(shifted.rows(), b.columns());

@@ -31,10 +31,7 @@ pub(super) fn span<T: Scalar>(resolvents: &Resolvents<'_, T>, noise: &Matrix<T>)
         (0..=RAISES.1).map(|raises| longest_span(resolvents) / RAISES.0.powi(raises)).peekable();
     loop {
         match beyond_null_modes(resolvents, noise, spans.next().unwrap_or(1.0)) {
-            Err(error)
-                if error.kind() == ErrorKind::InnerSolve
-                    && !error.is_users()
-                    && spans.peek().is_some() => {}
+            Err(error) if error.is_own(&[ErrorKind::InnerSolve]) && spans.peek().is_some() => {}
             outcome => return outcome,
         }
     }

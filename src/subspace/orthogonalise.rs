@@ -136,7 +136,7 @@ fn triangular_transform<T: Scalar>(
     for j in 0..width {
         let (mut column, mut pivot) = (vec![0.0; width], gram[(j, j)]);
         column[j] = 1.0;
-        for (index, weighted) in &reliable {
+        for (index, weighted) in reliable.iter().filter(|(_, weighted)| weighted[j] != 0.0) {
             pivot -= weighted[j] * weighted[j];
             // That result now stands for a part of this column too, and may not be dropped more lightly.
             kept_shares[*index] = f64::max(kept_shares[*index], shares[j] * weighted[j].abs());
@@ -155,10 +155,12 @@ fn triangular_transform<T: Scalar>(
         kept_shares.push(shares[j] * root);
         column.iter_mut().for_each(|x| *x /= root);
         if resolved {
-            reliable.push((
-                transform.columns(),
-                (0..width).map(|i| dot(gram.column(i), &column)).collect(),
-            ));
+            // Only later columns read this, and unit vectors at full size leave `column` nearly empty.
+            let used = column.iter().position(|&x| x != 0.0).unwrap_or(j)..j + 1;
+            let entry = |i| {
+                if i > j { dot(&gram.column(i)[used.clone()], &column[used.clone()]) } else { 0.0 }
+            };
+            reliable.push((transform.columns(), (0..width).map(entry).collect()));
         }
         transform.append_columns(MatRef::new(&column, width, 1));
     }

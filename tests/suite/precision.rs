@@ -2,10 +2,11 @@
 
 use approx::assert_relative_eq;
 use krylov_dre::{
-    Equation, ErrorKind, FnOperator, Lqr, Matrix, Shortfall, Solver, Space, SparseMatrix, models,
+    Equation, ErrorKind, FnOperator, Kalman, Lqr, Matrix, Shortfall, Solver, Space, SparseMatrix,
+    System, models,
 };
 
-use crate::support::{formed, relative_error};
+use crate::support::{formed, product, relative_error};
 
 #[test]
 fn a_weakly_controllable_model_reaches_its_algebraic_solution() {
@@ -27,6 +28,65 @@ fn a_weakly_controllable_model_reaches_its_algebraic_solution() {
                 relative_error([(found.gain(time).unwrap(), expected.clone())]) <= 1e-10,
                 "{space:?} at {time}"
             );
+        }
+    }
+}
+
+/// A and E whose states mix a mode of rate 1 with three that are 2⁴⁰ times faster, and with an `algebraic`
+/// copy of the first state. Then the column that drives the slow mode, and the state that is that mode.
+/// All entries are exact.
+fn mixed_modes(algebraic: bool) -> [Matrix; 4] {
+    let (n, light) = (4 + usize::from(algebraic), 0.5f64.powi(30));
+    let mixing =
+        Matrix::from_fn(n, 4, |i, j| if (j..4).contains(&i) { (1 + i - j) as f64 } else { 0.0 });
+    let mixed = |diagonal: [f64; 4]| {
+        product(&Matrix::from_fn(n, 4, |i, j| mixing[(i, j)] * diagonal[j]), &mixing.transpose())
+    };
+    let mut a = mixed([-1.0, -1024.0, -2048.0, -512.0]);
+    if algebraic {
+        (a[(4, 0)], a[(4, 4)]) = (1.0, -1.0);
+    }
+    let slow = Matrix::from_fn(n, 1, |i, _| mixing[(i, 0)]);
+    [
+        a,
+        mixed([1.0, light, light, light]),
+        slow,
+        Matrix::from_fn(n, 1, |i, _| f64::from(i % 4 == 0)),
+    ]
+}
+
+/// The solution of ṗ = 1 − 2 p − p² from 0.
+fn scalar_solution(time: f64) -> f64 {
+    let growth = (2f64.sqrt() * time).tanh();
+    growth / (2f64.sqrt() + growth)
+}
+
+#[test]
+fn a_small_model_keeps_its_slow_mode_when_e_is_ill_conditioned_or_singular() {
+    let tolerance = 1e-10;
+    for algebraic in [false, true] {
+        let [a, mass, slow, dual] = mixed_modes(algebraic);
+        let (system, solver) = (System::new(&a).mass(&mass), Solver::new().tolerance(tolerance));
+        let regulator = Lqr::new(system, &slow, slow.transpose());
+        let regulator = solver.lqr(&regulator, 2.0).unwrap().converged().unwrap();
+        let filter = Kalman::new(system, &slow, slow.transpose());
+        let filter = solver.kalman(&filter, 2.0).unwrap().converged().unwrap();
+        for time in [2.0, 0.6, 0.123] {
+            let times = |it: &Matrix| product(it, &Matrix::from(vec![scalar_solution(time)]));
+            let pairs = [
+                (
+                    formed(&regulator.cost_to_go(2.0 - time).unwrap()),
+                    product(&times(&slow), &slow.transpose()),
+                ),
+                (regulator.gain(2.0 - time).unwrap(), times(&slow).transpose()),
+                (
+                    formed(&filter.covariance(time).unwrap()),
+                    product(&times(&dual), &dual.transpose()),
+                ),
+            ];
+            for pair in pairs {
+                assert!(relative_error([pair]) <= tolerance, "{algebraic} at {time}");
+            }
         }
     }
 }
@@ -69,8 +129,7 @@ fn a_stiffness_matrix_with_the_wrong_sign_is_named() {
     let model = models::heat::<f64>(40).unwrap();
     let negated = model.a().triplets().map(|(i, j, value)| (i, j, -value));
     let a = SparseMatrix::from_triplets(1600, 1600, negated).unwrap();
-    let problem =
-        Lqr::new(krylov_dre::System::new(&a).mass(model.mass().unwrap()), model.b(), model.c());
+    let problem = Lqr::new(System::new(&a).mass(model.mass().unwrap()), model.b(), model.c());
     let error = Solver::new().lqr(&problem, 1.0).unwrap_err();
     assert!(
         error.kind() == ErrorKind::Overflow && error.to_string().contains("sign of A"),

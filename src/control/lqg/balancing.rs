@@ -93,7 +93,7 @@ fn singular_vectors<T: Scalar>(dense: &Dense<T>, matrix: &Matrix<T>) -> Result<M
     let size = matrix.rows() + matrix.columns();
     let mut symmetric = Matrix::zeros(size, size);
     symmetric.set_block(0, matrix.rows(), matrix.view());
-    symmetric.mirror_upper();
+    symmetric.view_mut().mirror_upper(T::one());
     let (values, vectors) = dense.symmetric_eigen(&symmetric)?;
     let count = values.iter().take_while(|&&it| it > ROUNDING * T::EPSILON * values[0]).count();
     Ok(Matrix::from_fn(size, count, |i, j| vectors[(i, j)] * T::of((2.0 / values[j]).sqrt())))

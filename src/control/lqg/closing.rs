@@ -47,11 +47,7 @@ impl<T: Scalar> Plant<'_, T> {
         ]);
         let covariance = match solve_gramian(settings, self.regulator.system, &closed, source) {
             Ok(it) if it.report().error_estimate <= USABLE.max(settings.tolerance) => it,
-            Err(error)
-                if error.is_users()
-                    || ![ErrorKind::Unstabilizable, ErrorKind::Numerical]
-                        .contains(&error.kind()) =>
-            {
+            Err(error) if !error.is_own(&[ErrorKind::Unstabilizable, ErrorKind::Numerical]) => {
                 return Err(error);
             }
             _ => return Ok(None),

@@ -181,14 +181,11 @@ impl<'a, T: Scalar> Reducer<'a, T> {
                 Some(grid) => {
                     let (closed, random) =
                         (NoisyLoop { controller: Some(&it), ..full }, fastrand::Rng::with_seed(0));
-                    let runs = match closed
-                        .runs((RUNS.0, &rest), (grid, 1), random, &mut |_, _| Ok(()))
-                    {
-                        Err(error) if error.kind() == ErrorKind::Overflow && !error.is_users() => {
-                            None
-                        }
-                        outcome => Some(outcome?.regrets),
-                    };
+                    let runs =
+                        match closed.runs((RUNS.0, &rest), (grid, 1), random, &mut |_, _| Ok(())) {
+                            Err(error) if error.is_own(&[ErrorKind::Overflow]) => None,
+                            outcome => Some(outcome?.regrets),
+                        };
                     let excess = runs
                         .map(|it| mean(&it) + RUNS.1 * standard_error(&it))
                         .filter(|it| it.is_finite());

@@ -164,9 +164,7 @@ impl<T: Scalar> NoisyLoop<'_, T> {
         while asked_intervals.is_none() {
             let error = match self.step_error(grid, mean, scale, !seed) {
                 // The shift of so long a step may have met an unstable mode.
-                Err(error) if !error.is_users() && error.kind() == ErrorKind::Singular => {
-                    f64::INFINITY
-                }
+                Err(error) if error.is_own(&[ErrorKind::Singular]) => f64::INFINITY,
                 outcome => outcome?,
             };
             if error <= STEP_ERROR || scale == 0.0 {

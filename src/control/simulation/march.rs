@@ -219,7 +219,7 @@ impl<S> Solves<S> {
     fn bar(&mut self, level: u32, error: &Error) -> bool {
         self.barred |= 1 << level;
         let kinds = [ErrorKind::Singular, ErrorKind::InnerSolve, ErrorKind::Overflow];
-        kinds.contains(&error.kind()) && !error.is_users() && self.barred.count_ones() <= MAX_BARRED
+        error.is_own(&kinds) && self.barred.count_ones() <= MAX_BARRED
     }
 
     /// The highest level up to `level` that is not barred.

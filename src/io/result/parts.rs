@@ -2,11 +2,12 @@
 //! solution at any time. Users store pickles, so a name keeps its meaning, and a new one needs a default.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::ResultKind;
 use super::save::Savable;
 use crate::flow::SmallEquation;
-use crate::linalg::{Dense, parallel};
+use crate::linalg::{Dense, Extended, Scalar, parallel};
 use crate::riccati::{Feedforward, Reduced, Reference, Sample};
 use crate::solution::{Dynamics, Segment};
 use crate::{
@@ -113,7 +114,12 @@ impl Parts {
         let SmallEquation { a, c, b, z } = &it.equation;
         self.put(&name("equation"), [a, c, b, z, &it.input, &it.offset, &it.gain_map]);
         self.put(&name("gram"), &it.gram);
-        self.put_numbers(&name("scalars"), [it.gram_scale, f64::from(it.extended)]);
+        self.put_numbers(&name("scalars"), [it.gram_scale, f64::from(it.extended.is_some())]);
+        if let Some(wide) = &it.extended {
+            let pairs = [(&wide.a, a), (&wide.c, c), (&wide.b, b), (&wide.z, z)];
+            let remainders = pairs.map(|(wide, rounded)| wide.minus(&rounded.cast()).cast());
+            self.put(&name("remainders"), &remainders);
+        }
         self.put_numbers(&name("sample_times"), samples.iter().map(|it| it.time));
         self.put(&name("sample_values"), samples.iter().map(|it| &it.y));
         self.put(&name("sample_gains"), samples.iter().map(|it| &it.gain));
@@ -222,7 +228,21 @@ impl Parts {
         let [a, c, b, z, input, offset, gain_map] = self.matrices(&name("equation"))?;
         let ([gram_scale, extended], gram) =
             (self.fixed(&name("scalars"))?, self.take(&name("gram"))?.pop());
-        let (equation, extended) = (SmallEquation { a, c, b, z }, extended != 0.0);
+        let equation = SmallEquation { a, c, b, z };
+        let mut extended = (extended != 0.0).then(|| equation.cast::<Extended>());
+        if let Some(SmallEquation { a, c, b, z }) = &mut extended
+            && self.arrays.contains_key(&name("remainders"))
+        {
+            for (wide, remainder) in
+                [a, c, b, z].into_iter().zip(self.matrices::<4>(&name("remainders"))?)
+            {
+                wide.add_scaled(
+                    Extended::of(1.0),
+                    &remainder.resized(wide.rows(), wide.columns()).cast(),
+                );
+            }
+        }
+        let extended = extended.map(Arc::new);
         let reduced =
             Reduced { dense, equation, input, offset, gain_map, extended, gram, gram_scale };
         let times = self.numbers(&name("sample_times"))?.into_iter();

@@ -3,13 +3,15 @@
 //! The loops keep the leading and the trailing parts of a column in separate arrays, so that they
 //! vectorise. A multiplication and an addition take twelve operations of `f64`.
 
-use std::ops::Range;
-
 use twofloat::TwoFloat;
 
 use super::Extended;
+use crate::linalg::vectors::Vectors;
 use crate::linalg::{Dense, MatMut, Operand, Scalar};
 use crate::{Error, ErrorKind, Result};
+
+/// Speed only: the entries of a column that are updated together, which fill a few vector registers.
+const RUN: usize = 16;
 
 impl Dense<Extended> {
     /// What the flow of a small equation needs.
@@ -18,64 +20,75 @@ impl Dense<Extended> {
     }
 }
 
-/// A column whose entries are the sums of `high` and `low`, which may overlap.
-struct Column {
-    high: Vec<f64>,
-    low: Vec<f64>,
+/// Entries of a column that are the sums of `high` and `low`, which may overlap.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Run {
+    high: [f64; RUN],
+    low: [f64; RUN],
 }
 
-impl Column {
-    fn from_fn(rows: usize, entry: impl Fn(usize) -> Extended) -> Self {
-        let (high, low) = (0..rows).map(|i| <(f64, f64)>::from(entry(i).0)).unzip();
-        Self { high, low }
+impl Run {
+    /// The entries from `first` on of a column with so many `rows`, and then zeros.
+    fn from_fn(first: usize, rows: usize, entry: impl Fn(usize) -> Extended) -> Self {
+        let mut run = Self::default();
+        (first..rows.min(first + RUN)).for_each(|i| run.set(i - first, entry(i)));
+        run
     }
 
+    #[inline(always)]
     fn get(&self, i: usize) -> Extended {
         Extended(TwoFloat::new_add(self.high[i], self.low[i]))
     }
 
+    #[inline(always)]
     fn set(&mut self, i: usize, value: Extended) {
         (self.high[i], self.low[i]) = value.0.into();
     }
 
-    fn swap(&mut self, i: usize, j: usize) {
-        self.high.swap(i, j);
-        self.low.swap(i, j);
-    }
-
-    /// Adds `factor` times the entries `rows` of `other`, whose parts must not overlap.
-    fn add(&mut self, rows: Range<usize>, other: &Self, factor: Extended) {
-        if factor.wide() != 0.0 {
-            pulp::Arch::new().dispatch(Update { sum: self, rows, other, factor });
+    /// Adds `factor` times `other`, whose parts must not overlap.
+    #[inline(always)]
+    fn add(&mut self, other: &Self, factor: Extended) {
+        let (b, b_low) = factor.0.into();
+        for i in 0..RUN {
+            let (a, a_low, c) = (other.high[i], other.low[i], self.high[i]);
+            // The product and the sum of the leading parts, each with its exact rounding error.
+            let product = a * b;
+            let product_low = a_low.mul_add(b, a.mul_add(b_low, a.mul_add(b, -product)));
+            let sum = c + product;
+            let added = sum - c;
+            self.low[i] += (c - (sum - added)) + (product - added) + product_low;
+            self.high[i] = sum;
         }
     }
 }
 
-/// The loop of [`Column::add`], which is compiled for each instruction set.
-struct Update<'a> {
-    sum: &'a mut Column,
-    rows: Range<usize>,
-    other: &'a Column,
-    factor: Extended,
-}
+struct Column(Vec<Run>);
 
-impl pulp::WithSimd for Update<'_> {
-    type Output = ();
+impl Column {
+    fn from_fn(rows: usize, entry: impl Fn(usize) -> Extended) -> Self {
+        Self((0..rows).step_by(RUN).map(|first| Run::from_fn(first, rows, &entry)).collect())
+    }
 
     #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, _: S) {
-        let Self { sum, rows, other, factor } = self;
-        let (b, b_low) = factor.0.into();
-        let (high, low) = (&mut sum.high[rows.clone()], &mut sum.low[rows.clone()]);
-        let (a_high, a_low) = (&other.high[rows.clone()], &other.low[rows]);
-        for ((c, c_low), (&a, &a_low)) in high.iter_mut().zip(low).zip(a_high.iter().zip(a_low)) {
-            // The product and the sum of the leading parts, each with its exact rounding error.
-            let product = a * b;
-            let product_low = a_low.mul_add(b, a.mul_add(b_low, a.mul_add(b, -product)));
-            let sum = *c + product;
-            let added = sum - *c;
-            *c_low += (*c - (sum - added)) + (product - added) + product_low;
-            *c = sum;
+    fn get(&self, i: usize) -> Extended {
+        self.0[i / RUN].get(i % RUN)
+    }
+
+    #[inline(always)]
+    fn swap(&mut self, i: usize, j: usize) {
+        let (first, second) = (self.get(i), self.get(j));
+        self.0[i / RUN].set(i % RUN, second);
+        self.0[j / RUN].set(j % RUN, first);
+    }
+
+    /// Adds `factor` times `runs` to the runs from `first` on.
+    #[inline(always)]
+    fn add(&mut self, first: usize, runs: &[Run], factor: Extended) {
+        if factor.wide() != 0.0 {
+            for (own, other) in self.0[first..].iter_mut().zip(runs) {
+                own.add(other, factor);
+            }
         }
     }
 }
@@ -92,12 +105,28 @@ fn product(
     mut c: MatMut<'_, Extended>,
 ) {
     let (rows, depth) = a.shape();
-    let left: Vec<Column> = (0..depth).map(|p| Column::from_fn(rows, |i| entry(a, i, p))).collect();
-    for j in 0..c.columns() {
-        let mut sum = Column::from_fn(rows, |_| Extended::default());
-        left.iter().enumerate().for_each(|(p, column)| sum.add(0..rows, column, entry(b, p, j)));
-        for (i, c) in c.column_mut(j).iter_mut().enumerate() {
-            *c = if accumulate { *c + alpha * sum.get(i) } else { alpha * sum.get(i) };
+    let right =
+        Vec::from_iter((0..c.columns()).flat_map(|j| (0..depth).map(move |p| entry(b, p, j))));
+    for first in (0..rows).step_by(RUN) {
+        let left =
+            Vec::from_iter((0..depth).map(|p| Run::from_fn(first, rows, |i| entry(a, i, p))));
+        for (j, factors) in right.chunks_exact(depth).enumerate() {
+            let sum = Vectors::run(
+                #[inline(always)]
+                |_| {
+                    let mut sum = Run::default();
+                    for (run, &factor) in left.iter().zip(factors) {
+                        if factor.wide() != 0.0 {
+                            sum.add(run, factor);
+                        }
+                    }
+                    sum
+                },
+            );
+            for (i, c) in c.column_mut(j)[first..].iter_mut().take(RUN).enumerate() {
+                let term = if alpha == Extended::of(1.0) { sum.get(i) } else { alpha * sum.get(i) };
+                *c = if accumulate { *c + term } else { term };
+            }
         }
     }
 }
@@ -109,6 +138,8 @@ fn lu_solve(a: MatMut<'_, Extended>, mut b: MatMut<'_, Extended>) -> Result<()> 
     let split =
         sides.iter().flat_map(|it| (0..it.columns()).map(|j| Column::from_fn(n, |i| it[(i, j)])));
     let mut columns: Vec<Column> = split.collect();
+    // The reciprocal of each pivot, and the entries above it.
+    let mut upper = Vec::new();
     for p in 0..n {
         let (done, rest) = columns.split_at_mut(p + 1);
         let column = &mut done[p];
@@ -118,24 +149,36 @@ fn lu_solve(a: MatMut<'_, Extended>, mut b: MatMut<'_, Extended>) -> Result<()> 
             return Err(Error::new(ErrorKind::Singular, "a dense solve met a zero pivot"));
         }
         column.swap(p, row);
-        // The diagonal keeps the pivot's reciprocal, and the entries below it the multipliers.
-        let inverse = column.get(p).reciprocal();
-        (0..n).for_each(|i| {
-            column.set(i, if i > p { column.get(i) * inverse } else { column.get(i) })
-        });
-        column.set(p, inverse);
-        for other in rest {
-            other.swap(p, row);
-            other.add(p + 1..n, column, -other.get(p));
-        }
+        let (inverse, first) = (column.get(p).reciprocal(), (p + 1) / RUN);
+        let multiplier = |i| if i > p { column.get(i) * inverse } else { Extended::default() };
+        let below = Vec::from_iter(
+            (first..n.div_ceil(RUN)).map(|at| Run::from_fn(at * RUN, n, multiplier)),
+        );
+        Vectors::run(
+            #[inline(always)]
+            |_| {
+                for other in rest {
+                    if row != p {
+                        other.swap(p, row);
+                    }
+                    other.add(first, &below, -other.get(p));
+                }
+            },
+        );
+        upper.push((inverse, Column::from_fn(p, |i| column.get(i))));
     }
-    let (factors, sides) = columns.split_at_mut(n);
-    for (j, side) in sides.iter_mut().enumerate() {
-        for (p, column) in factors.iter().enumerate().rev() {
-            let x = side.get(p) * column.get(p);
-            side.add(0..p, column, -x);
-            b.column_mut(j)[p] = x;
-        }
+    // Each step of a substitution waits for the last, so the sides take turns.
+    for (p, (inverse, above)) in upper.iter().enumerate().rev() {
+        Vectors::run(
+            #[inline(always)]
+            |_| {
+                for (j, side) in columns[n..].iter_mut().enumerate() {
+                    let x = side.get(p) * *inverse;
+                    side.add(0, &above.0, -x);
+                    b.column_mut(j)[p] = x;
+                }
+            },
+        );
     }
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! Double-double arithmetic, which has about 32 digits. Only the projected equation uses it.
+//! Double-double arithmetic, which has about 32 digits. It serves small matrices and single sums.
 
 mod kernels;
 mod number;

@@ -62,7 +62,11 @@ impl<'p, 'a, T: Scalar> Descriptor<'p, 'a, T> {
             Some((_, e)) => norms::natural(solves, e, options)?,
             None => InnerProduct::Euclidean,
         };
-        let mut properties = solves.properties(states, rows);
+        let mut properties = Properties {
+            singular_mass: true,
+            hidden_constraints: inverse.has_hidden_constraints(),
+            ..solves.properties(states, rows)
+        };
         properties.isometric = stored.is_none() && options.lift == Lift::Identity;
         if let Some((a, e)) = stored.filter(|_| inner_product.is_mass()) {
             // On the finite eigenspace, the sign of a constraint changes nothing.

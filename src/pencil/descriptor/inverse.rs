@@ -20,6 +20,9 @@ pub(in crate::pencil) trait ProjectedInverse<T: Scalar> {
     /// The relative error that is known beforehand.
     fn error(&self) -> f64;
 
+    /// See [`Properties::hidden_constraints`](crate::pencil::interface::Properties::hidden_constraints).
+    fn has_hidden_constraints(&self) -> bool;
+
     /// The factors on the rows and on the columns that undo their units, if the entries are known.
     fn scales(&self) -> Option<[&[f64]; 2]>;
 }

@@ -183,6 +183,10 @@ impl<T: Scalar> ProjectedInverse<T> for Laurent<'_, T> {
         Some(self.reformed.states())
     }
 
+    fn has_hidden_constraints(&self) -> bool {
+        self.reformed.rewritten
+    }
+
     fn error(&self) -> f64 {
         self.reformed.residue
     }

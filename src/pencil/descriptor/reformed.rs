@@ -38,6 +38,8 @@ pub(in crate::pencil) struct Reformed<T> {
     pub(super) undetermined: Matrix<T>,
     /// How far those vectors are from exact.
     pub(super) residue: f64,
+    /// Whether any equation had to be replaced.
+    pub(super) rewritten: bool,
 }
 
 impl<T: Scalar> Reformed<T> {
@@ -54,7 +56,7 @@ impl<T: Scalar> Reformed<T> {
             Constants { vectors: [0; 2].map(|_| Matrix::zeros(n, 0)), residue: 0.0 };
         let (work, [least, most]) = ROUNDS;
         let rounds = (work / (a.nonzeros() + e.nonzeros())).clamp(least, most);
-        for _ in 0..rounds {
+        for round in 0..rounds {
             let (mut offsets, matching) = Offsets::of(&equations.a, &equations.e)?;
             let mut jacobian = offsets.term(&equations.a, &equations.e, 0);
             let mut dependencies =
@@ -92,6 +94,7 @@ impl<T: Scalar> Reformed<T> {
                 redundant,
                 undetermined,
                 residue,
+                rewritten: round > 0,
             });
         }
         Err(unhandled(format_args!("more than {rounds} constraints are hidden in one block of it")))

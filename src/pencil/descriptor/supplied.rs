@@ -116,6 +116,10 @@ impl<T: Scalar> ProjectedInverse<T> for Supplied<'_, T> {
         None
     }
 
+    fn has_hidden_constraints(&self) -> bool {
+        true
+    }
+
     fn error(&self) -> f64 {
         self.inverse.noise
     }

@@ -24,6 +24,7 @@ const STORED: Situation = Situation {
     hopeless: false,
     can_balance: false,
     has_energy: false,
+    has_standard_form: false,
     one_basis: true,
 };
 const LARGE: Situation = Situation { states: 100_000, ..STORED };
@@ -59,6 +60,7 @@ fn name(situation: &Situation, attempt: Attempt) -> String {
         (attempt.steps < situation.steps, "one-step "),
         (attempt.metric == Metric::Balanced, "balanced "),
         (attempt.metric == Metric::Energy, "energy "),
+        (attempt.metric == Metric::Standard, "standard "),
         (brief && !attempt.extended, "brief "),
         (attempt.aim < situation.tolerance, "tighter "),
         (
@@ -167,6 +169,8 @@ fn a_small_problem_is_repeated_in_higher_precision() {
     let rounded = missed(1e-3, Rounding, 1);
     assert_plan(TINY, &[rounded, rounded, MET], "full, rational, extended full", 2);
     assert_plan(Situation { space: None, ..TINY }, &[rounded, MET], "own, extended full", 1);
+    let formed = Situation { has_standard_form: true, ..TINY };
+    assert_plan(formed, &[rounded; 3], "full, rational, extended standard full", 0);
     let on_few_columns = rounded.map(|it| Summary { columns: 50, ..it });
     assert_plan(LARGE, &[on_few_columns, on_few_columns], "rational, extended rational", 0);
     assert_plan(LARGE, &[rounded], "rational", 0);

@@ -17,7 +17,7 @@ use crate::{Error, ErrorKind, Result};
 pub(super) type Sum<'a, T> = [(Complex<f64>, &'a SparseMatrix<T>)];
 
 /// The error for a sum that has no factor.
-pub(super) fn singular() -> Error {
+pub(crate) fn singular() -> Error {
     Error::new(ErrorKind::Singular, "the matrix is singular to working precision")
 }
 
@@ -30,7 +30,7 @@ const MEDIUM: usize = WIDE / 2;
 /// Speed only: a narrower pass, so that a few columns are not padded to many.
 const NARROW: usize = 4;
 /// Accuracy: a scaled matrix whose inverse grows a vector by this share of 1/ε counts as singular.
-const SINGULAR_GROWTH: f64 = 0.125;
+pub(crate) const SINGULAR_GROWTH: f64 = 0.125;
 /// Accuracy: one step of inverse iteration is trusted only below this share of that limit.
 const CLEAR_MARGIN: f64 = 1e-8;
 

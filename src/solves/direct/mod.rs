@@ -22,8 +22,10 @@ mod tree;
 use num_complex::Complex;
 
 pub(crate) use self::dense::Product;
-#[cfg(feature = "faer")]
 pub(crate) use self::factor::check_block;
+#[cfg(feature = "faer")]
+#[cfg(feature = "faer")]
+pub(crate) use self::factor::{SINGULAR_GROWTH, singular};
 pub(crate) use self::factoriser::{Factoriser, SharedSolve};
 pub(crate) use self::shifts::{Factorisable, Factorisations};
 use crate::linalg::{Orientation, Prepared, Scalar, ShiftedSolve, SparseMatrix, compiled_once};
