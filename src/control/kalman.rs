@@ -181,6 +181,7 @@ impl<'a, T: Scalar> Kalman<'a, T> {
             Equation {
                 cross,
                 weight_error: T::EPSILON * condition,
+                inverse_error: weights::inverse_error(self.measurement_noise.as_ref(), &root),
                 rounded_weight,
                 gain_map: Some(root),
                 meaning: Meaning::Filter,

@@ -294,6 +294,7 @@ impl<'a, T: Scalar> Lqr<'a, T> {
         let equation = Equation {
             cross,
             weight_error: T::EPSILON * condition,
+            inverse_error: weights::inverse_error(self.input_weight.as_ref(), &root),
             rounded_weight: source.rounded.or(last.rounded),
             gain_map: Some(root),
             orientation: Orientation::Transposed,

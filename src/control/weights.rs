@@ -1,5 +1,6 @@
 //! Shapes and checks of weight and covariance matrices.
 
+use crate::linalg::matrix::norm;
 use crate::linalg::validate::non_finite_entry;
 use crate::linalg::{Dense, Matrix, Rows, Scalar, SparseMatrix};
 use crate::riccati::Equation;
@@ -154,4 +155,13 @@ pub(super) fn inverse_factor<T: Scalar>(
         return Err(refusal());
     }
     Ok(dense.lower_solve(&lower, Matrix::identity(weight.rows()))?.transpose())
+}
+
+/// The relative error that rounding gives U Uᵀ, where U is the `root` of the inverse of a `weight`, or of a
+/// larger one. It grows as the weight's rows become dependent, whatever their units.
+pub(super) fn inverse_error<T: Scalar>(weight: Option<&Matrix<T>>, root: &Matrix<T>) -> f64 {
+    let (Some(weight), rows) = (weight, root.transpose()) else { return 0.0 };
+    let magnification =
+        |i: usize| (weight[(i, i)].wide().abs().sqrt() * norm(rows.column(i))).powi(2);
+    T::EPSILON * ((0..weight.rows()).map(magnification).fold(1.0, f64::max) - 1.0)
 }

@@ -38,7 +38,7 @@ const REGULAR_COLUMNS: f64 = 100.0;
 /// the damped residual, which follows the error more closely but meets rounding sooner. Guards accuracy.
 const ERRATIC_MARGINS: (f64, f64) = (6.0, 4.0);
 
-/// A basis is clearly smaller than another if it has at most this share of its columns. Saves time.
+/// A basis is clearly smaller than another if it has at most this share of its columns. Guards accuracy.
 const CLEARLY_SMALLER: f64 = 0.875;
 
 /// The most earlier solutions that are kept. Saves memory.
@@ -113,10 +113,7 @@ impl<T: Scalar> History<T> {
 
     /// The latest solution on a clearly smaller basis than `now`.
     fn smaller(&self, now: &Trajectory<T>) -> Option<&Rc<Trajectory<T>>> {
-        self.earlier
-            .iter()
-            .rev()
-            .find(|earlier| earlier.columns() as f64 <= CLEARLY_SMALLER * now.columns() as f64)
+        self.earlier.iter().rev().find(|earlier| is_clearly_smaller(earlier, now))
     }
 
     /// Whether `now` still has this `share` of the residual of a clearly smaller basis.
@@ -173,7 +170,7 @@ impl<T: Scalar> History<T> {
             Regularity::Erratic => (Trajectory::damped_residual, ERRATIC_MARGINS.0),
             _ => (Trajectory::residual, MARGIN),
         };
-        let (reference, factor) = match (self.reference(now, residual), self.latest()) {
+        let (reference, factor) = match (self.references(now, residual).next(), self.latest()) {
             (Some((reference, fall)), _) => (reference, margin * fall.powf(POWER.0 * regular(now))),
             (None, Some(latest)) => (latest, margin),
             (None, None) => return Ok(1.0),
@@ -181,24 +178,25 @@ impl<T: Scalar> History<T> {
         Ok(factor * feedforward::distance(now, feedforward::outputs(reference)?)?)
     }
 
-    /// The latest solution whose `residual` was clearly larger, with the share of it that is left `now`.
-    fn reference(
+    /// The solutions whose `residual` was clearly larger, the latest first, each with the share of it that is
+    /// left `now`.
+    fn references(
         &self,
         now: &Trajectory<T>,
         residual: fn(&Trajectory<T>) -> f64,
-    ) -> Option<(&Trajectory<T>, f64)> {
-        let fall = |earlier: &Trajectory<T>| {
-            residual(now) * now.scale.value / (residual(earlier) * earlier.scale.value)
-        };
-        let reference = self.earlier.iter().rev().find(|earlier| {
-            ALIKE.contains(&(earlier.scale.value / now.scale.value))
-                && fall(earlier) <= REFERENCE_FALL
-        });
-        reference.map(|it| (&**it, fall(it)))
+    ) -> impl Iterator<Item = (&Trajectory<T>, f64)> {
+        self.earlier.iter().rev().filter_map(move |earlier| {
+            let fall = residual(now) * now.scale.value / (residual(earlier) * earlier.scale.value);
+            let alike = ALIKE.contains(&(earlier.scale.value / now.scale.value));
+            (alike && fall <= REFERENCE_FALL).then_some((&**earlier, fall))
+        })
     }
 
-    /// The change from the [`reference`](Self::reference), if there is one, times `margin` and this `power`
-    /// of the fall of its `residual`.
+    /// The change from the latest of the [`references`](Self::references), if there is one, times `margin` and
+    /// this `power` of the fall of its `residual`.
+    ///
+    /// A few blocks can lower the residual and leave the error at some time scale as it was. So the latest
+    /// reference on a clearly smaller basis counts too.
     fn scaled_change(
         &self,
         now: &Trajectory<T>,
@@ -206,16 +204,37 @@ impl<T: Scalar> History<T> {
         margin: f64,
         power: f64,
     ) -> Result<Option<Errors>> {
-        let Some((reference, fall)) = self.reference(now, residual) else { return Ok(None) };
-        let change = now.distance(&now.samples, &reference.samples)?;
-        // Where the solution decays, its late residual can fall while that of its large start does not.
-        let start = match now.counted_decay() > ALIKE.end {
-            true => (now.residuals()[0] / reference.residuals()[0]).max(fall).min(1.0),
-            false => fall,
-        };
-        let whole = change.whole.times(margin * start.powf(power));
-        Ok(Some(Errors { whole, ..change.times(margin * fall.powf(power)) }))
+        let mut references = self.references(now, residual);
+        let Some(latest) = references.next() else { return Ok(None) };
+        let mut change = scaled(now, latest, margin, power)?;
+        if !is_clearly_smaller(latest.0, now)
+            && let Some(smaller) = references.find(|it| is_clearly_smaller(it.0, now))
+        {
+            change = change.max(scaled(now, smaller, margin, power)?);
+        }
+        Ok(Some(change))
     }
+}
+
+fn is_clearly_smaller<T: Scalar>(earlier: &Trajectory<T>, now: &Trajectory<T>) -> bool {
+    earlier.columns() as f64 <= CLEARLY_SMALLER * now.columns() as f64
+}
+
+/// The change from a `reference`, times `margin` and this `power` of the `fall` of its residual.
+fn scaled<T: Scalar>(
+    now: &Trajectory<T>,
+    (reference, fall): (&Trajectory<T>, f64),
+    margin: f64,
+    power: f64,
+) -> Result<Errors> {
+    let change = now.distance(&now.samples, &reference.samples)?;
+    // Where the solution decays, its late residual can fall while that of its large start does not.
+    let start = match now.counted_decay() > ALIKE.end {
+        true => (now.residuals()[0] / reference.residuals()[0]).max(fall).min(1.0),
+        false => fall,
+    };
+    let whole = change.whole.times(margin * start.powf(power));
+    Ok(Errors { whole, ..change.times(margin * fall.powf(power)) })
 }
 
 #[cfg(all(test, any(feature = "faer", feature = "nalgebra")))]
@@ -250,6 +269,24 @@ mod tests {
                 );
                 history.push(Rc::new(now));
             }
+        });
+    }
+
+    #[test]
+    fn a_reference_that_is_only_a_few_columns_behind_cannot_lower_the_estimate() {
+        with_stiff_model(Space::Rational, |mut it, _| {
+            let (mut far, mut both) = (History::default(), History::default());
+            let smaller = Rc::new(it.solve(20));
+            far.push(smaller.clone());
+            both.push(smaller);
+            both.push(Rc::new(it.solve(36)));
+            let now = it.solve(41);
+            let first = both.references(&now, Trajectory::residual).next();
+            assert!(first.is_some_and(|it| !is_clearly_smaller(it.0, &now)));
+            let [far, both] = [far, both].map(|it| {
+                it.scaled_change(&now, Trajectory::residual, MARGIN, POWER.0).unwrap().unwrap()
+            });
+            assert!(both.whole.value >= far.whole.value);
         });
     }
 

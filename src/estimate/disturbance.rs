@@ -30,6 +30,8 @@ pub(crate) struct DataErrors {
     pub(super) data: f64,
     /// The absolute error that a product with A leaves in an entry of H.
     product: f64,
+    /// Whether H was made symmetric, which A may be only to rounding.
+    symmetrised: bool,
     /// See [`Projection::input_lengths`].
     input_lengths: Vec<f64>,
     /// The data with their own errors, if nothing has rounded them on their way to the flow.
@@ -59,6 +61,7 @@ impl DataErrors {
             operator: noise + in_operator,
             data: in_data + projection.quadratic_noise(),
             product: if mixed { PRODUCT_ROUNDING * (T::EPSILON + noise) * rate } else { 0.0 },
+            symmetrised: model.self_adjoint,
             input_lengths: projection.input_lengths.clone(),
             form: projection.equation.standard_form.clone(),
         }
@@ -95,7 +98,9 @@ impl DataErrors {
             self.errors_in(matrix, level, lengths, random)
         };
         // In the working precision, disturbing an exact H stands for the rounding of the flow.
-        let exact = reduced.extended.is_some() && !self.mixed && reduced.offset.max_abs() == 0.0;
+        let exact = reduced.extended.is_some()
+            && !(self.mixed || self.symmetrised)
+            && reduced.offset.max_abs() == 0.0;
         let data = T::EPSILON + self.data;
         let mut errors = SmallEquation {
             a: errors_in(a, self.operator + if exact { 0.0 } else { T::EPSILON }, &[]),

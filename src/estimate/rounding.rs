@@ -7,8 +7,10 @@ use std::ops::RangeInclusive;
 
 use num_complex::Complex;
 
+use super::result::{factor_rounding, negative_part};
 use super::{DataErrors, feedforward};
 use crate::Result;
+use crate::flow::SmallEquation;
 use crate::linalg::{Extended, Matrix, Scalar, parallel};
 use crate::pencil::ILL_CONDITIONED;
 use crate::riccati::{Errors, NEWTON_SHARE, Norms, Target, Trajectory};
@@ -24,9 +26,6 @@ const DRAWS: u64 = 3;
 /// A basis of k columns hides a share of so many ε √k of any mode. Guards accuracy: the campaign's
 /// seed 102746.
 const HIDDEN_SHARE: f64 = 4.0;
-
-/// The eigenvalues behind the factor of a result are good to so many ε of the largest. Guards accuracy.
-const FACTOR_ROUNDING: f64 = 2.0;
 
 /// Beyond this relative loss in the initial value or in a growing mode, every draw is wrong in the same
 /// way. Guards accuracy: the campaign's seeds 3349 and 2005540.
@@ -68,11 +67,6 @@ impl<T: Scalar> Rounding<'_, T> {
             .map(|error| self.solution.measure(error, self.target) / self.target.tolerance)
     }
 
-    /// The rounding of the factor in which a result is given.
-    fn of_factor(&self) -> Errors {
-        self.solution.equilibrated_extents().times(FACTOR_ROUNDING * T::EPSILON)
-    }
-
     /// A cautious figure without a second solve, if that is small enough to serve. It holds for a
     /// self-adjoint operator with no growth.
     pub fn by_formula(&self) -> Option<Errors> {
@@ -82,7 +76,7 @@ impl<T: Scalar> Rounding<'_, T> {
         let share = (T::EPSILON + self.errors.noise)
             * (it.columns() as f64 + rate * it.last().time)
             + data * self.errors.data;
-        let errors = it.decay.lasting(it.in_value(share * it.scale.value)).max(self.of_factor());
+        let errors = it.decay.lasting(it.in_value(share * it.scale.value)).max(factor_rounding(it));
         // An ill-conditioned E gives the data large parts that the solution hardly shows, but whose errors it does.
         let applies = self.errors.mixed && self.errors.data <= ILL_CONDITIONED * T::EPSILON;
         (applies && self.shares_of_tolerance(errors)[1] <= FORMULA_SHARE).then_some(errors)
@@ -115,7 +109,13 @@ impl<T: Scalar> Rounding<'_, T> {
             false => it.initial_loss,
         };
         let lost = if shown > SWAMPED { shown.min(1.0) } else { 0.0 };
-        errors.max(Errors::proportional(it.scale.times(lost)))
+        // The flow rounds at the rate of the feedback. The square of that is a bias, which every draw shares.
+        let SmallEquation { b, c, .. } = &it.reduced.equation;
+        let span = if it.slowest_mode.is_none() { it.last().time } else { 0.0 };
+        let bias = (epsilon * span * b.norm() * c.norm()).min(1.0).powi(2);
+        let negative =
+            negative_part(it, self.target.tolerance).unwrap_or(Errors::proportional(it.scale));
+        errors.max(Errors::proportional(it.scale.times(lost.max(bias)))).max(negative)
     }
 
     /// The errors of the `gains` at all the rising `outputs`. Where the closed loop oscillates, the
@@ -133,8 +133,9 @@ impl<T: Scalar> Rounding<'_, T> {
         moved.unwrap_or(Errors::proportional(Norms { value: 0.0, ..it.scale }))
     }
 
-    /// The error of the feedforward, if there is one. The weights have this relative `weight_error`.
-    pub fn of_feedforward(&self, weight_error: f64) -> Errors {
+    /// The error of the feedforward, if there is one. See
+    /// [`Projection::relative_weight_errors`](crate::riccati::Projection::relative_weight_errors).
+    pub fn of_feedforward(&self, [weight_error, inverse_error]: [f64; 2]) -> Errors {
         let it = self.solution;
         let Some(own) = &it.feedforward else { return Errors::default() };
         let draw =
@@ -147,7 +148,7 @@ impl<T: Scalar> Rounding<'_, T> {
         let factors = it.reduced.gain_map.max_abs() * own.reference.terms.table.values().max_abs();
         let blurred =
             feedforward::relative(it, weight_error * factors).unwrap_or(1.0).max(weight_error);
-        Errors::of_feedforward(error.max(MARGIN * blurred))
+        Errors::of_feedforward(error.max(MARGIN * blurred.max(inverse_error)))
     }
 
     /// The share of a mode that rounding can hide from the basis.
@@ -178,7 +179,7 @@ impl<T: Scalar> Rounding<'_, T> {
             None => self.errors.solve(it, seed, &it.times(), true),
         };
         let moved = moved.and_then(|moved| it.distance(&it.samples, &moved));
-        let least = Errors::proportional(self.undrawn()).max(self.of_factor());
+        let least = Errors::proportional(self.undrawn()).max(factor_rounding(it));
         // If a disturbance of this size breaks the solve, no digit of it can be trusted.
         moved.map_or(Errors::proportional(it.scale), |moved| moved.times(MARGIN).max(least))
     }

@@ -3,7 +3,9 @@
 use std::f64::consts::FRAC_1_SQRT_2;
 
 use super::{Lift, Pencil};
-use crate::linalg::{Dense, Extended, MatMut, MatRef, Matrix, Scalar};
+use crate::linalg::{
+    Dense, Extended, LinearOperator, MatMut, MatRef, Matrix, Scalar, SparseMatrix,
+};
 use crate::{Error, ErrorKind, Result};
 
 /// An exact entry is disturbed by so many ε of double-double, so that it rounds anew. Guards accuracy.
@@ -12,9 +14,9 @@ const LEAST_ERROR: f64 = 8.0;
 /// Two products that differ by up to so many ε have rounded only the entry itself. Saves refusals.
 const ONE_ROUNDING: f64 = 3.0;
 
-/// The shift that removes the infinite eigenspace is so many times the fastest rate. It then changes the
+/// The shift that removes the infinite eigenspace is so many times the fastest rate and the index. It then changes the
 /// finite one too little to upset Newton's method. Saves refusals.
-const SHIFT_MARGIN: f64 = 16.0;
+const SHIFT_MARGIN: f64 = 8.0;
 
 /// From there, so many steps of that method reach all digits, also if the rate was a few times too low.
 const NEWTON_STEPS: usize = 10;
@@ -58,6 +60,10 @@ impl Measured {
                 *error = error.max(gap);
             }
         }
+        // A matrix that is symmetric but for rounding may have been taken for its transpose.
+        if SparseMatrix::from(&matrix).is_symmetric() {
+            it.errors.add_scaled(1.0, &it.entries.minus(&it.entries.transpose()).magnitudes());
+        }
         Ok(it)
     }
 
@@ -71,6 +77,7 @@ impl Measured {
 /// What is known of a pencil whose E is singular.
 #[derive(Debug)]
 struct Constraints {
+    /// The index, or more.
     index: usize,
     /// E⁻ in the working precision.
     inverse: Matrix,
@@ -98,12 +105,9 @@ pub(crate) struct Explicit {
 
 impl FormedPencil {
     /// Whether `pencil` can be formed. A singular E needs a known index, and no free constants.
-    pub fn exists<T: Scalar>(pencil: &dyn Pencil<T>) -> Result<bool> {
-        let pencil = pencil.unreduced().unwrap_or(pencil);
-        if pencil.rows().is_distributed() || !pencil.properties().singular_mass {
-            return Ok(!pencil.rows().is_distributed());
-        }
-        pencil.structure().map(|it| it.index > 0 && it.free_constants == 0)
+    pub fn exists<T: Scalar>(pencil: &dyn Pencil<T>) -> bool {
+        let model = pencil.unreduced().unwrap_or(pencil).properties();
+        !pencil.rows().is_distributed() && (!model.singular_mass || model.index_bound > 0)
     }
 
     /// The matrices of `pencil`, with every state that it may neglect.
@@ -115,9 +119,9 @@ impl FormedPencil {
         let mut constraints = None;
         if model.singular_mass {
             constraints = Some(Constraints {
-                index: pencil.structure()?.index,
+                index: model.index_bound,
                 inverse: pencil.rates(&identity)?.cast(),
-                fastest_rate: model.fastest_rate.max(model.typical_rate),
+                fastest_rate: model.fastest_rate,
             });
         }
         let mass = Measured::of_operator(n, error, |x, y| pencil.apply_mass(x, y))?;
@@ -179,7 +183,10 @@ impl Constraints {
         let dense = Dense::extended();
         let mut shifted = mass.clone();
         if self.fastest_rate > 0.0 {
-            shifted.add_scaled(Extended::of(-(SHIFT_MARGIN * self.fastest_rate).recip()), a);
+            shifted.add_scaled(
+                Extended::of(-(SHIFT_MARGIN * self.index as f64 * self.fastest_rate).recip()),
+                a,
+            );
         } else {
             shifted = shifted.minus(a);
         }

@@ -77,6 +77,8 @@ pub(crate) struct Properties {
     pub singular_mass: bool,
     /// Whether the pattern of zeros does not show them all. They may then hold only to rounding.
     pub hidden_constraints: bool,
+    /// At least the index of such a pencil, or 0 if that is not known or there are free constants.
+    pub index_bound: usize,
     /// Whether the inner product is an energy, in which no projection is unstable. Its basis mixes the
     /// states even at full size.
     pub energy: bool,

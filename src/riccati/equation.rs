@@ -37,6 +37,8 @@ pub struct Equation<'a, T: Scalar = f64> {
     pub(crate) cross: Matrix<T>,
     /// The relative error that a feedthrough has left in these matrices.
     pub(crate) weight_error: f64,
+    /// The relative error of the inverse weight that is in S and in the gain.
+    pub(crate) inverse_error: f64,
     /// See [`Report::rounded_weight`](crate::Report::rounded_weight).
     pub(crate) rounded_weight: Option<&'static str>,
     /// The gain is this matrix times Bᵀ X, where it is given.
@@ -62,6 +64,7 @@ impl<'a, T: Scalar> Equation<'a, T> {
             quadratic: None,
             cross: none,
             weight_error: 0.0,
+            inverse_error: 0.0,
             rounded_weight: None,
             gain_map: None,
             orientation: Orientation::Plain,

@@ -11,7 +11,7 @@ use crate::{Error, Result};
 
 /// An operator S is applied to so many columns at a time. Saves memory.
 const QUADRATIC_COLUMNS: usize = 16;
-/// The factor on the error that a feedthrough leaves in the data, which enter squared. Guards accuracy.
+/// The factor on the error that the weights leave in the data, which enter squared. Guards accuracy.
 const WEIGHT_MARGIN: f64 = 4.0;
 
 /// The equation with E divided out: Ẋ = (F − N Bᵀ) X + X (F − N Bᵀ)ᵀ + G Gᵀ − X S X.
@@ -155,9 +155,9 @@ impl<'a, T: Scalar> Projection<'a, T> {
         }))
     }
 
-    /// See [`Equation::weight_error`].
-    pub fn weight_error(&self) -> f64 {
-        self.equation.given.weight_error
+    /// The [`weight_error`](Equation::weight_error) and the [`inverse_error`](Equation::inverse_error).
+    pub fn relative_weight_errors(&self) -> [f64; 2] {
+        [self.equation.given.weight_error, self.equation.given.inverse_error]
     }
 
     /// The relative error of a product with S, beyond the rounding of the scalar.
@@ -243,16 +243,20 @@ impl<'a, T: Scalar> Projection<'a, T> {
         Ok(Reduced { extended: extended.map(Arc::new), ..reduced })
     }
 
-    /// The errors that [those of the weights](Equation::weight_error) cause in a solution of this `scale`.
+    /// The errors that [those of the weights](Self::relative_weight_errors) cause in a solution of this `scale`.
     /// The gain has the term U (D U)ᵀ C, which may be far smaller than its factors.
     pub fn weight_errors(&self, reduced: &Reduced<T>, scale: Norms) -> Result<Norms> {
-        let error = self.weight_error();
+        let [error, inverse_error] = self.relative_weight_errors();
+        let of_inverse = scale.times(WEIGHT_MARGIN * inverse_error);
         if error == 0.0 {
-            return Ok(Norms::default());
+            return Ok(of_inverse);
         }
         let outputs = self.forcing.resized(reduced.order(), self.forcing.columns());
         let factors = reduced.tall_norm(&outputs)? * reduced.gain_map.max_abs();
-        Ok(scale.max(Norms { value: 0.0, gain: factors }).times(WEIGHT_MARGIN * error))
+        Ok(scale
+            .max(Norms { value: 0.0, gain: factors })
+            .times(WEIGHT_MARGIN * error)
+            .max(of_inverse))
     }
 
     /// About the most that an error of norm 1 in W Y Wᵀ can change the gain.

@@ -72,7 +72,8 @@ impl<T: Scalar> Reduced<T> {
         Sample { time, gain: self.gain(&y), y }
     }
 
-    fn weigh(&self, x: &Matrix<T>) -> Matrix<T> {
+    /// Wᵀ W x, divided by `gram_scale`.
+    pub fn weigh(&self, x: &Matrix<T>) -> Matrix<T> {
         self.gram.as_ref().map_or_else(|| x.clone(), |gram| self.dense.mul(gram, x))
     }
 

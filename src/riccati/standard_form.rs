@@ -20,8 +20,8 @@ pub(crate) struct StandardForm {
 
 impl StandardForm {
     /// Whether `equation` has this form on `pencil`.
-    pub fn exists<T: Scalar>(pencil: &dyn Pencil<T>, equation: &Equation<'_, T>) -> Result<bool> {
-        Ok(equation.quadratic.is_none() && FormedPencil::exists(pencil)?)
+    pub fn exists<T: Scalar>(pencil: &dyn Pencil<T>, equation: &Equation<'_, T>) -> bool {
+        equation.quadratic.is_none() && FormedPencil::exists(pencil)
     }
 
     pub fn new<T: Scalar>(pencil: &dyn Pencil<T>, equation: &Equation<'_, T>) -> Result<Self> {

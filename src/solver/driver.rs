@@ -18,7 +18,7 @@ use crate::{Error, ErrorKind, Result};
 /// times that of the last. Saves time.
 const MODES_PER_INPUT: usize = 30;
 
-const CHECK_SIGN: &str = "most modes of the model grow; check the sign of A: the model is E ẋ = A x, so a stiffness \
+const CHECK_SIGN: &str = "most modes of the model seem to grow; check the sign of A: the model is E ẋ = A x, so a stiffness \
                           matrix K enters as A = −K";
 
 /// The end of the output `times`. A steady state has the time 0 alone.
@@ -80,7 +80,7 @@ impl<'d, 'g, T: Scalar> Driver<'d, 'g, T> {
             can_balance: balanced.is_some(),
             has_energy: energy.is_some(),
             has_standard_form: model.rows <= max_columns.min(EXTENDED_COLUMNS)
-                && StandardForm::exists(pencil, equation)?,
+                && StandardForm::exists(pencil, equation),
             one_basis: self.is_one_basis(),
         };
         situation.check()?;

@@ -239,12 +239,10 @@ impl Situation {
             |it: &Summary| matches!(it.shortfall, Some(Shortfall::Rounding | Shortfall::TinyGain));
         match best {
             // The unit vectors add no rounding of their own, so they are best whatever space was asked for.
-            _ if self.has_standard_form => {
-                vec![extended(Some(Space::Full), Metric::Standard, self.max_columns)]
-            }
             _ if self.states <= max_columns && !self.distributed => {
+                let unmixed = if self.has_standard_form { Metric::Standard } else { Metric::Own };
                 let metrics =
-                    [Metric::Own].into_iter().chain(self.can_balance.then_some(Metric::Balanced));
+                    [unmixed].into_iter().chain(self.can_balance.then_some(Metric::Balanced));
                 metrics.map(|it| extended(Some(Space::Full), it, self.max_columns)).collect()
             }
             Some((attempt, Ok(it))) if rounds(it) && it.columns < max_columns && it.steps == 1 => {

@@ -10,7 +10,8 @@ use num_complex::Complex;
 use super::stability::{Stability, StabilitySearch, survives_rounding};
 use super::time_scale;
 use crate::estimate::{
-    DataErrors, RiccatiEstimator, Rounding, SHARE_OVER_RESIDUAL, fast_feedback, neglected_error,
+    DataErrors, RiccatiEstimator, Rounding, SHARE_OVER_RESIDUAL, constraint_error, fast_feedback,
+    neglected_error,
 };
 use crate::galerkin::{CostBalanced, Estimated, Run, galerkin};
 use crate::linalg::{Matrix, Scalar};
@@ -179,6 +180,7 @@ impl<'a, T: Scalar> SteadyAttempt<'_, 'a, T> {
         let errors = errors
             .max(rounding)
             .max(neglected)
+            .max(constraint_error(&space.basis, &solution)?)
             .max(Errors::proportional(weights))
             .agreed(pencil.rows())?;
         Ok(Round { errors: errors.whole.relative_to(solution.scale), solution, shortfall })

@@ -2,7 +2,7 @@
 
 use super::step::Step;
 use crate::Result;
-use crate::estimate::{DataErrors, Rounding, neglected_error};
+use crate::estimate::{DataErrors, Rounding, constraint_error, neglected_error};
 use crate::linalg::{Matrix, Scalar, parallel};
 use crate::riccati::{Errors, Norms, Target, Trajectory, gains_at};
 
@@ -46,10 +46,11 @@ pub(super) fn outputs<T: Scalar>(
     }
     let first_time = solution.samples[1].time;
     rounding = rounding.max(neglected_error(solution, pencil.properties().neglected, first_time));
+    rounding = rounding.max(constraint_error(&space.basis, solution)?);
     let blurred =
         rows.settle(problem.projection.weight_errors(&solution.reduced, solution.scale))?;
     rounding = rounding.max(Errors::proportional(blurred));
-    rounding = rounding.max(estimate.of_feedforward(problem.projection.weight_error()));
+    rounding = rounding.max(estimate.of_feedforward(problem.projection.relative_weight_errors()));
     let [value, gain] = rows.agree([scale.value, scale.gain])?;
     Ok(Outputs { gains, scale: Norms { value, gain }, rounding: rounding.agreed(rows)? })
 }

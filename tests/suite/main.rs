@@ -15,6 +15,7 @@ mod cli;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod conformance;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod contrasts;
 mod decay;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod descriptor;

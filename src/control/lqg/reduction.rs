@@ -163,12 +163,14 @@ impl<'a, T: Scalar> Reducer<'a, T> {
         };
         let next =
             |order: usize, growth: f64| highest.min(order + 1 + (growth * order as f64) as usize);
-        while plant.is_steady()
-            && loss.is_finite()
-            && order < highest
-            && !self.is_promising(order, loss)?
-        {
+        let lowest = order;
+        while plant.is_steady() && loss.is_finite() && !self.is_promising(order, loss)? {
             announce(plant.monitor, 0.0, 0.0)?;
+            if order == highest {
+                // The last states of the balanced plant are mostly error, and can spoil every loop with it.
+                order = lowest;
+                break;
+            }
             order = next(order, ORDER_GROWTH.0);
         }
         let full = NoisyLoop { plant, gains: &self.gains, controller: None };

@@ -10,7 +10,9 @@ use crate::linalg::{
 };
 use crate::pencil::interface::{Properties, Structure};
 use crate::pencil::shifted_solves::ShiftedSolves;
-use crate::pencil::{Coefficient, InnerProduct, Lift, Pencil, PencilOptions, probes, rates};
+use crate::pencil::{
+    Coefficient, ILL_CONDITIONED, InnerProduct, Lift, Pencil, PencilOptions, probes, rates,
+};
 use crate::{Error, Result};
 
 /// The random states by which norms and errors are measured. Guards accuracy.
@@ -64,6 +66,7 @@ impl<'p, 'a, T: Scalar> Descriptor<'p, 'a, T> {
         };
         let mut properties = Properties {
             singular_mass: true,
+            index_bound: inverse.index_bound(),
             hidden_constraints: inverse.has_hidden_constraints(),
             ..solves.properties(states, rows)
         };
@@ -138,6 +141,7 @@ impl<'p, 'a, T: Scalar> Descriptor<'p, 'a, T> {
         let mut again = x.clone();
         pencil.constrain(again.view_mut())?;
         let mut error = self.inverse.error().max(probes::norm(pencil, &again.minus(&x))? / length);
+        let mass_norm_error = self.light_mode_error(&image)?;
         // Where the constraints bear most of a source, what is left of it has fewer digits.
         if let Some(&source) = self.options.data.first() {
             let mut left = source.clone();
@@ -150,10 +154,26 @@ impl<'p, 'a, T: Scalar> Descriptor<'p, 'a, T> {
         self.properties = Properties {
             mostly_unstable,
             typical_rate: rate,
-            mass_error: error,
+            mass_error: error.max(mass_norm_error),
+            mass_norm_error,
             ..self.properties
         };
         Ok(())
+    }
+
+    /// The relative error that the rounding of an ill-conditioned E gives these `rates`, or 0. They lie along its
+    /// lightest modes, where its products cancel.
+    fn light_mode_error(&self, rates: &Matrix<T>) -> Result<f64> {
+        let Some([_, e]) = self.stored() else { return Ok(0.0) };
+        let terms = e.row_sums(|j| rates[(j, 0)].abs().wide());
+        let rounding = self.jittered(&Matrix::from(terms).cast())?;
+        let size = probes::norm(self, &rates.column_range(0..1).to_matrix())?;
+        let magnification = probes::norm(self, &rounding)? / size.max(f64::MIN_POSITIVE);
+        Ok(if magnification > ILL_CONDITIONED {
+            (T::EPSILON * magnification).min(1.0)
+        } else {
+            0.0
+        })
     }
 
     /// E⁻ times `b` with random factors on its entries: the effect of their rounding, over ε.

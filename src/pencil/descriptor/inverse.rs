@@ -23,6 +23,9 @@ pub(in crate::pencil) trait ProjectedInverse<T: Scalar> {
     /// See [`Properties::hidden_constraints`](crate::pencil::interface::Properties::hidden_constraints).
     fn has_hidden_constraints(&self) -> bool;
 
+    /// See [`Properties::index_bound`](crate::pencil::interface::Properties::index_bound).
+    fn index_bound(&self) -> usize;
+
     /// The factors on the rows and on the columns that undo their units, if the entries are known.
     fn scales(&self) -> Option<[&[f64]; 2]>;
 }

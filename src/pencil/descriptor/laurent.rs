@@ -187,6 +187,10 @@ impl<T: Scalar> ProjectedInverse<T> for Laurent<'_, T> {
         self.reformed.rewritten
     }
 
+    fn index_bound(&self) -> usize {
+        if self.gauge.columns() == 0 { self.degree().max(0) as usize + 1 } else { 0 }
+    }
+
     fn error(&self) -> f64 {
         self.reformed.residue
     }

@@ -120,6 +120,10 @@ impl<T: Scalar> ProjectedInverse<T> for Supplied<'_, T> {
         true
     }
 
+    fn index_bound(&self) -> usize {
+        0
+    }
+
     fn error(&self) -> f64 {
         self.inverse.noise
     }
