@@ -135,18 +135,16 @@ impl<T: Scalar> History<T> {
             return Ok(Difference::Unconfirmed(Errors::proportional(now.scale)));
         };
         let regular = POWER.1 * regular(now);
-        let plain = |margin, power| self.scaled_change(now, Trajectory::residual, margin, power);
+        let stalls = matches!(regularity, Regularity::Erratic) && self::regular(now) < 1.0;
+        let change =
+            |residual, margin, power| self.scaled_change(now, residual, [margin, power], stalls);
+        let plain = |margin, power| change(Trajectory::residual, margin, power);
         let scaled = match regularity {
             Regularity::Unknown => plain(MARGIN, POWER.0)?,
             Regularity::InEnergy => plain(MARGIN, regular.min(POWER.0))?,
             Regularity::EveryTimeScale => plain(MARGIN, regular)?,
             Regularity::Erratic => {
-                let damped = self.scaled_change(
-                    now,
-                    Trajectory::damped_residual,
-                    ERRATIC_MARGINS.1,
-                    regular,
-                )?;
+                let damped = change(Trajectory::damped_residual, ERRATIC_MARGINS.1, regular)?;
                 let both =
                     plain(ERRATIC_MARGINS.0, regular.min(POWER.0))?.into_iter().chain(damped);
                 let size = |it: &Errors| now.governing(*it).relative_to(now.scale).largest();
@@ -196,19 +194,21 @@ impl<T: Scalar> History<T> {
     /// this `power` of the fall of its `residual`.
     ///
     /// A few blocks can lower the residual and leave the error at some time scale as it was. So the latest
-    /// reference on a clearly smaller basis counts too.
+    /// reference on a clearly smaller basis counts too. Where the error `stalls` for longer, that basis must be
+    /// clearly smaller than the latest reference's.
     fn scaled_change(
         &self,
         now: &Trajectory<T>,
         residual: fn(&Trajectory<T>) -> f64,
-        margin: f64,
-        power: f64,
+        [margin, power]: [f64; 2],
+        stalls: bool,
     ) -> Result<Option<Errors>> {
         let mut references = self.references(now, residual);
         let Some(latest) = references.next() else { return Ok(None) };
         let mut change = scaled(now, latest, margin, power)?;
-        if !is_clearly_smaller(latest.0, now)
-            && let Some(smaller) = references.find(|it| is_clearly_smaller(it.0, now))
+        let beside = if stalls { latest.0 } else { now };
+        if !is_clearly_smaller(latest.0, beside)
+            && let Some(smaller) = references.find(|it| is_clearly_smaller(it.0, beside))
         {
             change = change.max(scaled(now, smaller, margin, power)?);
         }
@@ -284,7 +284,9 @@ mod tests {
             let first = both.references(&now, Trajectory::residual).next();
             assert!(first.is_some_and(|it| !is_clearly_smaller(it.0, &now)));
             let [far, both] = [far, both].map(|it| {
-                it.scaled_change(&now, Trajectory::residual, MARGIN, POWER.0).unwrap().unwrap()
+                it.scaled_change(&now, Trajectory::residual, [MARGIN, POWER.0], false)
+                    .unwrap()
+                    .unwrap()
             });
             assert!(both.whole.value >= far.whole.value);
         });
