@@ -221,7 +221,7 @@ fn rounding_that_moves_a_resonance_is_seen() {
 }
 
 #[test]
-#[ignore = "takes twelve minutes"]
+#[ignore = "takes twenty minutes"]
 fn no_false_claim_on_generated_problems() {
     let (seeds, words) = (chosen_seeds(), env::var("CAMPAIGN_KINDS").unwrap_or_default());
     let is_chosen = |seed: &u64| words.split(',').any(|word| KINDS[kind(*seed)].contains(word));
