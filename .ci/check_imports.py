@@ -17,8 +17,8 @@ CRATES = [LIBRARY, "src/bin/dre/main.rs", "python/src/lib.rs"]
 # The library's top-level modules. Each may import only from earlier ones.
 ORDER = re.findall(
     r"\w+",
-    """error linalg solves pencil monitor subspace flow galerkin riccati estimate solution stepping steady
-    solver control paper models io plot backends""",
+    """error linalg solves pencil schedule monitor subspace flow galerkin riccati estimate solution stepping
+    steady varying solver control paper models io plot backends""",
 )
 
 # A file, a top-level module that it may import from in spite of every rule, and the reason.

@@ -43,12 +43,14 @@ mod pencil;
 #[doc(hidden)]
 pub mod plot;
 mod riccati;
+mod schedule;
 mod solution;
 mod solver;
 mod solves;
 mod steady;
 mod stepping;
 mod subspace;
+mod varying;
 
 pub use control::{
     Compensator, Controller, Estimates, Filter, Kalman, Lqg, Lqr, NoisyRuns, ReducedController,
@@ -66,6 +68,7 @@ pub use num_complex::Complex;
 pub use pencil::Structure;
 pub use pencil::{SecondOrder, System};
 pub use riccati::{Equation, RankCut};
+pub use schedule::{Schedule, Signal};
 pub use solution::{Outcome, Report, Snapshot, Solution};
 pub use solver::Solver;
 pub use solves::LinearSolver;

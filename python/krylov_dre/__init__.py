@@ -14,7 +14,7 @@ from ._feedback import (
 )
 from ._files import load_model
 from ._results import Controller, Filter, NotConverged, Simulation, Solution
-from ._types import Options, Progress, SecondOrder, Symmetric
+from ._types import Options, Progress, Schedule, SecondOrder, Symmetric
 
 __all__ = [
     "Compensator",
@@ -26,6 +26,7 @@ __all__ = [
     "Options",
     "Progress",
     "ReducedController",
+    "Schedule",
     "SecondOrder",
     "Simulation",
     "Solution",

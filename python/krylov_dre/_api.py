@@ -10,8 +10,9 @@ from . import _core
 from ._convert import forces, measured, optional, table, thin, vector, weights
 from ._model import Model
 from ._results import Controller, Filter, NotConverged, Simulation, Solution
+from ._schedule import terms
 from ._settings import Settings
-from ._types import Frame, MatrixLike, Operator, Options, SecondOrder, StateSpace
+from ._types import Frame, MatrixLike, Operator, Options, Schedule, SecondOrder, StateSpace
 
 Result = TypeVar("Result", bound=Solution)
 
@@ -87,6 +88,7 @@ def lqr(
     Cv: MatrixLike | None = None,
     track: MatrixLike | tuple[ArrayLike, ArrayLike] | None = None,
     steady_terminal_cost: bool = False,
+    schedule: Schedule | None = None,
     **options: Unpack[Options],
 ) -> Controller:
     """Designs the regulator u = -K(t) x for E dx/dt = A x + B u.
@@ -113,6 +115,7 @@ def lqr(
             the time in its first column, or a tuple of the times and the rows of r. It is linear
             between its rows, and a time that stands twice is a jump.
         steady_terminal_cost: Adds the cost to go of the infinite horizon to the terminal cost.
+        schedule: Lets A, E, B, C and R vary in time.
         **options: See `Options`.
 
     Raises:
@@ -139,6 +142,7 @@ def lqr(
     if track is not None:
         matrices["reference_times"], matrices["reference"] = table("track", track)
     model = Model(plant, E, (matrices, weights(Q=Q, Qf=Qf)), options)
+    model.terms = terms(schedule, plant, outputs=True)
     with settings:
         handle = _core.lqr(model, horizon, bool(steady_terminal_cost), settings)
     return converged(Controller(handle, model), settings.tol)
@@ -160,6 +164,7 @@ def kalman(
     Cv: MatrixLike | None = None,
     B: MatrixLike | None = None,
     D: MatrixLike | None = None,
+    schedule: Schedule | None = None,
     **options: Unpack[Options],
 ) -> Filter:
     """Designs the Kalman-Bucy filter for E dx/dt = A x + G w and y = C x + v.
@@ -192,6 +197,7 @@ def kalman(
     if D is not None:
         matrices["D"] = thin("D", D, row=len(matrices["C"]) == 1)
     model = Model(plant, E, (matrices, weights(P0=P0)), options)
+    model.terms = terms(schedule, plant, outputs=True)
     with settings:
         handle = _core.kalman(model, horizon, settings)
     return converged(Filter(handle, model), settings.tol)
@@ -208,6 +214,7 @@ def solve(
     outputs: int | ArrayLike = 10,
     tol: float = 1e-8,
     S: Operator | None = None,
+    schedule: Schedule | None = None,
     **options: Unpack[Options],
 ) -> Solution:
     """Solves E dX/dt E' = A X E' + E X A' + C C' - E X S X E' from X(0) = Z Z'.
@@ -223,6 +230,7 @@ def solve(
     if B is not None and S is not None:
         raise ValueError("both B and S are given, but S is B B'; give one of them")
     model = Model(A, E, ({"C": forces("C", C, A), **optional(B=B, Z=Z)}, {}), options, S)
+    model.terms = terms(schedule, A, outputs=False)
     with settings:
         handle = _core.solve(model, horizon, settings)
     return converged(Solution(handle), settings.tol)

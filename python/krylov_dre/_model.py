@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from . import _core
 from ._convert import Products, first_order, operator, solves
+from ._schedule import Term, restored
 from ._types import Array, Operator, Options, SecondOrder
 
 OPERATORS = ("a", "mass", "projected_inverse", "quadratic")
@@ -33,6 +34,7 @@ class Model:
         self, given: dict[str, Any], thin: dict[str, Array], weights: dict[str, _core.Sparse]
     ) -> None:
         self.thin, self.weights = thin, weights
+        self.terms: list[Term] = []
         # The user's own objects, for those that the native module calls back.
         self._callbacks = {name: given[name] for name in SOLVES if given.get(name) is not None}
         for name in SOLVES:
@@ -46,8 +48,9 @@ class Model:
 
     def parts(self) -> dict[str, Any] | None:
         """The model as arrays and the user's own objects, or None if those cannot be pickled."""
+        terms = [term.parts() for term in self.terms]
         try:
-            pickle.dumps(self._callbacks)
+            pickle.dumps((self._callbacks, terms))
         except (pickle.PicklingError, AttributeError, TypeError):
             return None
         held = {name: getattr(self, name) for name in OPERATORS}
@@ -56,6 +59,7 @@ class Model:
                 name: it.parts() for name, it in held.items() if isinstance(it, _core.Sparse)
             },
             "callbacks": self._callbacks,
+            "terms": terms,
             "thin": self.thin,
             "weights": {name: weight.parts() for name, weight in self.weights.items()},
         }
@@ -69,4 +73,5 @@ class Model:
         )
         model = cls.__new__(cls)
         model._set({**stored, **parts["callbacks"]}, parts["thin"], weights)
+        model.terms = [restored(*term) for term in parts.get("terms", ())]
         return model

@@ -1,6 +1,6 @@
 """What the functions take. SciPy's types are known by their methods, so SciPy is optional."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, TypeAlias, TypedDict, runtime_checkable
 
@@ -88,6 +88,28 @@ class SecondOrder:
     M: MatrixLike
     K: MatrixLike
     D: MatrixLike | None = None
+
+
+Weight: TypeAlias = Callable[[float], float] | tuple[ArrayLike, ArrayLike]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Schedule:
+    """How the matrices vary in time: A(t) = A + w1(t) A1 + w2(t) A2 + ..., and so for the others.
+
+    Each is a list of pairs (matrix, weight). A weight is a function of t, or a tuple of times and
+    values. Those are linear between their rows, and a time that stands twice is a jump. An absent E
+    or R is the identity before its terms are added. For `kalman`, B adds to G, and R to V.
+
+    `A_sequence` is a tuple of times and stored matrices. A(t) passes through those, in place of A.
+    """
+
+    A: Sequence[tuple[Operator, Weight]] = ()
+    E: Sequence[tuple[Operator, Weight]] = ()
+    B: Sequence[tuple[MatrixLike, Weight]] = ()
+    C: Sequence[tuple[MatrixLike, Weight]] = ()
+    R: Sequence[tuple[MatrixLike, Weight]] = ()
+    A_sequence: tuple[ArrayLike, Sequence[MatrixLike]] | None = None
 
 
 class Options(TypedDict, total=False):

@@ -6,12 +6,15 @@ use std::time::{Duration, Instant};
 
 use krylov_dre::backends::Faer;
 use krylov_dre::{
-    Error, ErrorKind, LinearOperator, LinearSolver, Progress, Result, Solver, Space, System,
+    Error, ErrorKind, LinearOperator, LinearSolver, Progress, Result, Schedule, Solver, Space,
+    System,
 };
 use pyo3::prelude::*;
 
 use crate::exceptions::Gate;
-use crate::model::{Callback, Model};
+use crate::model::Model;
+use crate::operator::Callback;
+use crate::schedule;
 
 pub const SPACES: [(&str, Space); 4] = [
     ("auto", Space::Auto),
@@ -68,17 +71,20 @@ impl Options {
     }
 }
 
-/// Gives `work` the solver, the system and the operator S, while other Python threads run.
+/// The parts of a model that only some problems have.
+#[derive(Clone, Copy)]
+pub struct Extras<'a> {
+    /// S
+    pub quadratic: Option<&'a dyn LinearOperator>,
+    pub schedule: Option<&'a Schedule<'a>>,
+}
+
+/// Gives `work` the solver and the model, while other Python threads run.
 pub fn run<R: Send>(
     py: Python<'_>,
     model: &Model,
     options: &Options,
-    work: impl for<'a> FnOnce(
-        &Solver<'_, Faer>,
-        System<'a>,
-        Option<&'a dyn LinearOperator>,
-    ) -> Result<R>
-    + Send,
+    work: impl for<'a> FnOnce(&Solver<'_, Faer>, System<'a>, Extras<'a>) -> Result<R> + Send,
 ) -> PyResult<R> {
     let solves = [&model.shifted_solve, &model.preconditioner]
         .map(|function| function.as_ref().map(|function| function.clone_ref(py)));
@@ -108,7 +114,9 @@ pub fn run<R: Send>(
             system = inverse.iter().fold(system, |system, it| system.projected_inverse(&**it));
             system = exact.iter().fold(system, |system, solve| system.shifted_solve(solve));
             system = approximate.iter().fold(system, |system, solve| system.preconditioner(solve));
-            work(&solver.observer(&observer), system, quadratic.as_deref())
+            let schedule = schedule::bind(&model.terms, &gate)?;
+            let extras = Extras { quadratic: quadratic.as_deref(), schedule: schedule.as_ref() };
+            work(&solver.observer(&observer), system, extras)
         });
         gate.finish(outcome)
     })

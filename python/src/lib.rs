@@ -5,14 +5,16 @@ mod call;
 mod exceptions;
 mod feedback;
 mod model;
+mod operator;
 mod problems;
+mod schedule;
 mod solved;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use krylov_dre::SecondOrder;
 use krylov_dre::io::{AnyResult, ModelFiles, Purpose};
+use krylov_dre::{Equation, Kalman, Lqr, SecondOrder};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -32,8 +34,8 @@ fn lqr(
     steady_terminal_cost: bool,
     options: Options,
 ) -> PyResult<Handle> {
-    run(py, &model, &options, |solver, system, _| {
-        let problem = regulator(&model, system)?;
+    run(py, &model, &options, |solver, system, extras| {
+        let problem = extras.schedule.into_iter().fold(regulator(&model, system)?, Lqr::schedule);
         let problem = if steady_terminal_cost { problem.steady_terminal_cost() } else { problem };
         Ok(Handle(AnyResult::Controller(solver.lqr(&problem, horizon)?.into_best())))
     })
@@ -41,15 +43,18 @@ fn lqr(
 
 #[pyfunction]
 fn kalman(py: Python<'_>, model: Model, horizon: f64, options: Options) -> PyResult<Handle> {
-    run(py, &model, &options, |solver, system, _| {
-        Ok(Handle(AnyResult::Filter(solver.kalman(&filter(&model, system), horizon)?.into_best())))
+    run(py, &model, &options, |solver, system, extras| {
+        let problem = extras.schedule.into_iter().fold(filter(&model, system), Kalman::schedule);
+        Ok(Handle(AnyResult::Filter(solver.kalman(&problem, horizon)?.into_best())))
     })
 }
 
 #[pyfunction]
 fn solve(py: Python<'_>, model: Model, horizon: f64, options: Options) -> PyResult<Handle> {
-    run(py, &model, &options, |solver, system, quadratic| {
-        let outcome = solver.solve(&equation(&model, system, quadratic), horizon)?;
+    run(py, &model, &options, |solver, system, extras| {
+        let equation = equation(&model, system, extras.quadratic);
+        let outcome = solver
+            .solve(&extras.schedule.into_iter().fold(equation, Equation::schedule), horizon)?;
         Ok(Handle(AnyResult::Solution(outcome.into_best())))
     })
 }
@@ -65,9 +70,12 @@ fn simulate<'py>(
 ) -> PyResult<Bound<'py, PyDict>> {
     let controller = design.controller()?;
     let x0 = x0.as_array().to_vec();
-    let simulation = run(py, &model, &options, |solver, system, _| match open_loop_horizon {
-        None => solver.simulate(&regulator(&model, system)?, controller, &x0),
-        Some(horizon) => solver.simulate_open_loop(&regulator(&model, system)?, horizon, &x0),
+    let simulation = run(py, &model, &options, |solver, system, extras| {
+        let problem = extras.schedule.into_iter().fold(regulator(&model, system)?, Lqr::schedule);
+        match open_loop_horizon {
+            None => solver.simulate(&problem, controller, &x0),
+            Some(horizon) => solver.simulate_open_loop(&problem, horizon, &x0),
+        }
     })?;
     let fields = PyDict::new(py);
     fields.set_item("t", simulation.times().to_vec().into_pyarray(py))?;

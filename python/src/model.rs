@@ -1,17 +1,14 @@
-//! A problem's matrices and callbacks, as the library's operators and solves.
+//! A problem's matrices and callbacks.
 
 use std::collections::HashMap;
 
-use krylov_dre::{
-    Complex, FnOperator, LinearOperator, MatMut, Matrix, Orientation, Prepared, PreparedSolve,
-    Result, ShiftedSolve, SparseMatrix,
-};
-use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
-use pyo3::exceptions::PyValueError;
+use krylov_dre::{Matrix, SparseMatrix};
+use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 
 use crate::arrays::{Sparse, to_matrix};
-use crate::exceptions::Gate;
+use crate::operator::Operator;
+use crate::schedule::Term;
 
 /// `_model.Model`
 #[derive(FromPyObject)]
@@ -22,6 +19,7 @@ pub struct Model {
     pub projected_inverse: Option<Operator>,
     pub shifted_solve: Option<Py<PyAny>>,
     pub preconditioner: Option<Py<PyAny>>,
+    pub terms: Vec<Term>,
     #[pyo3(from_py_with = matrices)]
     thin: HashMap<String, Matrix>,
     /// The weights with a side for each state.
@@ -45,75 +43,5 @@ impl Model {
     /// One that is missing all the same is empty, which the library refuses for its shape.
     pub fn required(&self, name: &str) -> Matrix {
         self.optional(name).unwrap_or_default()
-    }
-}
-
-#[derive(FromPyObject)]
-pub enum Operator {
-    Stored(#[pyo3(from_py_with = stored)] SparseMatrix),
-    /// `_convert.Products`
-    Products {
-        size: usize,
-        symmetric: bool,
-        plain: Py<PyAny>,
-        transposed: Py<PyAny>,
-    },
-}
-
-fn stored(matrix: &Bound<'_, PyAny>) -> PyResult<SparseMatrix> {
-    Ok(matrix.cast::<Sparse>()?.get().0.clone())
-}
-
-impl Operator {
-    pub fn bind<'a>(&'a self, gate: &'a Gate) -> Box<dyn LinearOperator + 'a> {
-        let through = |function| move |x: &[f64], y: &mut [f64]| map_vector(gate, function, x, y);
-        match self {
-            Self::Stored(matrix) => Box::new(matrix.clone()),
-            Self::Products { size, symmetric: true, plain, .. } => {
-                Box::new(FnOperator::fallible(*size, through(plain)).symmetric())
-            }
-            Self::Products { size, plain, transposed, .. } => Box::new(
-                FnOperator::fallible(*size, through(plain))
-                    .with_fallible_transpose(through(transposed)),
-            ),
-        }
-    }
-}
-
-/// y = `function`(x)
-fn map_vector(gate: &Gate, function: &Py<PyAny>, x: &[f64], y: &mut [f64]) -> Result<()> {
-    gate.enter(|py| {
-        let result = function.bind(py).call1((PyArray1::from_slice(py, x),))?;
-        let result: PyReadonlyArray1<'_, f64> = result.extract()?;
-        let values = result.as_array();
-        if values.len() != y.len() {
-            return Err(PyValueError::new_err("a callback returned a vector of the wrong length"));
-        }
-        y.iter_mut().zip(values).for_each(|(y, &value)| *y = value);
-        Ok(())
-    })
-}
-
-/// A Python function that prepares a solve, or the solve that it has returned.
-pub struct Callback<'a> {
-    pub gate: &'a Gate,
-    pub function: Py<PyAny>,
-}
-
-impl ShiftedSolve for Callback<'_> {
-    fn prepare(&self, shift: Complex<f64>, orientation: Orientation) -> Result<Prepared<'_>> {
-        let arguments = (shift.re, orientation == Orientation::Transposed);
-        let function = self.gate.enter(|py| self.function.call1(py, arguments))?;
-        Ok(Box::new(Callback { gate: self.gate, function }))
-    }
-}
-
-impl PreparedSolve for Callback<'_> {
-    fn solve(&self, mut block: MatMut<'_, f64>, _: Option<MatMut<'_, f64>>) -> Result<()> {
-        (0..block.columns()).try_for_each(|j| {
-            let column = block.column_mut(j);
-            let right_side = column.to_vec();
-            map_vector(self.gate, &self.function, &right_side, column)
-        })
     }
 }

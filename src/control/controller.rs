@@ -48,8 +48,17 @@ impl<T: Scalar> Controller<T> {
     /// [reference](crate::Lqr::track). Output times are the quickest.
     pub fn feedforward(&self, time: f64) -> Result<Option<Vec<T>>> {
         let time_to_go = self.time_to_go(time)?;
-        let Some((feedforward, _, reduced)) = self.backwards.tracking() else { return Ok(None) };
+        let time_to_go = self.backwards.snapped(time_to_go)?;
         let stored = self.backwards.times().binary_search_by(|it| it.total_cmp(&time_to_go));
+        if let Some(varying) = self.backwards.varying.as_ref().filter(|it| it.reference.is_some()) {
+            let mut law =
+                stored.map(|index| varying.solution.laws[index].clone()).unwrap_or_default();
+            if stored.is_err() {
+                self.backwards.each(&[time_to_go], &mut |_, found| law = found)?;
+            }
+            return Ok(varying.model().feedforward(&law).map(Matrix::into_vec));
+        }
+        let Some((feedforward, _, reduced)) = self.backwards.tracking() else { return Ok(None) };
         let preview = parallel::with_threads(self.backwards.threads, || match stored {
             Ok(index) => feedforward.outputs(reduced).map(|it| it[index].preview.clone()),
             Err(_) => {

@@ -1,11 +1,12 @@
 //! The call that designs a regulator.
 
+use super::scheduled_regulator::ScheduledLqr;
 use super::{Controller, Lqr, weights};
 use crate::linalg::{DenseKernels, Matrix, Rows};
 use crate::pencil::Pencil;
 use crate::riccati::Equation;
 use crate::solution::{Outcome, Solution};
-use crate::solver::{Schedule, Solver};
+use crate::solver::{OutputTimes, Solver};
 use crate::{Error, Result};
 
 /// The share of the tolerance to which a steady terminal cost is solved. Guards accuracy.
@@ -26,12 +27,12 @@ impl<B: DenseKernels> Solver<'_, B> {
         horizon: f64,
     ) -> Result<Outcome<Controller<B::Scalar>>> {
         let rows = Rows::new(problem.system.communicator);
-        let times = rows.settle(self.settings.schedule.times(horizon).and_then(|times| {
+        let times = rows.settle(self.settings.outputs.times(horizon).and_then(|times| {
             problem.check_reference(horizon)?;
             Ok(times)
         }))?;
-        if !rows.same([f64::from(problem.steady_terminal_cost)])? {
-            return Err(Error::invalid("the ranks disagree on the terminal cost"));
+        if !rows.same([problem.steady_terminal_cost, problem.schedule.is_some()].map(f64::from))? {
+            return Err(Error::invalid("the ranks disagree on the terminal cost or the schedule"));
         }
         let outcome = match problem.steady_terminal_cost && horizon.is_finite() {
             true => self.lqr_towards_steady_state(problem, horizon)?,
@@ -47,13 +48,17 @@ impl<B: DenseKernels> Solver<'_, B> {
         horizon: f64,
     ) -> Result<Outcome<WithFactor<B::Scalar>>> {
         let (tolerance, mut steady) = (self.settings.tolerance, self.clone());
-        (steady.settings.schedule, steady.settings.steps) = (Schedule::Even(1), 1);
+        (steady.settings.outputs, steady.settings.steps) = (OutputTimes::Even(1), 1);
         let least = steady.settings.least_tolerance();
         let steady = steady.tolerance((STEADY_SHARE * tolerance).max(least.min(tolerance)));
-        let unending = Lqr { reference: None, ..problem.clone() };
-        let steady = steady
-            .lqr_backwards(&unending, f64::INFINITY)
-            .map_err(|it| it.within("for the terminal cost"))?;
+        let unending = |it: &Lqr<'_, _>| {
+            steady.lqr_backwards(&Lqr { reference: None, ..it.clone() }, f64::INFINITY)
+        };
+        let steady = match ScheduledLqr::new(problem, horizon)? {
+            Some(scheduled) => scheduled.at_horizon(unending),
+            None => unending(problem),
+        };
+        let steady = steady.map_err(|it| it.within("for the terminal cost"))?;
         let (inherited, rows) = (steady.best().report(), Rows::new(problem.system.communicator));
         let factor = steady.best().at(0.0)?.factor_over(&rows)?;
         let outcome = self.lqr_backwards(&problem.with_terminal_factor(&factor), horizon)?;
@@ -75,7 +80,14 @@ impl<B: DenseKernels> Solver<'_, B> {
         horizon: f64,
     ) -> Result<Outcome<Solution<B::Scalar>>> {
         let (settings, rows) = (&self.settings, Rows::new(problem.system.communicator));
-        let times = settings.schedule.times_to_go(horizon)?;
+        let times = settings.outputs.times_to_go(horizon)?;
+        match ScheduledLqr::new(problem, horizon)? {
+            Some(it) if rows.all(it.system.is_constant())? => {
+                return it.at_horizon(|it| self.lqr_backwards(it, horizon));
+            }
+            Some(it) => return it.solve(self, times),
+            None => {}
+        }
         let state = |it: &Lqr<'a, _>| {
             weights::finish(&settings.dense, &rows, it.equation(&settings.dense, &times))
         };

@@ -67,6 +67,16 @@ impl<T: Scalar> Factor<T> {
         factor.rounded.map_or(Ok(factor.matrix), |name| Err(indefinite(name)))
     }
 
+    /// The factor of `more` `more`ᵀ − `less` `less`ᵀ.
+    pub fn of_difference(
+        dense: &Dense<T>,
+        name: &'static str,
+        more: &Matrix<T>,
+        less: &Matrix<T>,
+    ) -> Result<Self> {
+        Self::new(dense, name, dense.outer(more), less)
+    }
+
     /// The factor of a weight with a row and a column for each of `order` `things`.
     pub fn of_weight(
         dense: &Dense<T>,

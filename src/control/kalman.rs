@@ -4,12 +4,14 @@ use super::factor::Factor;
 use super::square::Square;
 use super::weights;
 use crate::linalg::validate::{Shape, check_thin};
-use crate::linalg::{Dense, DenseKernels, Matrix, Rows, Scalar, SparseMatrix};
-use crate::pencil::{Pencil, System};
+use crate::linalg::{Dense, Matrix, Rows, Scalar, SparseMatrix};
+use crate::pencil::System;
 use crate::riccati::{Equation, Meaning};
-use crate::solution::{Outcome, Report, Snapshot, Solution};
-use crate::solver::Solver;
+use crate::schedule::Schedule;
+use crate::solution::{Report, Snapshot, Solution};
 use crate::{Error, Result};
+
+pub(super) const NOISY: &str = "every measurement must have noise";
 
 /// Estimate the state of E ẋ = A x + G w from y = C x + v, where w and v are independent white
 /// noises of intensities W and V.
@@ -28,9 +30,10 @@ pub struct Kalman<'a, T: Scalar = f64> {
     pub(super) input: Option<Matrix<T>>,
     pub(super) feedthrough: Option<Matrix<T>>,
     process_noise: Option<SparseMatrix<T>>,
-    measurement_noise: Option<Matrix<T>>,
+    pub(super) measurement_noise: Option<Matrix<T>>,
     initial_factor: Option<Matrix<T>>,
     initial_covariance: Option<SparseMatrix<T>>,
+    pub(super) schedule: Option<&'a Schedule<'a, T>>,
 }
 
 impl<'a, T: Scalar> Kalman<'a, T> {
@@ -50,6 +53,7 @@ impl<'a, T: Scalar> Kalman<'a, T> {
             measurement_noise: None,
             initial_factor: None,
             initial_covariance: None,
+            schedule: None,
         }
     }
 
@@ -103,6 +107,13 @@ impl<'a, T: Scalar> Kalman<'a, T> {
         self
     }
 
+    /// Lets A, E, G, C and V vary in time.
+    #[must_use]
+    pub fn schedule(mut self, schedule: &'a Schedule<'a, T>) -> Self {
+        self.schedule = Some(schedule);
+        self
+    }
+
     /// Refuses thin matrices that do not fit.
     pub(super) fn check(&self) -> Result<()> {
         let (n, outputs) = (self.system.size(), self.output.rows());
@@ -134,7 +145,7 @@ impl<'a, T: Scalar> Kalman<'a, T> {
     }
 
     /// The equation if y has the `feedthrough` D w too. That is the transpose of a regulator's.
-    fn equation(
+    pub(super) fn equation(
         &self,
         dense: &Dense<T>,
         feedthrough: Option<&Matrix<T>>,
@@ -152,17 +163,16 @@ impl<'a, T: Scalar> Kalman<'a, T> {
             .map(|v| weights::symmetric("V", v, outputs, "output"))
             .transpose()?;
         let v = given.unwrap_or_else(|| Matrix::identity(outputs));
-        let meaning = "every measurement must have noise";
         let (root, cross, condition) = match feedthrough {
             Some(d) => {
                 let factor = noise_factor.unwrap_or_else(|| Matrix::identity(noises));
                 let square =
-                    Square::new(dense, &dense.mul(d, &factor).transpose(), &v, ["V"; 2], meaning)?;
+                    Square::new(dense, &dense.mul(d, &factor).transpose(), &v, ["V"; 2], NOISY)?;
                 noise_factor = Some(dense.mul(&factor, &square.unreached));
                 let cross = dense.mul(&self.noise_input, &dense.mul(&factor, &square.reached));
                 (square.root, cross, square.condition)
             }
-            None => (weights::inverse_factor(dense, "V", v, meaning)?, Matrix::zeros(n, 0), 0.0),
+            None => (weights::inverse_factor(dense, "V", v, NOISY)?, Matrix::zeros(n, 0), 0.0),
         };
         let mut initial = self.initial_factor.clone().unwrap_or_else(|| Matrix::zeros(n, 0));
         check_thin("Z", &initial, Shape::Tall, n)?;
@@ -189,34 +199,6 @@ impl<'a, T: Scalar> Kalman<'a, T> {
             },
             noise_factor,
         ))
-    }
-}
-
-impl<B: DenseKernels> Solver<'_, B> {
-    /// Designs the filter for the times from 0 to `horizon`.
-    ///
-    /// With the horizon `f64::INFINITY`, it is the steady filter. If no stable one exists, the error is of kind
-    /// [`Unstabilizable`](crate::ErrorKind::Unstabilizable), and names the mode at fault.
-    pub fn kalman(
-        &self,
-        problem: &Kalman<'_, B::Scalar>,
-        horizon: f64,
-    ) -> Result<Outcome<Filter<B::Scalar>>> {
-        let (dense, rows) = (&self.settings.dense, Rows::new(problem.system.communicator));
-        let state = |feedthrough: Option<&Matrix<_>>| {
-            weights::finish(dense, &rows, problem.equation(dense, feedthrough))
-        };
-        let revise = |pencil: &dyn Pencil<B::Scalar>| {
-            let found = pencil.feedthrough(&problem.noise_input, &problem.output.transpose())?;
-            let Some(found) = found.filter(|it| it.matrix.max_abs() != 0.0) else {
-                return Ok(None);
-            };
-            let revised = state(Some(&found.matrix))?;
-            Ok(Some(Equation { weight_error: found.error * revised.weight_error, ..revised }))
-        };
-        let outcome =
-            self.solve_at(&state(None)?, &revise, self.settings.schedule.times(horizon))?;
-        Ok(outcome.map(|solution| Filter { solution }))
     }
 }
 

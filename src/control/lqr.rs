@@ -7,6 +7,7 @@ use crate::linalg::validate::{Shape, check_thin};
 use crate::linalg::{Dense, Matrix, Orientation, Rows, Scalar, SparseMatrix, Table};
 use crate::pencil::{Lift, System};
 use crate::riccati::{Equation, Meaning, Reference};
+use crate::schedule::Schedule;
 use crate::{Error, Result};
 
 /// Steer E ẋ = A x + B u so as to minimise ∫₀ᵀ |C x + D u|² + uᵀ R u dt + |Zᵀ x(T)|².
@@ -33,6 +34,7 @@ pub struct Lqr<'a, T: Scalar = f64> {
     pub(super) terminal_weight: Option<SparseMatrix<T>>,
     pub(super) steady_terminal_cost: bool,
     pub(super) reference: Option<Table>,
+    pub(super) schedule: Option<&'a Schedule<'a, T>>,
 }
 
 impl<'a, T: Scalar> Lqr<'a, T> {
@@ -54,6 +56,7 @@ impl<'a, T: Scalar> Lqr<'a, T> {
             terminal_weight: None,
             steady_terminal_cost: false,
             reference: None,
+            schedule: None,
         }
     }
 
@@ -137,6 +140,14 @@ impl<'a, T: Scalar> Lqr<'a, T> {
     #[must_use]
     pub fn track(mut self, reference: Table) -> Self {
         self.reference = Some(reference);
+        self
+    }
+
+    /// Lets A, E, B, C and R vary in time. A [steady terminal cost](Self::steady_terminal_cost) is then that of the
+    /// model at the horizon.
+    #[must_use]
+    pub fn schedule(mut self, schedule: &'a Schedule<'a, T>) -> Self {
+        self.schedule = Some(schedule);
         self
     }
 

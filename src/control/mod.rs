@@ -2,11 +2,15 @@
 
 mod controller;
 mod design;
+mod equation;
 mod factor;
+mod filter_design;
 mod kalman;
 mod lqg;
 mod lqr;
 mod running_cost;
+mod scheduled;
+mod scheduled_regulator;
 mod simulation;
 mod square;
 mod weights;

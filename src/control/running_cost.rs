@@ -9,7 +9,7 @@ use super::weights;
 use crate::Result;
 use crate::linalg::{Dense, Matrix, Scalar, SparseMatrix};
 
-const COSTLY: &str = "every input must have a cost";
+pub(super) const COSTLY: &str = "every input must have a cost";
 
 /// The terms of |C x + D u|² + uᵀ R u + xᵀ Q x + 2 xᵀ N u, which are known to fit each other.
 pub(super) struct RunningCost<'a, T> {

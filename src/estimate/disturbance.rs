@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use crate::Result;
 use crate::flow::{Flow, SmallEquation};
-use crate::linalg::matrix::norm;
+use crate::linalg::matrix::{dot, norm};
 use crate::linalg::{Dense, Extended, Matrix, Scalar};
 use crate::pencil::Pencil;
 use crate::riccati::{
     Adjoint, ExtendedFlow, Feedforward, Projection, Reduced, Reference, Sample, StandardForm,
-    Trajectory,
+    Trajectory, VaryingModel,
 };
 
 /// A product with A leaves so many ε of a typical rate, over √n, in an entry of H. Guards accuracy.
@@ -18,6 +18,9 @@ const PRODUCT_ROUNDING: f64 = 2.0;
 /// That holds for rows of up to so many entries. The rounding of a longer sum grows with the root of
 /// its length. Guards accuracy.
 const SHORT_ROW: f64 = 32.0;
+
+/// Two columns are parallel if they miss that by at most so many ε. Saves warnings.
+const PARALLEL: f64 = 8.0;
 
 /// The errors with which the projected data came about.
 pub(crate) struct DataErrors {
@@ -36,6 +39,30 @@ pub(crate) struct DataErrors {
     input_lengths: Vec<f64>,
     /// The data with their own errors, if nothing has rounded them on their way to the flow.
     pub(super) form: Option<Arc<StandardForm>>,
+}
+
+/// The terms of an `input`, each of so many columns, after `disturb` has had every column with its index. A column
+/// that is a multiple of the same one in an earlier term stays so, since the two may cancel to switch an input off.
+fn disturbed_alike<T: Scalar>(
+    input: &Matrix<T>,
+    inputs: usize,
+    disturb: &mut dyn FnMut(&Matrix<T>, usize) -> Matrix<T>,
+) -> Matrix<T> {
+    let mut disturbed = Matrix::zeros(input.rows(), 0);
+    for j in 0..input.columns() {
+        let own = Matrix::from(input.column(j));
+        let as_multiple = |earlier: usize| {
+            let other = Matrix::from(input.column(earlier));
+            let factor = dot(own.as_slice(), other.as_slice()) / other.norm().powi(2);
+            let is_multiple = own.minus(&other.scaled(T::of(factor))).norm()
+                <= PARALLEL * T::EPSILON * own.norm();
+            is_multiple.then(|| Matrix::from(disturbed.column(earlier)).scaled(T::of(factor)))
+        };
+        let mut earlier = (0..j).filter(|it| inputs > 0 && it % inputs == j % inputs);
+        let column = earlier.find_map(as_multiple).unwrap_or_else(|| disturb(&own, j));
+        disturbed.append_columns(column.view());
+    }
+    disturbed
 }
 
 impl DataErrors {
@@ -120,6 +147,30 @@ impl DataErrors {
         // rates and frequencies, and couples them.
         errors.a.as_mut_slice().iter_mut().for_each(|error| *error += self.product * noise(random));
         (errors, input)
+    }
+
+    /// A copy of `model` with random errors in all its terms.
+    pub fn disturbed_terms<T: Scalar>(&self, model: &VaryingModel<T>) -> VaryingModel<T> {
+        let (mut random, data) = (fastrand::Rng::with_seed(33), T::EPSILON + self.data);
+        let largest = model.a.iter().map(Matrix::norm).fold(f64::MIN_POSITIVE, f64::max);
+        let mut disturbed = |matrix: &Matrix<T>, [level, product]: [f64; 2], lengths: &[f64]| {
+            let mut sum = self.errors_in(matrix, level, lengths, &mut random);
+            sum.as_mut_slice().iter_mut().for_each(|it| *it += product * noise(&mut random));
+            sum.add_scaled(1.0, &matrix.cast());
+            sum.cast()
+        };
+        let levels =
+            |it: &Matrix<T>| [T::EPSILON + self.operator, self.product * it.norm() / largest];
+        VaryingModel {
+            a: model.a.iter().map(|it| disturbed(it, levels(it), &[])).collect(),
+            mass: model.mass.iter().map(|it| disturbed(it, [levels(it)[0], 0.0], &[])).collect(),
+            forcing: disturbed(&model.forcing, [data, 0.0], &[]),
+            input: disturbed_alike(&model.input, model.variation.inputs(), &mut |it, first| {
+                disturbed(it, [data, 0.0], self.input_lengths.get(first..).unwrap_or_default())
+            }),
+            initial: disturbed(&model.initial, [data, 0.0], &[]),
+            ..model.clone()
+        }
     }
 
     /// A disturbed copy of the equation of `reduced`, if that is solved in double-double arithmetic.

@@ -26,6 +26,6 @@ pub(super) fn distance<T: Scalar>(solution: &Trajectory<T>, another: &[Adjoint<T
 
 /// The most that an error of this `share` in the adjoint state w can do to the feedforward.
 pub(super) fn through_adjoint<T: Scalar>(solution: &Trajectory<T>, share: f64) -> Result<f64> {
-    let lengths = outputs(solution)?.iter().map(|it| solution.reduced.column_norms(&it.w)[0]);
+    let lengths = outputs(solution)?.iter().map(|it| solution.reduced.gram.column_norms(&it.w)[0]);
     relative(solution, share * solution.gain_sensitivity * lengths.fold(0.0, f64::max))
 }

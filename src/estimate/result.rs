@@ -43,8 +43,8 @@ pub(crate) fn constraint_error<T: Scalar>(
     };
     // Wᵀ u for a random unit vector u in the range of W.
     let random = noise(k, 1, 25);
-    let probe = reduced.weigh(&random).scaled(T::of(
-        reduced.gram_scale / reduced.column_norms(&random)[0].max(f64::MIN_POSITIVE),
+    let probe = reduced.gram.weigh(&random).scaled(T::of(
+        reduced.gram.scale / reduced.gram.column_norms(&random)[0].max(f64::MIN_POSITIVE),
     ));
     let mut errors = Errors::default();
     for Sample { time, y, gain } in [&solution.samples[1], solution.last()] {
@@ -59,22 +59,24 @@ pub(crate) fn constraint_error<T: Scalar>(
 /// nearly parallel, Y can be far from semidefinite although the matrix that it stands for is accurate.
 pub(super) fn negative_part<T: Scalar>(solution: &Trajectory<T>, tolerance: f64) -> Result<Errors> {
     let (reduced, mut errors) = (&solution.reduced, Errors::default());
-    let lengths = reduced.column_lengths();
-    for Sample { time, y, .. } in solution.samples[1..].iter().filter(|_| reduced.gram.is_some()) {
+    let lengths = reduced.gram.column_lengths();
+    for Sample { time, y, .. } in
+        solution.samples[1..].iter().filter(|_| reduced.gram.matrix.is_some())
+    {
         let unit =
-            solution.decay.at(*time, Norms { value: reduced.gram_scale, gain: 0.0 }).late.value;
-        let mut shifted = reduced.equilibrated(y);
+            solution.decay.at(*time, Norms { value: reduced.gram.scale, gain: 0.0 }).late.value;
+        let mut shifted = reduced.gram.equilibrated(y);
         shifted.add_diagonal(T::of(NEGATIVE_SHARE * tolerance * solution.scale.value / unit));
         if reduced.dense.cholesky(shifted).is_ok() {
             continue;
         }
         let (mut values, vectors) =
-            reduced.dense.symmetric_eigen(&reduced.equilibrated(y).scaled(-T::one()))?;
+            reduced.dense.symmetric_eigen(&reduced.gram.equilibrated(y).scaled(-T::one()))?;
         values.retain(|&value| value > 0.0);
         let factor = weighted_by_roots(&vectors, &values);
         let factor =
             Matrix::from_fn(y.rows(), values.len(), |i, j| factor[(i, j)] / T::of(lengths[i]));
-        let value = reduced.tall_norm(&factor)?.powi(2);
+        let value = reduced.gram.tall_norm(&factor)?.powi(2);
         errors = errors.max(solution.decay.at(*time, Norms { value, gain: 0.0 }));
     }
     Ok(errors)

@@ -71,7 +71,7 @@ impl<T: Scalar> Rounding<'_, T> {
     /// self-adjoint operator with no growth.
     pub fn by_formula(&self) -> Option<Errors> {
         let (it, (feedback, data)) = (self.solution, FORMULA_WEIGHTS);
-        let largest = it.extent() / it.reduced.gram_scale;
+        let largest = it.extent() / it.reduced.gram.scale;
         let rate = it.flow.rate() + feedback * largest * it.reduced.equation.b.norm().powi(2);
         let share = (T::EPSILON + self.errors.noise)
             * (it.columns() as f64 + rate * it.last().time)
@@ -126,7 +126,7 @@ impl<T: Scalar> Rounding<'_, T> {
             self.errors.solve(self.solution, 5, &outputs[first..], false).and_then(|samples| {
                 let mut pairs = samples[1..].iter().zip(&gains[first..]);
                 pairs.try_fold(Errors::default(), |largest, (sample, gain)| {
-                    let gain = MARGIN * it.reduced.tall_norm(&gain.minus(&sample.gain))?;
+                    let gain = MARGIN * it.reduced.gram.tall_norm(&gain.minus(&sample.gain))?;
                     Ok(largest.max(it.decay.at(sample.time, Norms { value: 0.0, gain })))
                 })
             });

@@ -4,7 +4,7 @@
 //! bases, until it has grown for long enough to dominate. A short Arnoldi run from noise touches
 //! every mode. While a growing one is missing from the basis, the residual counts as magnified by it.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
 
 use num_complex::Complex;
 
@@ -86,6 +86,34 @@ impl<'s, 'a, T: Scalar> ModeSearch<'s, 'a, T> {
         }
         let seeds = Matrix::zeros(pencil.size(), 0);
         self.explore(space.covers_time_scales, seeds, |basis, k| basis.ritz_values(k))
+    }
+
+    /// Directions that span the modes which grow over the horizon, as far as the search has found them.
+    pub fn directions(&self) -> Result<Matrix<T>> {
+        let (pencil, dense) = (self.resolvents.pencil, self.resolvents.pencil.dense());
+        let found = RefCell::new(None);
+        let none = || Matrix::zeros(pencil.size(), 0);
+        if !pencil.bounds_growth_by(HARMLESS / self.horizon)? {
+            self.explore(pencil.properties().exact_solves, none(), |basis, k| {
+                let values = basis.ritz_values(k)?;
+                if k == basis.columns() {
+                    let mut vectors = Matrix::zeros(k, 0);
+                    for &value in
+                        values.iter().filter(|it| it.re * self.horizon > HARMLESS && it.im >= 0.0)
+                    {
+                        vectors.append_columns(
+                            pencil
+                                .rows()
+                                .agree_on(dense.eigenvector(basis.projected(), value))?
+                                .view(),
+                        );
+                    }
+                    found.replace(Some(dense.tall_mul(basis.vectors().view(), &vectors)));
+                }
+                Ok(values)
+            })?;
+        }
+        Ok(found.into_inner().unwrap_or_else(none))
     }
 
     /// The growing modes in a Krylov space of noise and the `seeds`. `ritz_values` gives the eigenvalues of
@@ -185,7 +213,7 @@ impl UnstableModes {
             let residual = dense.mul(&image, &x).minus(&dense.mul(&weighted, &dense.mul(&h, &x)));
             let off = residual.norm() / dense.mul(&weighted, &x).norm() / ritz.re;
             // The projection of B may be far shorter than B.
-            let whole = now.gain_sensitivity * now.reduced.gram_scale.sqrt();
+            let whole = now.gain_sensitivity * now.reduced.gram.scale.sqrt();
             let reach = (dense.mul(b.t(), &x).norm() / b.norm())
                 .min(dense.mul(now.reduced.input.t(), &x).norm() / whole);
             reach <= SURELY_REACHED * off * x.norm()

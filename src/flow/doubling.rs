@@ -9,7 +9,7 @@ use crate::{Error, ErrorKind, Result};
 
 /// Polynomial growth multiplies F by less than this in one doubling. Exponential growth soon passes
 /// it, and further doubling would then cancel the digits that the feedback needs. Guards accuracy.
-const GROWTH: f64 = 24.0;
+pub(super) const GROWTH: f64 = 24.0;
 
 /// So many applications of a map that grows are made as they are. A longer run is recentred.
 /// Saves time.
@@ -48,7 +48,8 @@ impl<T: Scalar> Doubled<T> {
         if !repeats.is_finite() {
             return Err(overflow::<T>());
         }
-        let mut map = RiccatiMap::short(dense, hamiltonian, span / repeats)?;
+        let mut map =
+            RiccatiMap::short(dense, &hamiltonian.matrix, hamiltonian.unit, span / repeats)?;
         while repeats > 1.0 {
             visit(span / repeats, &map)?;
             let Some(twice) = safely_doubled(dense, &map) else { break };

@@ -13,7 +13,7 @@ const LONE_TERM: (f64, f64) = (0.01, 0.1);
 const UNIT_RANGE: f64 = 0.45;
 
 /// From this order on, the 2-norm is enough below the 1-norm to be worth estimating. Saves time.
-const SPECTRAL_FROM: usize = 32;
+const SPECTRAL_FROM: usize = 64;
 
 /// The starts and the steps of that estimate, and its margin, since it lies below the norm. They
 /// guard accuracy.
@@ -48,7 +48,7 @@ pub(crate) struct Hamiltonian<T> {
     pub matrix: Matrix<T>,
     /// σ
     pub unit: T,
-    /// The 1-norm of `matrix`, or its 2-norm with a margin if that is less.
+    /// See [`rate_of`].
     pub norm: f64,
     /// The trace of σ S. Its entries round a quadratic form by ε times this.
     pub sink: f64,
@@ -57,10 +57,18 @@ pub(crate) struct Hamiltonian<T> {
 impl<T: Scalar> Hamiltonian<T> {
     /// The Hamiltonian for spans of about `span`.
     pub fn new(dense: &Dense<T>, equation: &SmallEquation<T>, span: f64) -> Result<Self> {
-        let SmallEquation { a, c, b, .. } = equation;
-        let (k, source, sink) = (a.rows(), c.norm(), b.norm());
+        let root = Self::balance(&[equation], span);
+        Self::of(dense, Self::matrix(dense, equation, root), root)
+    }
+
+    /// The root of the σ that suits all the `equations`.
+    pub fn balance(equations: &[&SmallEquation<T>], span: f64) -> f64 {
+        let largest = |of: fn(&SmallEquation<T>) -> f64| {
+            equations.iter().map(|it| of(it)).fold(0.0, f64::max)
+        };
+        let (source, sink) = (largest(|it| it.c.norm()), largest(|it| it.b.norm()));
         // Where Q or S is missing, the other is made small beside A.
-        let rate = (LONE_TERM.0 * a.norm_one()).max(LONE_TERM.1 / span).sqrt();
+        let rate = (LONE_TERM.0 * largest(|it| it.a.norm_one())).max(LONE_TERM.1 / span).sqrt();
         let root = match (source > 0.0, sink > 0.0) {
             (true, true) => source.sqrt() / sink.sqrt(),
             (true, false) => source / rate,
@@ -68,21 +76,27 @@ impl<T: Scalar> Hamiltonian<T> {
             (false, false) => 1.0,
         };
         let range = T::max_value().wide().log2() * UNIT_RANGE;
-        let root = root.log2().round().clamp(-range, range).trunc().exp2();
+        root.log2().round().clamp(-range, range).trunc().exp2()
+    }
+
+    /// H for the σ with this `root`.
+    pub fn matrix(dense: &Dense<T>, equation: &SmallEquation<T>, root: f64) -> Matrix<T> {
+        let (SmallEquation { a, c, b, .. }, k) = (equation, equation.a.rows());
         let mut matrix = Matrix::zeros(2 * k, 2 * k);
         matrix.set_block(0, 0, a.transpose().scaled(-T::one()).view());
         matrix.set_block(0, k, dense.outer(&b.clone().scaled(T::of(root))).view());
         matrix.set_block(k, 0, dense.outer(&c.clone().scaled(T::of(root.recip()))).view());
         matrix.set_block(k, k, a.view());
+        matrix
+    }
+
+    /// The Hamiltonian with this `matrix`, whose σ has this `root`.
+    pub fn of(dense: &Dense<T>, matrix: Matrix<T>, root: f64) -> Result<Self> {
+        let k = matrix.rows() / 2;
         if !matrix.is_finite() {
             return Err(overflow::<T>());
         }
-        let one = matrix.norm_one();
-        let norm = if k < SPECTRAL_FROM || one == 0.0 {
-            one
-        } else {
-            one.min(SPECTRAL_MARGIN * spectral_estimate(dense, &matrix, one))
-        };
+        let norm = rate_of(dense, &matrix);
         let sink = (0..k).map(|i| matrix[(i, k + i)].wide()).sum();
         Ok(Self { norm, sink, matrix, unit: T::of(root * root) })
     }
@@ -100,6 +114,14 @@ impl<T: Scalar> Hamiltonian<T> {
     /// The order of A.
     pub fn order(&self) -> usize {
         self.matrix.rows() / 2
+    }
+}
+
+/// A bound for the rates of a finite `matrix`: its 1-norm, or its 2-norm with a margin if that is less.
+pub(super) fn rate_of<T: Scalar>(dense: &Dense<T>, matrix: &Matrix<T>) -> f64 {
+    match matrix.norm_one() {
+        one if matrix.rows() < SPECTRAL_FROM || one == 0.0 => one,
+        one => one.min(SPECTRAL_MARGIN * spectral_estimate(dense, matrix, one)),
     }
 }
 

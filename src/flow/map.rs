@@ -1,6 +1,5 @@
 //! The flow over one span of time, as the map Y ↦ P + F (I + Y G)⁻¹ Y Fᵀ.
 
-use super::Hamiltonian;
 use super::short_step::short_step;
 use crate::Result;
 use crate::linalg::dense::overflow;
@@ -38,13 +37,35 @@ fn flush<T: Scalar>(matrix: &mut Matrix<T>, size: f64) {
 }
 
 impl<T: Scalar> RiccatiMap<T> {
-    /// The map of one [`short_step`].
-    pub fn short(dense: &Dense<T>, hamiltonian: &Hamiltonian<T>, span: f64) -> Result<Self> {
-        let (k, blocks) = (hamiltonian.order(), short_step(dense, hamiltonian, span)?);
+    /// The map of one [`short_step`], for a Hamiltonian in this `unit`.
+    pub fn short(dense: &Dense<T>, hamiltonian: &Matrix<T>, unit: T, span: f64) -> Result<Self> {
+        let (k, blocks) = (hamiltonian.rows() / 2, short_step(dense, hamiltonian, span)?);
         let block =
             |i: usize, j: usize| blocks.block(i * k..(i + 1) * k, j * k..(j + 1) * k).to_matrix();
         let (g, p) = (symmetric(block(0, 1).scaled(-T::one())), symmetric(block(1, 0)));
-        Self::drifting(block(1, 1), g, p, hamiltonian.unit)
+        Self::drifting(block(1, 1), g, p, unit)
+    }
+
+    /// F or F − I, G and P for the combination of `maps` with these `weights`, and whether it is F − I.
+    fn combined(maps: &[Self], weights: &[f64]) -> ([Matrix<T>; 3], bool) {
+        let drifts: Option<Vec<_>> = maps.iter().map(|it| it.drift.as_ref()).collect();
+        let (drifting, plain) = (drifts.is_some(), || maps.iter().map(|it| &it.f).collect());
+        let (g, p) = maps.iter().map(|it| (&it.g, &it.p)).unzip();
+        let parts = [drifts.unwrap_or_else(plain), g, p];
+        (parts.map(|it| Matrix::combination(it, weights)), drifting)
+    }
+
+    /// The combination of `maps` in one unit, with `weights` whose sum is 1.
+    pub fn combination(maps: &[Self], weights: &[f64]) -> Result<Self> {
+        match Self::combined(maps, weights) {
+            ([drift, g, p], true) => Self::drifting(drift, g, p, maps[0].unit),
+            ([f, g, p], false) => Self::tidy(f, g, p, maps[0].unit),
+        }
+    }
+
+    /// The norms of the three matrices of any combination.
+    pub fn sizes(maps: &[Self], weights: &[f64]) -> [f64; 3] {
+        Self::combined(maps, weights).0.map(|it| it.norm())
     }
 
     /// The map with F = I + `drift`.
@@ -80,30 +101,34 @@ impl<T: Scalar> RiccatiMap<T> {
 
     /// The map applied twice.
     pub fn doubled(&self, dense: &Dense<T>) -> Result<Self> {
+        if self.f.max_abs() == 0.0 { Ok(self.clone()) } else { self.followed_by(dense, self) }
+    }
+
+    /// This map, and then the `later` one.
+    pub fn followed_by(&self, dense: &Dense<T>, later: &Self) -> Result<Self> {
         let (Self { f, g, p, .. }, k) = (self, self.f.rows());
-        if f.max_abs() == 0.0 {
-            return Ok(self.clone());
-        }
-        // With W = I + P G: F ← F W⁻¹ F, G ← G + Fᵀ G W⁻¹ F and P ← P + F W⁻¹ P Fᵀ. For F = I + Φ,
-        // W⁻¹ F = I + Ψ with Ψ = W⁻¹ (Φ − P G), and Φ ← Φ + F Ψ; that cancels where P G is large.
-        let coupling = dense.mul(p, g);
-        let drift = self.drift.as_ref().filter(|_| coupling.max_abs() < STRONG_COUPLING);
-        let right = drift.map_or_else(|| f.clone(), |drift| drift.minus(&coupling));
+        // With W = I + P₁ G₂: F = F₂ W⁻¹ F₁, G = G₁ + F₁ᵀ G₂ W⁻¹ F₁ and P = P₂ + F₂ W⁻¹ P₁ F₂ᵀ. For
+        // F = I + Φ, W⁻¹ F₁ = I + Ψ with Ψ = W⁻¹ (Φ₁ − P₁ G₂), and Φ = Φ₂ + F₂ Ψ; that cancels where
+        // P₁ G₂ is large.
+        let coupling = dense.mul(p, &later.g);
+        let drift = self.drift.as_ref().zip(later.drift.as_ref());
+        let drift = drift.filter(|_| coupling.max_abs() < STRONG_COUPLING);
+        let right = drift.map_or_else(|| f.clone(), |(drift, _)| drift.minus(&coupling));
         let mut divisor = coupling;
         divisor.add_diagonal(T::one());
         let new_f_and_g = |divided: MatRef<'_, T>| {
             let (mut moved, mut weighted, mut new_g) =
-                (dense.mul(f, divided), dense.mul(g, divided), g.clone());
-            if let Some(drift) = drift {
+                (dense.mul(&later.f, divided), dense.mul(&later.g, divided), g.clone());
+            if let Some((_, drift)) = drift {
                 moved.add_scaled(T::one(), drift);
-                weighted.add_scaled(T::one(), g);
+                weighted.add_scaled(T::one(), &later.g);
             }
             dense.add_symmetric(&mut new_g, f.t(), (&weighted).into());
             (moved, new_g)
         };
         let new_p = |divided: MatRef<'_, T>| {
-            let mut new_p = p.clone();
-            dense.add_symmetric(&mut new_p, dense.mul(f, divided).view().into(), f.t());
+            let (mut new_p, moved) = (later.p.clone(), dense.mul(&later.f, divided));
+            dense.add_symmetric(&mut new_p, (&moved).into(), later.f.t());
             new_p
         };
         let ((f, g), p) = if parallel::threads() > 1

@@ -3,10 +3,12 @@
 mod davison_maki;
 mod doubling;
 mod equilibrium;
+mod extrapolation;
 mod hamiltonian;
 mod increments;
 mod integrator;
 mod map;
+mod panel;
 mod short_step;
 mod tracking;
 mod transition;
@@ -14,7 +16,9 @@ mod transition;
 pub use integrator::Integrator;
 
 pub(crate) use davison_maki::DavisonMaki;
+pub(crate) use extrapolation::{Extrapolation, Reached};
 pub(crate) use hamiltonian::{Hamiltonian, SmallEquation};
 pub(crate) use integrator::{Flow, TIME_ROUNDING};
+pub(crate) use panel::{Coefficients, Omitted, Panel, PanelFlow, Resolution, Start};
 pub(crate) use tracking::TrackingFlow;
 pub(crate) use transition::Transitions;

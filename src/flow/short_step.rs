@@ -4,7 +4,6 @@
 //! sign s is 1 if the polynomial is even, and −1 if it is odd. It is kept as [X, K, L], and only half of
 //! the entries of a product are computed.
 
-use super::Hamiltonian;
 use crate::Result;
 use crate::linalg::expm::pade_polynomials;
 use crate::linalg::{Dense, MatRef, Matrix, Scalar};
@@ -46,15 +45,12 @@ fn product<T: Scalar>(
 /// [[Fᵀ − I, −G], [P, F − I]] for the map Y ↦ P + F (I + Y G)⁻¹ Y Fᵀ over `span`.
 pub(super) fn short_step<T: Scalar>(
     dense: &Dense<T>,
-    hamiltonian: &Hamiltonian<T>,
+    hamiltonian: &Matrix<T>,
     span: f64,
 ) -> Result<Matrix<T>> {
-    let k = hamiltonian.order();
-    let h = Matrix::beside(&[
-        hamiltonian.matrix.block(0..k, 0..2 * k),
-        hamiltonian.matrix.block(k..2 * k, 0..k),
-    ])
-    .scaled(T::of(span));
+    let k = hamiltonian.rows() / 2;
+    let h = Matrix::beside(&[hamiltonian.block(0..k, 0..2 * k), hamiltonian.block(k..2 * k, 0..k)])
+        .scaled(T::of(span));
     let square = product(dense, (&h, ODD), (&h, ODD));
     let (mut sides, odd_over_h) =
         pade_polynomials(square, |a, b| product(dense, (a, EVEN), (b, EVEN)));

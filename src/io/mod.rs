@@ -19,6 +19,8 @@ pub use result::{ResultKind, Savable, SavedResult, export, load, save, save_esti
 pub use write::Destination;
 // For the program, the Python package and the examples; not part of the stable API.
 #[doc(hidden)]
+pub use read::read_named_table;
+#[doc(hidden)]
 pub use result::{AnyResult, Parts};
 #[doc(hidden)]
 pub use write::{abandon_writes, check_writable, write_atomically};

@@ -217,6 +217,29 @@ impl<T: Scalar> Matrix<T> {
         self.data.iter_mut().zip(&other.data).for_each(|(x, &y)| *x += factor * y);
     }
 
+    /// Σ weightⱼ termⱼ, for at least one term.
+    pub(crate) fn combination<'a>(
+        terms: impl IntoIterator<Item = &'a Self>,
+        weights: &[f64],
+    ) -> Self {
+        /// Speed only: so many entries of the sum stay in the cache while every term is added.
+        const CHUNK: usize = 1024;
+        let terms = Vec::from_iter(terms.into_iter().zip(weights.iter().map(|&it| T::of(it))));
+        let Some((&(first, factor), others)) = terms.split_first() else { return Self::default() };
+        let mut data = Vec::with_capacity(first.data.len());
+        for chunk in first.data.chunks(CHUNK) {
+            let start = data.len();
+            data.extend(chunk.iter().map(|&x| factor * x));
+            for &(term, weight) in others.iter().filter(|it| !it.1.is_zero()) {
+                data[start..]
+                    .iter_mut()
+                    .zip(&term.data[start..])
+                    .for_each(|(x, &y)| *x += weight * y);
+            }
+        }
+        Self { data, ..*first }
+    }
+
     /// self − other, where `other` may be smaller and is then padded with zeros.
     pub(crate) fn minus(&self, other: &Self) -> Self {
         let mut difference = self.clone();

@@ -1,5 +1,6 @@
 //! The traits that the solver is written against, and the algebra built on them.
 
+pub(crate) mod chebyshev;
 mod compiled_once;
 pub(crate) mod dense;
 pub(crate) mod expm;
@@ -16,7 +17,7 @@ mod scalar;
 mod shifted;
 mod sparse;
 mod sparse_product;
-mod table;
+pub(crate) mod table;
 pub(crate) mod tall;
 pub(crate) mod validate;
 pub(crate) mod vectors;

@@ -4,7 +4,7 @@ use super::Matrix;
 use crate::{Error, Result};
 
 /// Times that differ by this share of the table's latest are the same.
-const SAME_TIME: f64 = 1e-12;
+pub(crate) const SAME_TIME: f64 = 1e-12;
 
 /// Signals that are linear between the rows of a table.
 ///
@@ -37,6 +37,23 @@ pub(crate) struct Piece {
 impl Piece {
     pub fn length(&self) -> f64 {
         self.end - self.start
+    }
+
+    /// The parts between the rising `breaks` that lie clearly inside.
+    pub fn split(&self, breaks: &[f64]) -> Vec<Self> {
+        let (slack, mut times) =
+            (SAME_TIME * breaks.last().map_or(0.0, |it| it.abs()), vec![self.start]);
+        for &time in breaks {
+            if time > times[times.len() - 1] + slack && time < self.end - slack {
+                times.push(time);
+            }
+        }
+        times.push(self.end);
+        let at = |time: f64| self.at((time - self.start) / self.length());
+        times
+            .windows(2)
+            .map(|it| Self { start: it[0], end: it[1], ends: [at(it[0]), at(it[1])] })
+            .collect()
     }
 
     /// The values at this `share` of the way.

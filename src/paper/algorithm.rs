@@ -18,7 +18,7 @@ use crate::linalg::{Dense, DenseKernels, Matrix, Rows, Scalar, memory};
 use crate::monitor::{Monitor, Phase};
 use crate::pencil::Resolvents;
 use crate::riccati::{ExplicitEquation, Projection, Spectrum};
-use crate::solver::Schedule;
+use crate::solver::OutputTimes;
 use crate::solves::{LinearSolver, SolverChoice};
 use crate::subspace::{Polynomial, Rational, Scope, SearchSpace, SubspaceGenerator};
 use crate::{Equation, Result, System};
@@ -154,7 +154,7 @@ impl<T: Scalar, B: DenseKernels<Scalar = T>> Algorithm<B> {
         self.check()?;
         cut.check()?;
         check_count("time steps", steps, MAX_STEPS)?;
-        let (times, span) = (Schedule::Even(steps).times(horizon)?, horizon / steps as f64);
+        let (times, span) = (OutputTimes::Even(steps).times(horizon)?, horizon / steps as f64);
         with_equation(Dense::of::<B>(), equation, |equation, resolvents| {
             let mut latest = None;
             for &time in &times[1..] {
@@ -198,7 +198,7 @@ impl<T: Scalar, B: DenseKernels<Scalar = T>> Algorithm<B> {
         let (Integrated { reduced, end: y, rounding, .. }, estimate) =
             (Rc::unwrap_or_clone(solution), convergence.error);
 
-        let spectrum = Spectrum::new(&reduced, &y)?;
+        let spectrum = Spectrum::new(&reduced.gram, &y)?;
         let (eigenvalues, rank) = (spectrum.values().to_vec(), cut.rank(spectrum.values()));
         let rounding = rounding * eigenvalues.first().unwrap_or(&0.0);
         let arnoldi = Arnoldi::new(space.basis, &reduced, remainder)?;
@@ -245,6 +245,9 @@ pub(super) fn with_equation<T: Scalar, R>(
     work: impl for<'a> FnOnce(&'a ExplicitEquation<'a, T>, &Resolvents<'a, T>) -> Result<R>,
 ) -> Result<R> {
     check_system(&equation.system)?;
+    if equation.schedule.is_some() {
+        return Err(crate::Error::invalid("the paper's algorithms take no schedule"));
+    }
     equation.with_pencil(
         (dense, &SolverChoice::new(LinearSolver::Direct)),
         &Rows::new(None),

@@ -180,7 +180,7 @@ impl<'a, T: Scalar> Coefficient<'a, T> {
     }
 }
 
-pub(super) fn check_stored<T: Scalar>(
+pub(crate) fn check_stored<T: Scalar>(
     name: &str,
     given: usize,
     entries: Option<&SparseMatrix<T>>,

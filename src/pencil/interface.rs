@@ -75,6 +75,8 @@ pub(crate) struct Properties {
     pub rows: usize,
     /// Whether E is singular, so that the states must meet constraints.
     pub singular_mass: bool,
+    /// Whether E is known to be symmetric and positive definite.
+    pub definite_mass: bool,
     /// Whether the pattern of zeros does not show them all. They may then hold only to rounding.
     pub hidden_constraints: bool,
     /// At least the index of such a pencil, or 0 if that is not known or there are free constants.

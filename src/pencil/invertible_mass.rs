@@ -51,6 +51,7 @@ impl<'p, 'a, T: Scalar> InvertibleMass<'p, 'a, T> {
             mostly_unstable: cosine > rates::MOSTLY_UNSTABLE,
             isometric: !definite && lift == Lift::Identity && heavy.is_none(),
             given_matrix: mass.is_none(),
+            definite_mass: definite,
             typical_rate,
             fastest_rate: rates::fastest(stored, mass, typical_rate),
             mass_error: mass_solve.map_or(0.0, |mass| mass.error),

@@ -1,6 +1,6 @@
 //! The large operators: the [`System`] as the user gives it, and the [`Pencil`] as the numerics see it.
 //!
-//! No code outside this folder reads a stored entry of A or E.
+//! No code outside this folder and `schedule` reads a stored entry of A or E.
 
 mod balance;
 mod cache;
@@ -32,10 +32,11 @@ pub use system::System;
 
 pub(crate) use cache::ShiftCache;
 pub(crate) use closed_loop::{ClosedLoop, Feedback};
-pub(crate) use coefficient::Coefficient;
+pub(crate) use coefficient::{Coefficient, check_stored};
 pub(crate) use formed::{Explicit, FormedPencil, Measured, Shares};
 pub(crate) use inner_product::InnerProduct;
 pub(crate) use interface::{Lift, Neglected, Pencil, PencilOptions};
 pub(crate) use mass_solve::ILL_CONDITIONED;
+pub(crate) use rates::is_dissipative;
 pub(crate) use resolvents::Resolvents;
 pub(crate) use setup::{INNER_SHARE, NEGLIGIBLE_SHARE};

@@ -62,7 +62,7 @@ pub(super) fn fastest<T: Scalar>(
 }
 
 /// Whether A + Aᵀ is diagonally dominant and negative, which proves that nothing grows.
-pub(super) fn is_dissipative<T: Scalar>(a: &SparseMatrix<T>) -> bool {
+pub(crate) fn is_dissipative<T: Scalar>(a: &SparseMatrix<T>) -> bool {
     let symmetric = a.is_symmetric();
     (0..a.rows()).all(|i| {
         let (indices, values) = a.row(i);

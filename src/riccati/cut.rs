@@ -1,6 +1,6 @@
 //! Rank truncation: between two time steps, and in the factor of a result.
 
-use super::reduced::Reduced;
+use super::Gram;
 use crate::linalg::dense::weighted_by_roots;
 use crate::linalg::matrix::dot;
 use crate::linalg::rows::noise;
@@ -44,18 +44,18 @@ pub(crate) struct Spectrum<T> {
 impl<T: Scalar> Spectrum<T> {
     /// The spectrum that the user's result has, as far as scaling the basis can give it. What is small
     /// in Y may be large in W Y Wᵀ, so rank and rounding are not judged in Y itself.
-    pub fn lifted(reduced: &Reduced<T>, y: &Matrix<T>) -> Result<Self> {
-        Self::scaled(reduced, &reduced.equilibrated(y), &reduced.column_lengths())
+    pub fn lifted(gram: &Gram<T>, y: &Matrix<T>) -> Result<Self> {
+        Self::scaled(gram, &gram.equilibrated(y), &gram.column_lengths())
     }
 
     /// The spectrum of Y itself.
-    pub fn new(reduced: &Reduced<T>, y: &Matrix<T>) -> Result<Self> {
-        Self::scaled(reduced, y, &vec![1.0; y.rows()])
+    pub fn new(gram: &Gram<T>, y: &Matrix<T>) -> Result<Self> {
+        Self::scaled(gram, y, &vec![1.0; y.rows()])
     }
 
     /// The spectrum of `y` = D Y D, where D has these `lengths` on its diagonal.
-    fn scaled(reduced: &Reduced<T>, y: &Matrix<T>, lengths: &[f64]) -> Result<Self> {
-        let (mut values, vectors) = reduced.dense.symmetric_eigen(y)?;
+    fn scaled(gram: &Gram<T>, y: &Matrix<T>, lengths: &[f64]) -> Result<Self> {
+        let (mut values, vectors) = gram.dense.symmetric_eigen(y)?;
         let top = values.first().copied().unwrap_or(0.0);
         values.retain(|&value| value > 0.0 && value > NOISE * T::EPSILON * top);
         let mut factor = weighted_by_roots(&vectors, &values);
@@ -67,7 +67,7 @@ impl<T: Scalar> Spectrum<T> {
         let factor = Matrix::from_fn(factor.rows(), factor.columns(), |i, j| {
             factor[(i, j)] / T::of(lengths[i])
         });
-        let weights = reduced.column_norms(&factor).iter().map(|norm| norm * norm).collect();
+        let weights = gram.column_norms(&factor).iter().map(|norm| norm * norm).collect();
         Ok(Self { factor, values, weights })
     }
 

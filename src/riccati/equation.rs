@@ -1,9 +1,12 @@
 //! The differential Riccati equation, as the user states it.
 
-use super::Reference;
+use std::sync::Arc;
+
+use super::{Reference, Variation};
 use crate::linalg::validate::{Shape, check_thin};
-use crate::linalg::{Dense, LinearOperator, Matrix, Orientation, Rows, Scalar};
+use crate::linalg::{Dense, LinearOperator, Matrix, Orientation, Rows, Scalar, Table};
 use crate::pencil::{Lift, Pencil, PencilOptions, System};
+use crate::schedule::{Schedule, VaryingSystem};
 use crate::solves::SolverChoice;
 use crate::{Error, Result};
 
@@ -13,6 +16,15 @@ pub(crate) enum Meaning {
     Regulator,
     Filter,
     Equation,
+}
+
+/// How an equation varies in time. Its source and its input then hold all their terms.
+#[derive(Debug)]
+pub(crate) struct Varying<'a, T: Scalar> {
+    pub system: &'a VaryingSystem<'a, T>,
+    pub variation: Arc<Variation<T>>,
+    /// What a regulator is to follow.
+    pub reference: Option<&'a Table>,
 }
 
 /// Ẋ = A X + X Aᵀ + C Cᵀ − X S X with X(0) = Z Zᵀ.
@@ -49,6 +61,9 @@ pub struct Equation<'a, T: Scalar = f64> {
     pub(crate) meaning: Meaning,
     /// What a regulator is to follow.
     pub(crate) reference: Option<Reference<T>>,
+    /// The user's schedule, and what has been made of that or of a control problem's.
+    pub(crate) schedule: Option<&'a Schedule<'a, T>>,
+    pub(crate) varying: Option<&'a Varying<'a, T>>,
 }
 
 impl<'a, T: Scalar> Equation<'a, T> {
@@ -71,6 +86,8 @@ impl<'a, T: Scalar> Equation<'a, T> {
             lift: Lift::Identity,
             meaning: Meaning::Equation,
             reference: None,
+            schedule: None,
+            varying: None,
         }
     }
 
@@ -92,6 +109,13 @@ impl<'a, T: Scalar> Equation<'a, T> {
     #[must_use]
     pub fn quadratic_operator(mut self, s: &'a dyn LinearOperator<T>) -> Self {
         (self.input, self.quadratic) = (Matrix::zeros(self.system.size(), 0), Some(s));
+        self
+    }
+
+    /// Lets A, E, C and B vary in time. The equation is then that of the covariance of E(t) ẋ = A(t) x + C(t) w.
+    #[must_use]
+    pub fn schedule(mut self, schedule: &'a Schedule<'a, T>) -> Self {
+        self.schedule = Some(schedule);
         self
     }
 
@@ -125,11 +149,14 @@ impl<'a, T: Scalar> Equation<'a, T> {
     pub(crate) fn parts(&self) -> f64 {
         let signals =
             self.reference.as_ref().map_or(0.0, |it| 1.0 + it.terms.table.values().norm());
-        2.0 * self.system.parts() + f64::from(self.quadratic.is_some()) + 64.0 * signals
+        2.0 * self.system.parts()
+            + 32.0 * f64::from(self.varying.is_some())
+            + f64::from(self.quadratic.is_some())
+            + 64.0 * signals
     }
 
     /// Refuses thin matrices that do not fit the system, or that differ in width between ranks.
-    fn check(&self, rows: &Rows<'_>) -> Result<()> {
+    pub(crate) fn check(&self, rows: &Rows<'_>) -> Result<()> {
         let (n, thin) =
             (self.system.size(), [("C", &self.source), ("Z", &self.initial), ("B", &self.input)]);
         rows.settle(

@@ -60,7 +60,7 @@ fn by_increments<T: Scalar>(
     if !suits || samples[1].time != outputs[1] || samples[2].time != outputs[2] {
         return Ok(Vec::new());
     }
-    let negligible = allowed / (trajectory.gain_sensitivity * reduced.gram_scale * count as f64);
+    let negligible = allowed / (trajectory.gain_sensitivity * reduced.gram.scale * count as f64);
     let Some(mut increments) =
         trajectory.flow.clone().increments(&samples[1].y, &samples[2].y, outputs[1], negligible)?
     else {
@@ -73,7 +73,7 @@ fn by_increments<T: Scalar>(
             increments.add_next(&reduced.input, &mut gain)?;
             gains.push(gain.clone());
         }
-        if reduced.tall_norm(&gain.minus(&sample.gain))? > allowed {
+        if reduced.gram.tall_norm(&gain.minus(&sample.gain))? > allowed {
             gains.truncate(trusted);
             break;
         }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Equation, Feedforward, Meaning, Norms, Reduced, Reference, StandardForm};
+use super::{Equation, Feedforward, Gram, Meaning, Norms, Reduced, Reference, StandardForm};
 use crate::flow::SmallEquation;
 use crate::linalg::{MatRef, Matrix, Orientation, Scalar};
 use crate::pencil::{Coefficient, Feedback, Pencil};
@@ -82,6 +82,11 @@ impl<'a, T: Scalar> ExplicitEquation<'a, T> {
         };
         let law = Matrix::identity(sensors.columns()).scaled(-T::one());
         Ok(Feedback { actuators, sensors, law })
+    }
+
+    /// The source and the factor of the initial value, as the equation gives them.
+    pub fn source_and_initial(&self) -> Matrix<T> {
+        Matrix::beside(&[self.given.source.view(), self.given.initial.view()])
     }
 
     /// The columns of [G, N].
@@ -213,12 +218,10 @@ impl<'a, T: Scalar> Projection<'a, T> {
         }
         let gain_map = given.gain_map.clone().unwrap_or_else(|| Matrix::identity(inputs));
         let gain_map = gain_map.resized(gain_map.rows(), b.columns());
-        let gram = basis.gram(k).filter(|_| k > 0);
-        let gram_scale = gram.as_ref().map_or(1.0, Matrix::max_abs);
-        let gram = gram.map(|gram| gram.scaled(T::of(gram_scale.recip())));
+        let gram = Gram::new(dense, k, basis.gram(k));
         let z = self.initial.resized(k, self.initial.columns());
         let equation = SmallEquation { a, c: c.to_matrix(), b, z };
-        Ok(Reduced { dense, equation, input, offset, gain_map, extended: None, gram, gram_scale })
+        Ok(Reduced { dense, equation, input, offset, gain_map, extended: None, gram })
     }
 
     /// The same, to be solved in double-double arithmetic if `extended`.
@@ -252,7 +255,7 @@ impl<'a, T: Scalar> Projection<'a, T> {
             return Ok(of_inverse);
         }
         let outputs = self.forcing.resized(reduced.order(), self.forcing.columns());
-        let factors = reduced.tall_norm(&outputs)? * reduced.gain_map.max_abs();
+        let factors = reduced.gram.tall_norm(&outputs)? * reduced.gain_map.max_abs();
         Ok(scale
             .max(Norms { value: 0.0, gain: factors })
             .times(WEIGHT_MARGIN * error)
@@ -269,6 +272,6 @@ impl<'a, T: Scalar> Projection<'a, T> {
             }
             None => lengths.iter().copied().fold(0.0, f64::max),
         };
-        longest / reduced.gram_scale.sqrt()
+        longest / reduced.gram.scale.sqrt()
     }
 }

@@ -137,7 +137,7 @@ impl<T: Scalar> Trajectory<T> {
             * spectral_radius(&dense, y, Matrix::clone);
         let mut relative = if envelope[0].value > 0.0 { size.recip() } else { 0.0 };
         let mut sensitivity = projection.gain_sensitivity(&reduced);
-        let stretch = (reduced.gram_scale * y.norm() / envelope[0].value).max(1.0);
+        let stretch = (reduced.gram.scale * y.norm() / envelope[0].value).max(1.0);
         // The residual is small in a balanced norm, and the model's own may magnify it.
         if pencil.inner_product().is_balanced() {
             relative *= stretch;
@@ -223,14 +223,14 @@ impl<T: Scalar> Trajectory<T> {
 
     /// The size that ‖W Y Wᵀ‖ would have if Y lay along the longest columns of W.
     pub fn extent(&self) -> f64 {
-        self.reduced.gram_scale * self.samples.iter().map(|it| it.y.norm()).fold(0.0, f64::max)
+        self.reduced.gram.scale * self.samples.iter().map(|it| it.y.norm()).fold(0.0, f64::max)
     }
 
     /// The same at each sample if the columns of W had equal lengths. The factor of a result rounds at
     /// this size, which need not fall as the solution does.
     pub fn equilibrated_extents(&self) -> Errors {
         let of_sample = |it: &Sample<T>| {
-            let value = self.reduced.gram_scale * self.reduced.equilibrated(&it.y).norm();
+            let value = self.reduced.gram.scale * self.reduced.gram.equilibrated(&it.y).norm();
             self.decay.at(it.time, Norms { value, gain: 0.0 })
         };
         self.samples.iter().map(of_sample).fold(Errors::default(), Errors::max)
@@ -285,7 +285,8 @@ impl<T: Scalar> Trajectory<T> {
     /// The integrated residual of the adjoint state at the output times, relative to its largest norm.
     pub fn adjoint_residual(&self) -> Result<f64> {
         let Some(feedforward) = &self.feedforward else { return Ok(0.0) };
-        let size = |x: &Matrix<T>| self.reduced.column_norms(x).into_iter().fold(0.0, f64::hypot);
+        let size =
+            |x: &Matrix<T>| self.reduced.gram.column_norms(x).into_iter().fold(0.0, f64::hypot);
         let (mut integral, mut peak) = (self.integral.restarted(), 0.0);
         let times = &feedforward.reference.terms.times_to_go;
         for (adjoint, &time) in feedforward.outputs(&self.reduced)?.iter().zip(times) {

@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use super::segment::{Dynamics, Segment};
-use super::{Report, Snapshot};
+use super::{Report, Snapshot, VaryingDynamics};
 use crate::flow::TIME_ROUNDING;
 use crate::linalg::{Dense, Matrix, Scalar, parallel};
 use crate::riccati::{Feedforward, Reduced, Sample};
@@ -40,6 +40,8 @@ pub struct Solution<T: Scalar = f64> {
     pub(crate) segments: Vec<Segment<T>>,
     /// A regulator's, on the basis of the last segment.
     pub(crate) feedforward: Option<Feedforward<T>>,
+    /// With a schedule, this takes the place of the feedforward and of the dynamics of the one segment.
+    pub(crate) varying: Option<VaryingDynamics<T>>,
     pub(crate) report: Report,
     /// See [`steady_gain`](Self::steady_gain).
     pub(crate) formed_gain: OnceLock<Matrix<T>>,
@@ -91,12 +93,13 @@ impl<T: Scalar> Solution<T> {
     /// X(`time`).
     pub fn at(&self, time: f64) -> Result<Snapshot<'_, T>> {
         let mut found = None;
-        self.each(&[self.admitted(time)?], &mut |snapshot, _| found = Some(snapshot))?;
+        self.each(&[self.snapped(time)?], &mut |snapshot, _| found = Some(snapshot))?;
         Ok(found.expect("each time has a solution"))
     }
 
     /// Gives `visit` the solution and the coefficients of its gain at each of the rising `times`. Gaps that
-    /// are equal, or double from one to the next, are by far the cheapest.
+    /// are equal, or double from one to the next, are by far the cheapest. A reference under a schedule adds a
+    /// [last row](crate::riccati::VaryingModel::law) to the coefficients.
     pub(crate) fn each<'s>(
         &'s self,
         times: &[f64],
@@ -106,6 +109,13 @@ impl<T: Scalar> Solution<T> {
             .min(self.slack());
         let (times, threads) = (times.iter().map(|&it| self.admitted(it)), self.threads);
         let times = times.collect::<Result<Vec<_>>>()?;
+        if let Some(varying @ VaryingDynamics { gram, .. }) = &self.varying {
+            let basis = &self.segments[0].basis;
+            let show = &mut |Sample { y, gain, .. }| {
+                visit(Snapshot { basis, gram, y, negligible, threads }, gain)
+            };
+            return parallel::with_threads(threads, || varying.each(&times, show));
+        }
         let mut rest = &times[..];
         while let Some(&first) = rest.first() {
             let (segment @ Segment { basis, .. }, dynamics) = self.segment_at(first)?;
@@ -118,7 +128,13 @@ impl<T: Scalar> Solution<T> {
                     self.resolution(segment),
                     &mut |Sample { y, gain, .. }| {
                         visit(
-                            Snapshot { basis, reduced: &dynamics.reduced, y, negligible, threads },
+                            Snapshot {
+                                basis,
+                                gram: &dynamics.reduced.gram,
+                                y,
+                                negligible,
+                                threads,
+                            },
                             gain,
                         );
                     },
@@ -142,18 +158,32 @@ impl<T: Scalar> Solution<T> {
 
     /// The gain's transpose, n × m.
     pub(crate) fn transposed_gain(&self, time: f64) -> Result<Matrix<T>> {
-        let gain = &self.factored_gains(&[self.admitted(time)?])?[0];
+        let gain = &self.factored_gains(&[self.snapped(time)?])?[0];
         Ok(parallel::with_threads(self.threads, || {
-            self.dense.tall_mul(gain.basis.view(), &gain.coefficients)
+            self.dense.tall_mul(
+                gain.basis.view(),
+                &gain.coefficients.resized(gain.basis.columns(), gain.coefficients.columns()),
+            )
         }))
     }
 
-    /// The start and the end of each time step that has a length. A time that two share belongs to the earlier.
-    pub(crate) fn spans(&self) -> impl Iterator<Item = (f64, f64)> {
-        self.segments
-            .iter()
-            .map(|segment| (segment.start, segment.end))
-            .filter(|span| span.0 < span.1)
+    /// The start and the end of each time step that has a length, or of each stretch of a schedule. In a regulator's
+    /// solution, a time that two share belongs to the earlier.
+    pub(crate) fn spans(&self) -> Vec<(f64, f64)> {
+        match &self.varying {
+            Some(varying) => {
+                varying.signals().stretches.iter().map(|it| (it.start, it.end)).collect()
+            }
+            None => {
+                self.segments.iter().map(|it| (it.start, it.end)).filter(|it| it.0 < it.1).collect()
+            }
+        }
+    }
+
+    /// `time` within the horizon, and on the break of a schedule that it misses only by rounding.
+    pub(crate) fn snapped(&self, time: f64) -> Result<f64> {
+        let time = self.admitted(time)?;
+        Ok(self.varying.as_ref().map_or(time, |it| it.signals().snapped(time)))
     }
 
     /// Refuses a model with other numbers of inputs or outputs, and of `states`, than the gain of this `design`.

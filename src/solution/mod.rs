@@ -5,6 +5,7 @@ mod outcome;
 mod report;
 mod segment;
 mod snapshot;
+mod varying;
 
 pub use evaluation::Solution;
 pub use outcome::Outcome;
@@ -15,3 +16,4 @@ pub use snapshot::Snapshot;
 pub(crate) use evaluation::FactoredGain;
 pub(crate) use evaluation::within_horizon;
 pub(crate) use segment::{Dynamics, Segment};
+pub(crate) use varying::VaryingDynamics;

@@ -2,7 +2,7 @@
 
 use crate::linalg::matrix::dot;
 use crate::linalg::{Matrix, Rows, Scalar, parallel};
-use crate::riccati::{Reduced, Spectrum};
+use crate::riccati::{Gram, Spectrum};
 use crate::{Error, Result};
 
 /// A symmetric positive semidefinite n × n matrix of low rank: X(t), P(t) or a covariance. It is
@@ -12,7 +12,7 @@ use crate::{Error, Result};
 #[derive(Clone, Debug)]
 pub struct Snapshot<'a, T: Scalar = f64> {
     pub(crate) basis: &'a Matrix<T>,
-    pub(crate) reduced: &'a Reduced<T>,
+    pub(crate) gram: &'a Gram<T>,
     pub(crate) y: Matrix<T>,
     /// The share of the norm that the factor may drop.
     pub(super) negligible: f64,
@@ -28,7 +28,7 @@ impl<T: Scalar> Snapshot<'_, T> {
 
     /// A factor with the same columns on all `rows`, which leaves out only rounding.
     pub(crate) fn factor_over(&self, rows: &Rows<'_>) -> Result<Matrix<T>> {
-        let spectrum = Spectrum::lifted(self.reduced, &self.y);
+        let spectrum = Spectrum::lifted(self.gram, &self.y);
         Ok(self.lifted(&rows.agree_on(spectrum.map(|it| it.factor(it.values().len())))?))
     }
 
@@ -39,13 +39,13 @@ impl<T: Scalar> Snapshot<'_, T> {
 
     /// The spectral norm.
     pub fn norm(&self) -> Result<f64> {
-        Ok(self.reduced.tall_norm(&self.small_factor()?)?.powi(2))
+        Ok(self.gram.tall_norm(&self.small_factor()?)?.powi(2))
     }
 
     /// The product with a block of n rows. Where rows are spread over ranks, it covers only this
     /// rank's rows and columns; use the [`factor`](Self::factor) there.
     pub fn apply(&self, block: &Matrix<T>) -> Result<Matrix<T>> {
-        Ok(self.lifted(&self.reduced.dense.mul(&self.y, &self.coordinates(block)?.cast())))
+        Ok(self.lifted(&self.gram.dense.mul(&self.y, &self.coordinates(block)?.cast())))
     }
 
     /// The diagonal. For a covariance, that is the variance of each state.
@@ -66,7 +66,7 @@ impl<T: Scalar> Snapshot<'_, T> {
     /// xᵀ X x over all `rows` and columns of x. The sum has the length of the basis, on which ranks agree; on the
     /// columns of the factor they need not.
     pub(crate) fn quadratic_form_over(&self, rows: &Rows<'_>, x: &Matrix<T>) -> Result<f64> {
-        let (dense, mut w) = (self.reduced.dense, rows.settle(self.coordinates(x))?);
+        let (dense, mut w) = (self.gram.dense, rows.settle(self.coordinates(x))?);
         rows.sum(w.as_mut_slice())?;
         let w = w.cast();
         Ok(dot(w.as_slice(), dense.mul(&self.y, &w).as_slice()))
@@ -74,9 +74,8 @@ impl<T: Scalar> Snapshot<'_, T> {
 
     /// F such that the factor is W F.
     pub(crate) fn small_factor(&self) -> Result<Matrix<T>> {
-        let spectrum = Spectrum::lifted(self.reduced, &self.y)?;
-        Ok(spectrum
-            .factor(spectrum.rank_within(self.negligible * self.reduced.value_norm(&self.y))))
+        let spectrum = Spectrum::lifted(self.gram, &self.y)?;
+        Ok(spectrum.factor(spectrum.rank_within(self.negligible * self.gram.value_norm(&self.y))))
     }
 
     /// Wᵀ `block`
@@ -88,14 +87,12 @@ impl<T: Scalar> Snapshot<'_, T> {
             )));
         }
         Ok(parallel::with_threads(self.threads, || {
-            self.reduced.dense.tall_inner(&[self.basis.view()], block.view())
+            self.gram.dense.tall_inner(&[self.basis.view()], block.view())
         }))
     }
 
     /// W `small`
     fn lifted(&self, small: &Matrix<T>) -> Matrix<T> {
-        parallel::with_threads(self.threads, || {
-            self.reduced.dense.tall_mul(self.basis.view(), small)
-        })
+        parallel::with_threads(self.threads, || self.gram.dense.tall_mul(self.basis.view(), small))
     }
 }

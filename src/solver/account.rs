@@ -29,7 +29,7 @@ pub(super) fn report<T: Scalar>(
         // A gain that is all rounding may be smaller than its error by any factor.
         errors.gain = errors.gain.min(1.0);
     }
-    let feedforward_error = stepped.feedforward.as_ref().map(|it| it.1);
+    let feedforward_error = stepped.feedforward_error;
     Report {
         tolerance: settings.tolerance,
         shortfall,
@@ -59,18 +59,18 @@ pub(super) fn report<T: Scalar>(
 pub(super) fn outcome<T: Scalar>(
     &Settings { dense, threads, .. }: &Settings<'_, T>,
     times: Vec<f64>,
-    Stepped { segments, feedforward, .. }: Stepped<T>,
+    Stepped { segments, feedforward, varying, .. }: Stepped<T>,
     report: Report,
 ) -> Outcome<Solution<T>> {
-    let (shortfall, feedforward) = (report.shortfall, feedforward.map(|it| it.0));
     Outcome::of(
-        shortfall,
+        report.shortfall,
         Solution {
             dense,
             threads,
             times,
             segments,
             feedforward,
+            varying,
             report,
             formed_gain: OnceLock::new(),
         },

@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use super::request::Revision;
 use super::settings::Settings;
-use super::{Schedule, request};
+use super::{OutputTimes, request};
 use crate::flow::Integrator;
 use crate::linalg::{DenseKernels, parallel};
 use crate::monitor::Observer;
@@ -53,7 +53,7 @@ impl<B: DenseKernels> fmt::Debug for Solver<'_, B> {
         f.debug_struct("Solver")
             .field("backend", &self.settings.backend)
             .field("tolerance", &self.settings.tolerance)
-            .field("schedule", &self.settings.schedule)
+            .field("outputs", &self.settings.outputs)
             .field("space", &self.settings.space)
             .field("integrator", &self.settings.integrator)
             .field("linear_solver", &self.settings.linear_solver)
@@ -84,14 +84,14 @@ impl<'a, B: DenseKernels> Solver<'a, B> {
     /// default is 10.
     #[must_use]
     pub fn outputs(mut self, intervals: usize) -> Self {
-        self.settings.schedule = Schedule::Even(intervals);
+        self.settings.outputs = OutputTimes::Even(intervals);
         self
     }
 
     /// Takes these output times, in any order, together with 0 and the horizon.
     #[must_use]
     pub fn output_times(mut self, times: impl IntoIterator<Item = f64>) -> Self {
-        self.settings.schedule = Schedule::Listed(times.into_iter().collect());
+        self.settings.outputs = OutputTimes::Listed(times.into_iter().collect());
         self
     }
 
@@ -181,22 +181,6 @@ impl<'a, B: DenseKernels> Solver<'a, B> {
     pub fn observer(mut self, observer: &'a dyn Observer) -> Self {
         self.settings.observer = Some(observer);
         self
-    }
-
-    /// Solves `equation` from 0 to `horizon`.
-    ///
-    /// With the horizon `f64::INFINITY`, the result is the stabilising solution of the algebraic equation,
-    /// which is the Gramian if S = 0. If there is none, the error is of kind
-    /// [`Unstabilizable`](crate::ErrorKind::Unstabilizable), and names the mode at fault.
-    ///
-    /// Shapes and settings are checked here, not where they are set. A missed tolerance is no error,
-    /// but an [`Outcome::Unconverged`].
-    pub fn solve(
-        &self,
-        equation: &Equation<'_, B::Scalar>,
-        horizon: f64,
-    ) -> Result<Outcome<Solution<B::Scalar>>> {
-        self.solve_at(equation, &|_| Ok(None), self.settings.schedule.times(horizon))
     }
 
     /// The kind of model that `system` is.

@@ -12,11 +12,15 @@ use crate::solves::SolverChoice;
 use crate::steady::SteadyAttempt;
 use crate::stepping::{StepOptions, Stepped, TimeStepper, prepend_initial};
 use crate::subspace::{Space, SubspaceGenerator, Vetted};
+use crate::varying::{Context, VaryingAttempt};
 use crate::{Error, ErrorKind, Result};
 
 /// One input holds at most about so many unstable modes, since the cost of each further one is several
 /// times that of the last. Saves time.
 const MODES_PER_INPUT: usize = 30;
+
+/// The most columns under a schedule unless the user allows more. One solve of that order takes minutes. Saves time.
+const SCHEDULED_COLUMNS: usize = 1000;
 
 const CHECK_SIGN: &str = "most modes of the model seem to grow; check the sign of A: the model is E ẋ = A x, so a stiffness \
                           matrix K enters as A = −K";
@@ -46,11 +50,12 @@ impl<'d, 'g, T: Scalar> Driver<'d, 'g, T> {
         Self { settings, generator, times, monitor, factorizations: (0, 0.0) }
     }
 
-    /// The result that the plan chooses, and its space.
+    /// The result that the plan chooses, and its space. An equation that varies comes with its `context`.
     pub fn run(
         &mut self,
         pencil: &dyn Pencil<T>,
         equation: &Equation<'_, T>,
+        context: Option<&Context<'_, T>>,
     ) -> Result<(Option<Space>, Stepped<T>)> {
         let (settings, model) = (self.settings, pencil.properties());
         let (pencil, energy) =
@@ -61,6 +66,8 @@ impl<'d, 'g, T: Scalar> Driver<'d, 'g, T> {
             .map(|it| it.map(|it| ExplicitEquation::new(it, equation)));
         let (balanced, energy) = (balanced.transpose()?, energy.transpose()?);
         let (horizon, max_columns) = (horizon_of(self.times), settings.column_limit(pencil)?);
+        let is_capped = context.is_some() && settings.max_columns.is_none();
+        let max_columns = if is_capped { max_columns.min(SCHEDULED_COLUMNS) } else { max_columns };
         let situation = Situation {
             space: self.generator.is_none().then_some(settings.space),
             tolerance: settings.tolerance,
@@ -81,16 +88,19 @@ impl<'d, 'g, T: Scalar> Driver<'d, 'g, T> {
             has_energy: energy.is_some(),
             has_standard_form: model.rows <= max_columns.min(EXTENDED_COLUMNS)
                 && StandardForm::exists(pencil, equation),
-            one_basis: self.is_one_basis(),
+            one_basis: self.is_one_basis() || context.is_some(),
+            scheduled: context.is_some(),
         };
         situation.check()?;
 
         let (mut tried, mut best, mut errors) = (Vec::<Tried>::new(), None, Vec::new());
         while let Some(attempt) = situation.next(&tried).filter(|_| !self.monitor.is_cancelled()) {
             let result = match attempt.metric {
-                Metric::Own => self.attempt(&own, attempt),
-                Metric::Balanced => self.attempt(balanced.as_ref().unwrap_or(&own), attempt),
-                Metric::Energy => self.attempt(energy.as_ref().unwrap_or(&own), attempt),
+                Metric::Own => self.attempt(&own, attempt, context),
+                Metric::Balanced => {
+                    self.attempt(balanced.as_ref().unwrap_or(&own), attempt, context)
+                }
+                Metric::Energy => self.attempt(energy.as_ref().unwrap_or(&own), attempt, context),
                 Metric::Standard => self.attempt_in_standard_form(pencil, equation, attempt),
             };
             let index = tried.len();
@@ -164,7 +174,7 @@ impl<'d, 'g, T: Scalar> Driver<'d, 'g, T> {
             standard.with_pencil(means, pencil.rows(), [attempt.aim, 0.0], None, |pencil| {
                 let mut explicit = ExplicitEquation::new(pencil, standard)?;
                 explicit.standard_form = Some(form.clone());
-                self.attempt(&explicit, attempt)
+                self.attempt(&explicit, attempt, None)
             })
         })
     }
@@ -173,6 +183,7 @@ impl<'d, 'g, T: Scalar> Driver<'d, 'g, T> {
         &mut self,
         equation: &ExplicitEquation<'_, T>,
         attempt: Attempt,
+        context: Option<&Context<'_, T>>,
     ) -> Result<Stepped<T>> {
         let (settings, pencil) = (self.settings, equation.pencil);
         let options = StepOptions {
@@ -187,21 +198,30 @@ impl<'d, 'g, T: Scalar> Driver<'d, 'g, T> {
             cut: settings.cut,
             history_bytes: settings.history_bytes(),
         };
-        let resolvents =
-            Resolvents::new(pencil, settings.factorisation_bytes(pencil.properties().rows));
-        let (monitor, times) = (self.monitor, self.times);
-        let run = |generator: &mut dyn SubspaceGenerator<T>| match horizon_of(times).is_finite() {
-            true => TimeStepper::new(equation, &resolvents, monitor, options).run(generator, times),
-            false => {
-                SteadyAttempt { equation, resolvents: &resolvents, monitor, options }.run(generator)
+        let frozen = context.map_or(&[][..], |it| &it.pencils[1..]);
+        let bytes =
+            settings.factorisation_bytes(pencil.properties().rows) / (1 + frozen.len()) as f64;
+        let mut all = vec![Resolvents::new(pencil, bytes)];
+        all.extend(frozen.iter().map(|&it| Resolvents::new(it, bytes)));
+        let (monitor, times, resolvents) = (self.monitor, self.times, &all[0]);
+        let run = |generator: &mut dyn SubspaceGenerator<T>| match context {
+            Some(context) => {
+                VaryingAttempt { context, equation, resolvents: &all, monitor, options }
+                    .run(generator, times)
             }
+            None if horizon_of(times).is_finite() => {
+                TimeStepper::new(equation, resolvents, monitor, options).run(generator, times)
+            }
+            None => SteadyAttempt { equation, resolvents, monitor, options }.run(generator),
         };
         let result = match self.generator.as_deref_mut().filter(|_| attempt.space.is_none()) {
             Some(generator) => run(&mut Vetted::new(generator)),
             None => run(&mut *attempt.space.unwrap_or_default().generator()),
         };
-        self.factorizations.0 += resolvents.prepared.get();
-        self.factorizations.1 += resolvents.seconds.get();
+        for resolvents in &all {
+            self.factorizations.0 += resolvents.prepared.get();
+            self.factorizations.1 += resolvents.seconds.get();
+        }
         result
     }
 }
@@ -225,6 +245,6 @@ fn summary<T: Scalar>(it: &Stepped<T>) -> Summary {
     let Stepped { columns, steps, kept_shares, .. } = *it;
     let (usable, shortfall) = (it.shortfall.is_none(), it.shortfall.or(it.late_shortfall));
     let estimate = if usable { it.late_errors } else { it.errors }.largest();
-    let estimate = it.feedforward.iter().fold(estimate, |estimate, it| estimate.max(it.1));
+    let estimate = estimate.max(it.feedforward_error.unwrap_or(0.0));
     Summary { usable, estimate, shortfall, columns, steps, kept_shares }
 }

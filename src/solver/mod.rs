@@ -3,13 +3,13 @@
 mod account;
 mod builder;
 mod driver;
+mod output_times;
 mod plan;
 mod request;
-mod schedule;
 mod settings;
 
 pub use builder::Solver;
 
+pub(crate) use output_times::OutputTimes;
 pub(crate) use request::solve_gramian;
-pub(crate) use schedule::Schedule;
 pub(crate) use settings::Settings;

@@ -12,8 +12,14 @@ const SMALL: (usize, usize) = (48, 4);
 /// Up to this many states, the full size is tried where projection fails. Saves refusals.
 const AFFORDABLE: usize = 2500;
 
-/// Past this share of the states, the remaining bases would cost more than the full size. Saves time.
+/// The same two numbers of states under a schedule, whose small equation costs some fifty times as much, and is solved
+/// more often on the way. Saves time.
+const SCHEDULED: (usize, usize) = (100, 500);
+
+/// Past this share of the states, the remaining bases would cost more than the full size. The second is for a
+/// schedule, whose bases grow in longer strides. Saves time.
 const WORTH_PROJECTING: (usize, usize) = (3, 5);
+const WORTH_CORRECTING: (usize, usize) = (4, 5);
 
 /// A projection that has no correct digit on one part in so many of the states will not finish within
 /// that share. Saves time.
@@ -69,6 +75,8 @@ pub(super) struct Situation {
     pub has_standard_form: bool,
     /// Whether the settings leave no cause for time steps of the solver's own.
     pub one_basis: bool,
+    /// Whether the equation varies in time.
+    pub scheduled: bool,
 }
 
 /// The inner product of an attempt. Time steps reckon their errors in the model's own norm, so they have
@@ -159,12 +167,14 @@ impl Situation {
         let stiff = self.exact_solves || self.preconditioned || self.stiffness > MILD;
         let projected = within(Some(if stiff { Space::Rational } else { Space::Polynomial }));
         let full = within(Some(Space::Full));
-        let brief = n * WORTH_PROJECTING.0 / WORTH_PROJECTING.1;
+        let (share, whole) = if self.scheduled { WORTH_CORRECTING } else { WORTH_PROJECTING };
+        let brief = n * share / whole;
         let blocks = if self.dear_blocks { DENSE_BLOCKS } else { usize::MAX };
         let patience = Some(Patience { columns: n / FIRST_DIGIT_PARTS, blocks });
         let brief = Attempt { max_columns: brief, patience, may_shorten: false, ..projected };
-        let mut list = match n <= AFFORDABLE.min(max_columns) && steps == 1 && !self.distributed {
-            true if n <= SMALL.0.max(SMALL.1 * self.data_columns) => vec![full, projected],
+        let (small, affordable) = if self.scheduled { SCHEDULED } else { (SMALL.0, AFFORDABLE) };
+        let mut list = match n <= affordable.min(max_columns) && steps == 1 && !self.distributed {
+            true if n <= small.max(SMALL.1 * self.data_columns) => vec![full, projected],
             true => vec![brief, full, projected],
             false => vec![projected],
         };
@@ -238,6 +248,7 @@ impl Situation {
         let rounds =
             |it: &Summary| matches!(it.shortfall, Some(Shortfall::Rounding | Shortfall::TinyGain));
         match best {
+            _ if self.scheduled => Vec::new(),
             // The unit vectors add no rounding of their own, so they are best whatever space was asked for.
             _ if self.states <= max_columns && !self.distributed => {
                 let unmixed = if self.has_standard_form { Metric::Standard } else { Metric::Own };

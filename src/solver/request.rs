@@ -8,10 +8,17 @@ use super::settings::{Settings, TYPICAL_COLUMNS};
 use crate::linalg::{Matrix, Rows, Scalar, compiled_once, memory, parallel};
 use crate::monitor::{Monitor, Phase};
 use crate::pencil::{INNER_SHARE, NEGLIGIBLE_SHARE, Pencil, System};
-use crate::riccati::Equation;
+use crate::riccati::{Equation, Varying};
 use crate::solution::{Outcome, Solution};
-use crate::subspace::SubspaceGenerator;
+use crate::solves::SolverChoice;
+use crate::stepping::Stepped;
+use crate::subspace::{Space, SubspaceGenerator};
+use crate::varying::with_context;
 use crate::{Error, Result};
+
+/// Under a schedule, iterative solves leave this residual. They only propose directions, and the residual of the
+/// equation shows what those lack. Saves time.
+const ROUGH_RESIDUAL: f64 = 1e-4;
 
 /// Gives the equation that takes the place of a stated one, if its pencil calls for that.
 pub(crate) type Revision<'r, 'a, T> = &'r dyn Fn(&dyn Pencil<T>) -> Result<Option<Equation<'a, T>>>;
@@ -58,12 +65,18 @@ fn check_and_solve<'e, T: Scalar>(
     let mut driver = Driver::new(settings, generator, &times, &monitor);
     let solver = settings.solver_choice();
     let (space, stepped) = parallel::with_threads(settings.threads, || {
+        if let Some(varying) = equation.varying {
+            let means = (settings, &solver, rows, &monitor);
+            return monitor
+                .time(Phase::Setup, || run_varying(&mut driver, (equation, varying), means));
+        }
         let tolerances = [INNER_SHARE, NEGLIGIBLE_SHARE].map(|share| share * settings.tolerance);
         let run = |pencil: &dyn Pencil<T>| {
-            driver.run(pencil, revise(pencil)?.map(used).as_ref().unwrap_or(equation))
+            driver.run(pencil, revise(pencil)?.map(used).as_ref().unwrap_or(equation), None)
         };
+        let means = (settings.dense, &solver);
         monitor.time(Phase::Setup, || {
-            equation.with_pencil((settings.dense, &solver), rows, tolerances, Some(horizon), run)
+            equation.with_pencil(means, rows, tolerances, Some(horizon), run)
         })
     })?;
 
@@ -73,6 +86,34 @@ fn check_and_solve<'e, T: Scalar>(
     (report.linear_solver, report.fallback) = (solver.used.get(), solver.fallback.get());
     report.multigrid_cycles = solver.cycles.get();
     Ok(outcome(settings, times, stepped, report))
+}
+
+/// Runs `driver` on an equation that varies, with the pencils of its frozen models.
+fn run_varying<T: Scalar>(
+    driver: &mut Driver<'_, '_, T>,
+    (equation, varying): (&Equation<'_, T>, &Varying<'_, T>),
+    (settings, solver, rows, monitor): (&Settings<'_, T>, &SolverChoice, &Rows<'_>, &Monitor<'_>),
+) -> Result<(Option<Space>, Stepped<T>)> {
+    let (horizon, mut result) = (Some(varying.system.signals.horizon()), None);
+    let [rough, sharp] = [true, false].map(|rough| {
+        move |system: System<'_, T>, work: &mut dyn FnMut(&dyn Pencil<T>) -> Result<()>| {
+            let is_rough = rough && system.a.entries().is_none();
+            let residual = if is_rough { ROUGH_RESIDUAL } else { INNER_SHARE * settings.tolerance };
+            let frozen = Equation { system, ..equation.clone() };
+            frozen.with_pencil((settings.dense, solver), rows, [residual, 0.0], horizon, work)
+        }
+    });
+    let bytes = settings.factorisation_bytes(rows.total(equation.system.size() as f64)? as usize);
+    with_context(
+        (varying, equation.orientation),
+        [&rough, &sharp],
+        (rows, monitor, bytes),
+        &mut |context| {
+            result = Some(driver.run(context.pencils[0], equation, Some(context))?);
+            Ok(())
+        },
+    )?;
+    Ok(result.expect("a checked model has a context"))
 }
 
 /// The steady solution of the Lyapunov equation with this `source`, on a `pencil` that was made from `system`.
@@ -106,7 +147,7 @@ fn gramian<T: Scalar>(
         Monitor::new(settings.observer, pencil.rows()),
     );
     let mut driver = Driver::new(settings, None, &[0.0], &monitor);
-    let (space, stepped) = driver.run(pencil, &equation)?;
+    let (space, stepped) = driver.run(pencil, &equation, None)?;
     let report = report(settings, &stepped, space, driver.factorizations, started, monitor);
     Ok(outcome(settings, vec![0.0], stepped, report).into_best())
 }
@@ -120,6 +161,7 @@ fn check_one_step<T: Scalar>(
     let problem = match (horizon.is_finite(), &equation.reference) {
         (false, _) => "an infinite horizon",
         (true, Some(_)) => "tracking",
+        (true, None) if equation.varying.is_some() => "a schedule",
         (true, None) => return Ok(()),
     };
     match settings.steps {

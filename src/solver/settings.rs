@@ -1,6 +1,6 @@
 //! The settings of a solver, their defaults and their limits.
 
-use super::Schedule;
+use super::OutputTimes;
 use crate::flow::Integrator;
 use crate::linalg::{Dense, DenseKernels, Scalar, memory, parallel};
 use crate::monitor::Observer;
@@ -48,7 +48,7 @@ pub(crate) struct Settings<'a, T: Scalar> {
     pub dense: Dense<T>,
     pub backend: &'static str,
     pub tolerance: f64,
-    pub schedule: Schedule,
+    pub outputs: OutputTimes,
     pub space: Space,
     pub integrator: Integrator,
     pub linear_solver: LinearSolver,
@@ -74,7 +74,7 @@ impl<T: Scalar> Settings<'_, T> {
             dense: Dense::of::<B>(),
             backend: B::NAME,
             tolerance: if T::EPSILON == f64::EPSILON { TOLERANCE.0 } else { TOLERANCE.1 },
-            schedule: Schedule::Even(OUTPUTS),
+            outputs: OutputTimes::Even(OUTPUTS),
             space: Space::Auto,
             integrator: Integrator::default(),
             linear_solver: LinearSolver::default(),

@@ -15,5 +15,6 @@ pub use choice::LinearSolver;
 pub(crate) use choice::SolverChoice;
 pub(crate) use inner_tolerance::{InnerTolerance, definite_residual, mass_residual};
 pub(crate) use iterated::IteratedSolve;
+pub(crate) use iterative::Iteration;
 pub(crate) use matching::Matching;
 pub(crate) use scaling::Scaling;

@@ -266,6 +266,8 @@ impl<'a, T: Scalar> SteadyAttempt<'_, 'a, T> {
             shortfall,
             kept_shares: false,
             feedforward: None,
+            feedforward_error: None,
+            varying: None,
             residual: Some(residual),
             slowest_mode,
         })

@@ -62,7 +62,7 @@ impl<T: Scalar> ErrorPropagation<T> {
         // is taken at the error's own size, unless rounding would swamp that.
         let unit = spectral_radius(dense, start, Matrix::clone);
         let least = T::EPSILON.powf(LEAST_QUOTIENT) * unit / envelope.max_abs();
-        let size = (self.sum / solution.reduced.gram_scale).max(least);
+        let size = (self.sum / solution.reduced.gram.scale).max(least);
         let mut moved = start.clone();
         moved.add_scaled(T::of(size), &envelope);
         let (mut samples, mut growth) = (solution.samples[1..].iter(), 1.0f64);

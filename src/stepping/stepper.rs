@@ -20,7 +20,7 @@ use crate::riccati::{
     Arithmetic, DifferentialRiccati, Errors, ExplicitEquation, Feedforward, Norms, Projection,
     RankCut, Target, Trajectory, has_decayed_away,
 };
-use crate::solution::{Dynamics, Segment};
+use crate::solution::{Dynamics, Segment, VaryingDynamics};
 use crate::subspace::{Patience, Scope, SearchSpace, SubspaceGenerator};
 
 /// The errors of the first blocks stay in the basis, before any solution has shown their effect on the
@@ -71,8 +71,11 @@ pub(crate) struct Stepped<T: Scalar> {
     pub shortfall: Option<Shortfall>,
     /// Whether every step and cut kept to its share.
     pub kept_shares: bool,
-    /// That for a reference, with its relative error.
-    pub feedforward: Option<(Feedforward<T>, f64)>,
+    /// That for a reference to a constant model, and the relative error of that for any.
+    pub feedforward: Option<Feedforward<T>>,
+    pub feedforward_error: Option<f64>,
+    /// What gives the solution at any time, if there is a schedule.
+    pub varying: Option<VaryingDynamics<T>>,
     /// Those of a steady state: see [`Report`](crate::Report).
     pub residual: Option<f64>,
     pub slowest_mode: Option<Complex<f64>>,
@@ -154,7 +157,9 @@ impl<'s, 'a, T: Scalar> TimeStepper<'s, 'a, T> {
             steps: control.steps,
             shortfall: self.budget.verdict(options.tolerance, control.steps),
             kept_shares: self.budget.kept_shares(),
-            feedforward: tracking.map(|it| (it, self.budget.feedforward)),
+            feedforward_error: tracking.is_some().then_some(self.budget.feedforward),
+            feedforward: tracking,
+            varying: None,
             residual: None,
             slowest_mode: None,
         })

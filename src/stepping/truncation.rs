@@ -34,7 +34,7 @@ pub(super) struct Truncated<T> {
 impl Truncation {
     pub fn apply<T: Scalar>(&self, solution: &Trajectory<T>) -> Result<Truncated<T>> {
         let (reduced, end) = (&solution.reduced, &solution.last().y);
-        let spectrum = Spectrum::lifted(reduced, end)?;
+        let spectrum = Spectrum::lifted(&reduced.gram, end)?;
         let onwards = |start: &Matrix<T>| {
             if self.transient { continued(solution, start) } else { Vec::new() }
         };
@@ -42,11 +42,11 @@ impl Truncation {
         let cut_to = |rank: usize| {
             let factor = spectrum.factor(rank.min(self.room));
             let kept = reduced.dense.outer(&factor);
-            let dropped = reduced.value_norm(&end.minus(&kept));
+            let dropped = reduced.gram.value_norm(&end.minus(&kept));
             let after = onwards(&kept);
             let gap = |(whole, cut): (&Matrix<T>, &Matrix<T>)| {
-                let rounding = FLOW_ROUNDING * T::EPSILON * reduced.value_norm(whole);
-                reduced.value_norm(&whole.minus(cut)) - rounding
+                let rounding = FLOW_ROUNDING * T::EPSILON * reduced.gram.value_norm(whole);
+                reduced.gram.value_norm(&whole.minus(cut)) - rounding
             };
             let effect = whole.iter().zip(&after).map(gap).fold(dropped, f64::max);
             Truncated { factor, dropped, effect, cramped: rank > self.room }

@@ -23,5 +23,6 @@ pub use space::Space;
 
 pub(crate) use basis::Basis;
 pub(crate) use guidance::Guidance;
+pub(crate) use rational::real_poles;
 pub(crate) use search_space::{Patience, Scope, SearchSpace};
 pub(crate) use vetted::Vetted;

@@ -7,6 +7,7 @@ use super::poles::PoleChooser;
 use super::tangential::RateErrors;
 use super::{Expansion, SpaceProperties, SubspaceGenerator};
 use crate::linalg::{MatRef, Matrix, Scalar};
+use crate::pencil::Pencil;
 use crate::{Error, Result};
 
 /// From this many states on, solves and factorisations outweigh the projected equation. Saves time.
@@ -62,16 +63,9 @@ impl Rational {
     /// The chooser of poles, with an up-to-date picture of the spectrum.
     fn chooser<T: Scalar>(&mut self, expansion: &Expansion<'_, '_, T>) -> Result<&mut PoleChooser> {
         let (model, columns) = (expansion.basis.pencil.properties(), expansion.basis.columns());
-        let chooser = self.chooser.get_or_insert_with(|| {
-            let dear = model.dear_shifts && model.states > LARGE;
-            PoleChooser::new(
-                [expansion.span, expansion.first_span],
-                model.fastest_rate,
-                if dear { LATTICE_RATIO.1 } else { LATTICE_RATIO.0 },
-                model.complex_shifts && !model.diffusive,
-                T::EPSILON,
-            )
-        });
+        let spans = [expansion.span, expansion.first_span];
+        let chooser =
+            self.chooser.get_or_insert_with(|| chooser_for(expansion.basis.pencil, spans));
         let growth = if model.diffusive { RITZ_GROWTH.1 } else { RITZ_GROWTH.0 };
         let settled = model.diffusive && self.observed > SETTLED_COLUMNS;
         if columns as f64 >= growth * self.observed as f64 && !settled {
@@ -83,6 +77,29 @@ impl Rational {
         }
         Ok(chooser)
     }
+}
+
+fn chooser_for<T: Scalar>(pencil: &dyn Pencil<T>, spans: [f64; 2]) -> PoleChooser {
+    let model = pencil.properties();
+    let ratio =
+        if model.dear_shifts && model.states > LARGE { LATTICE_RATIO.1 } else { LATTICE_RATIO.0 };
+    PoleChooser::new(
+        spans,
+        model.fastest_rate,
+        ratio,
+        model.complex_shifts && !model.diffusive,
+        T::EPSILON,
+    )
+}
+
+/// The real poles that [`Rational`] chooses from, rising from one over `span` to the fastest rate.
+pub(crate) fn real_poles<T: Scalar>(pencil: &dyn Pencil<T>, span: f64) -> Vec<f64> {
+    let mut chooser = chooser_for(pencil, [span; 2]);
+    chooser.observe(&[Complex::default()]);
+    let mut poles = Vec::from_iter(chooser.poles().iter().map(|it| it.re));
+    poles.sort_by(f64::total_cmp);
+    poles.dedup();
+    poles
 }
 
 /// The best pole to go beside those `taken` with their `columns`, among those that are `useful`, and

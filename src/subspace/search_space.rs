@@ -232,11 +232,16 @@ impl<'s, 'a, T: Scalar> SearchSpace<'s, 'a, T> {
         Ok(())
     }
 
-    /// Appends F V `directions`, and lets the generator go on from what is new in them.
+    /// [Adopts](Self::adopt) F V `directions`.
     fn follow(&mut self, directions: &Matrix<T>) -> Result<()> {
         let (pencil, vectors) = (self.basis.pencil, self.basis.vectors().view());
         let image = || pencil.apply(pencil.dense().tall_mul(vectors, directions).view());
-        if self.append(self.monitor.time(Phase::Generation, image)?)? {
+        self.adopt(self.monitor.time(Phase::Generation, image)?)
+    }
+
+    /// Appends a `block` that is not the generator's, and lets that go on from what is new in it.
+    pub fn adopt(&mut self, block: Matrix<T>) -> Result<()> {
+        if self.append(block)? {
             (self.restart, self.stagnated) = (true, false);
         }
         Ok(())

@@ -7,6 +7,7 @@ mod files;
 #[cfg(target_os = "linux")]
 mod process;
 mod refusals;
+mod schedules;
 mod shared;
 mod structures;
 

@@ -14,6 +14,7 @@ macro_rules! on_mixed_backends {
 }
 
 mod feedback;
+mod schedule;
 mod simulation;
 mod skewed;
 mod team;

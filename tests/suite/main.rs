@@ -50,6 +50,8 @@ mod refusals;
 #[cfg(all(feature = "io", any(feature = "faer", feature = "nalgebra")))]
 mod results;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod schedule;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod second_order;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod simulation;

@@ -13,6 +13,8 @@ pub struct Design<F: MatrixFiles> {
     #[command(flatten)]
     pub job: Job<F>,
     #[command(flatten)]
+    pub variation: Variation,
+    #[command(flatten)]
     pub store: Store,
     #[command(flatten)]
     pub display: Display,
@@ -64,6 +66,18 @@ pub struct Aims {
     /// Add the cost to go of the infinite horizon to the terminal cost
     #[arg(long)]
     pub steady_terminal_cost: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Matrices that vary in time")]
+pub struct Variation {
+    /// A table of weights with a header such as t,A1,B1: A(t) = A + θ(t) A1, with A1 from the model
+    #[arg(long, value_name = "FILE")]
+    pub schedule: Option<PathBuf>,
+    /// The times at which A(t) is the model's A, A1, A2, …, as 0,0.5,1 or in a file
+    #[arg(long = "A-times", value_name = "LIST|FILE")]
+    #[arg(value_parser = values::numbers, allow_hyphen_values = true)]
+    pub a_times: Option<Numbers>,
 }
 
 #[derive(Args)]

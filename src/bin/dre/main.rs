@@ -14,6 +14,7 @@ mod failure;
 mod matrices;
 mod model;
 mod run;
+mod schedule;
 mod signals;
 mod solved;
 mod structure;

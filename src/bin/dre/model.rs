@@ -13,17 +13,19 @@ use crate::structure::{self, Structure};
 
 /// What was read. Dropping it frees the sparse copies of the thin matrices.
 pub struct Model {
+    files: ModelFiles,
     matrices: Matrices,
     names: Vec<&'static str>,
     structure: Option<Structure>,
 }
 
 impl Model {
-    /// Reads the matrices of `source` and the `extra` ones, and prints the warnings about them.
+    /// Reads the matrices of `source` and the `extra` ones, and prints the warnings about them. The `terms` of a
+    /// schedule are read later.
     pub fn read(
         source: &Source<impl MatrixFiles>,
         extra: &[(&'static str, Option<&PathBuf>)],
-        purpose: Purpose,
+        (purpose, terms): (Purpose, &[String]),
         run: &mut Run,
     ) -> Result<Self, Failure> {
         let mut files = match &source.model {
@@ -34,6 +36,7 @@ impl Model {
         files = run.threads.into_iter().fold(files, ModelFiles::threads);
         let ignored = source.ignore.iter().map(|name| name.trim()).filter(|name| !name.is_empty());
         files = ignored.fold(files, ModelFiles::ignore);
+        files = terms.iter().fold(files, |files, name| files.with_term(name));
         let own = [&source.files.each(), extra].concat();
         for &(name, file) in own.iter().chain(&source.structure.each()) {
             file.iter().try_for_each(|file| run.protect(file))?;
@@ -48,7 +51,27 @@ impl Model {
         for origin in names.iter().filter_map(|name| matrices.origin(name)) {
             run.protect(origin.as_ref())?;
         }
-        Ok(Self { structure: Structure::of(&matrices)?, matrices, names })
+        Ok(Self { structure: Structure::of(&matrices)?, files, matrices, names })
+    }
+
+    /// Reads the terms of a schedule, each in one of its shapes.
+    pub fn read_terms(
+        &self,
+        terms: &[(&str, &[(usize, usize)])],
+        run: &Run,
+    ) -> Result<Matrices, Failure> {
+        let found = self.files.read_terms(terms).map_err(Failure::refused)?;
+        found.warnings().iter().for_each(|warning| run.bar.warn(warning));
+        terms
+            .iter()
+            .filter_map(|it| found.origin(it.0))
+            .try_for_each(|it| run.protect(it.as_ref()))?;
+        Ok(found)
+    }
+
+    /// The degrees of freedom of a structure.
+    pub fn freedoms(&self) -> Option<usize> {
+        self.structure.as_ref().map(Structure::degrees_of_freedom)
     }
 
     /// Puts the `sizes` in the summary, with the names of all that was read but `left_out`.

@@ -52,7 +52,7 @@ impl<T: Scalar> Plant<'_, T> {
             |i: usize| if i == 0 { 0.0 } else { solution.horizon() * (i as f64 / count as f64) };
         let mut sums = Vec::<Snapshot<'_, T>>::new();
         solution.each(&Vec::from_iter((0..=count).map(time)), &mut |mut value, _| {
-            let size = value.reduced.value_norm(&value.y).max(T::min_positive_value().wide());
+            let size = value.gram.value_norm(&value.y).max(T::min_positive_value().wide());
             value.y.scale(T::of(size.recip()));
             match sums.last_mut().filter(|it| std::ptr::eq(it.basis, value.basis)) {
                 Some(sum) => sum.y.add_scaled(T::one(), &value.y),

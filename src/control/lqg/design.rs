@@ -6,6 +6,9 @@ use crate::solution::{Outcome, Report};
 use crate::solver::Solver;
 use crate::{Error, Result};
 
+const NO_SCHEDULE: &str =
+    "a schedule cannot be combined with output feedback; design the regulator and the filter apart";
+
 /// Steer E ẋ = A x + B u + G w at the least expected cost, from the noisy measurements y = C x + D u + v.
 ///
 /// The regulator gives the model, B and the cost. The filter, on the same model, gives G, the measurements and
@@ -37,10 +40,16 @@ impl<'a, T: Scalar> Lqg<'a, T> {
                 "a reference cannot be tracked under output feedback; leave it out",
             ));
         }
+        if regulator.schedule.or(filter.schedule).is_some() {
+            return Err(Error::invalid(NO_SCHEDULE));
+        }
         regulator.check()?;
         regulator.check_weights()?;
         filter.check()?;
         let Some(it) = compensator else { return Ok(()) };
+        if it.controller.backwards.varying.is_some() || it.filter.solution.varying.is_some() {
+            return Err(Error::invalid(NO_SCHEDULE));
+        }
         it.controller.backwards.check_gain_fits("controller", regulator.input.columns(), n)?;
         it.filter.solution.check_gain_fits("filter", filter.output.rows(), n)
     }

@@ -62,7 +62,7 @@ impl<'a, T: Scalar> Kept<'a, T> {
 
 /// tr(xᵀ Y x)
 fn trace<T: Scalar>(value: &Snapshot<'_, T>, x: &Matrix<T>) -> f64 {
-    dot(x.as_slice(), value.reduced.dense.mul(&value.y, x).as_slice())
+    dot(x.as_slice(), value.gram.dense.mul(&value.y, x).as_slice())
 }
 
 impl<T: Scalar> Plant<'_, T> {

@@ -144,6 +144,16 @@ impl<'a, T: Scalar> Gains<'a, T> {
 }
 
 impl<T: Scalar> Gain<'_, T> {
+    /// The gain alone, and the [law](crate::riccati::VaryingModel::law) that it was held with, if that has a
+    /// feedforward.
+    pub fn split(self) -> (Self, Option<Matrix<T>>) {
+        let (k, law) = (self.basis.columns(), self.coefficients);
+        match law.rows() > k {
+            true => (Self { coefficients: law.resized(k, law.columns()), ..self }, Some(law)),
+            false => (Self { coefficients: law, ..self }, None),
+        }
+    }
+
     /// W g
     pub fn tall(&self, dense: &Dense<T>) -> Matrix<T> {
         dense.tall_mul(self.basis.view(), &self.coefficients)

@@ -86,6 +86,16 @@ impl Step<'_> {
         self.after + self.piece.length() * rest
     }
 
+    pub fn middle_of_piece(&self) -> f64 {
+        self.piece.start + self.piece.length() / 2.0
+    }
+
+    /// The time to go, moved at least `margin` into the piece from any end that it shares with another.
+    pub fn inner_time_to_go(&self, share: f64, margin: f64) -> f64 {
+        let least = if self.after > 0.0 { self.after + margin } else { f64::MIN_POSITIVE };
+        self.time_to_go(share).min(self.after + self.piece.length() - margin).max(least)
+    }
+
     /// The signals of the piece.
     pub fn signals(&self, share: f64) -> Vec<f64> {
         self.piece.at(self.covered(share))

@@ -5,12 +5,14 @@ mod esdirk;
 mod gains;
 mod march;
 mod path;
+mod plant;
 mod policy;
 mod progress;
 mod record;
 mod recorded;
 mod regulated;
 mod run;
+mod scheduled;
 mod stage;
 pub(super) mod tableau;
 

@@ -5,6 +5,7 @@ use super::march::Step;
 use crate::Result;
 use crate::control::Controller;
 use crate::linalg::interpolant::Interpolant;
+use crate::linalg::table::SAME_TIME;
 use crate::linalg::{Matrix, Rows, Scalar};
 
 pub(super) struct Policy<'a, T: Scalar> {
@@ -41,6 +42,13 @@ impl<'a, T: Scalar> Policy<'a, T> {
 
     /// K and f at this `share` of `step`.
     pub fn at(&self, step: Step<'_>, share: f64) -> (Gain<'a, T>, Matrix<T>) {
+        if let Some(varying) = &self.controller.backwards.varying {
+            let margin = 2.0 * SAME_TIME * self.controller.horizon();
+            let (gain, law) = self.gains.at(step.inner_time_to_go(share, margin)).split();
+            let feedforward = law.and_then(|it| varying.model().feedforward(&it));
+            let none = Matrix::zeros(gain.coefficients.columns(), 1);
+            return (gain, feedforward.unwrap_or(none));
+        }
         let time = step.time_to_go(share);
         let gain = self.gains.at(time);
         let Some((feedforward, _, reduced)) = self.controller.backwards.tracking() else {

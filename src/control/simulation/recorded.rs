@@ -136,6 +136,11 @@ fn check<T: Scalar>(
     initial: &Matrix<T>,
 ) -> Result<()> {
     problem.check()?;
+    if problem.schedule.is_some() || filter.solution.varying.is_some() {
+        return Err(Error::invalid(
+            "a filter with a schedule cannot be run on recorded data; apply its gains yourself",
+        ));
+    }
     let (n, outputs, times) = (problem.system.size(), problem.output.rows(), data.times());
     check_thin("x0", initial, Shape::Tall, n)?;
     filter.solution.check_gain_fits("filter", outputs, n)?;

@@ -4,10 +4,10 @@ use std::ops::ControlFlow;
 
 use super::Simulation;
 use super::cost::Cost;
-use super::esdirk::{OpenLoop, Stages, drift, massed};
 use super::march::{LEAST_TOLERANCE, Marcher, Step, march, share};
+use super::plant::{ConstantPlant, Plant};
 use super::policy::Policy;
-use super::stage::StateFeedback;
+use super::scheduled::ScheduledPlant;
 use super::tableau::{EMBEDDED, NODES, STAGES, WEIGHTS};
 use crate::Result;
 use crate::linalg::{Matrix, Piece, Scalar};
@@ -34,6 +34,8 @@ pub(super) struct Regulated<'a, T: Scalar> {
     pub pencil: &'a dyn Pencil<T>,
     pub monitor: &'a Monitor<'a>,
     pub input: &'a Matrix<T>,
+    /// The model that takes the place of these and of the running cost, if there is a schedule.
+    pub scheduled: Option<&'a ScheduledPlant<'a, T>>,
     /// J, where the whole state is x + J u.
     pub instant: Option<&'a Matrix<T>>,
     pub policy: Option<&'a Policy<'a, T>>,
@@ -53,7 +55,7 @@ struct Point<T> {
     x: Matrix<T>,
     u: Matrix<T>,
     y: Matrix<T>,
-    /// E ẋ
+    /// In the terms of the plant.
     slope: Matrix<T>,
     /// The running cost, and its integral so far.
     rate: f64,
@@ -64,7 +66,8 @@ struct Point<T> {
 }
 
 /// A run on its way.
-struct Running<'a, T: Scalar> {
+struct Running<'a, 'p, T: Scalar, P> {
+    plant: &'p P,
     model: Regulated<'a, T>,
     now: Point<T>,
     record: Simulation<T>,
@@ -78,9 +81,19 @@ impl<'a, T: Scalar> Regulated<'a, T> {
 
     /// The run from `x`, and an estimate of the cost that the errors of the interpolated gains have added.
     pub fn run(self, x: Matrix<T>) -> Result<(Simulation<T>, f64)> {
+        let Self { pencil, input, cost, policy, .. } = self;
+        match self.scheduled {
+            Some(plant) => self.run_on(plant, x),
+            None => self
+                .run_on(&ConstantPlant { pencil, input, cost, is_controlled: policy.is_some() }, x),
+        }
+    }
+
+    fn run_on(self, plant: &impl Plant<'a, T>, x: Matrix<T>) -> Result<(Simulation<T>, f64)> {
         let (rows, norm) = (self.pencil.rows(), self.pencil.rows().norm(x.as_slice())?);
         let now = Point { x, norm, peak: norm, ..Point::default() };
-        let mut running = Running { model: self, now, record: Simulation::empty(), regret: 0.0 };
+        let mut running =
+            Running { plant, model: self, now, record: Simulation::empty(), regret: 0.0 };
         march(
             &mut running,
             self.pieces,
@@ -109,7 +122,7 @@ impl<'a, T: Scalar> Regulated<'a, T> {
     }
 }
 
-impl<T: Scalar> Running<'_, T> {
+impl<T: Scalar, P> Running<'_, '_, T, P> {
     fn note(&mut self, time: f64) -> Result<()> {
         let (whole, now) = (self.model.whole_state(&self.now), &self.now);
         let norm = whole.map_or(Ok(now.norm), |x| self.model.pencil.rows().norm(x.as_slice()))?;
@@ -125,53 +138,40 @@ impl<T: Scalar> Running<'_, T> {
     }
 }
 
-impl<'a, T: Scalar> Marcher for Running<'a, T> {
-    type Solve = (OpenLoop<'a, T>, StateFeedback<'a, T>);
+impl<'a, T: Scalar, P: Plant<'a, T>> Marcher for Running<'a, '_, T, P> {
+    type Solve = P::Solve;
     type Point = Point<T>;
 
     fn prepare(&self, shift: f64) -> Result<(Self::Solve, f64)> {
-        let Regulated { pencil, input, policy, .. } = self.model;
-        let open = OpenLoop::new(pencil, shift)?;
-        let feedback =
-            StateFeedback::new(&open, policy.map_or(Matrix::default(), |_| input.clone()))?;
-        let bytes = open.bytes()?;
-        Ok(((open, feedback), bytes))
+        self.plant.prepare(shift)
     }
 
     fn enter(&mut self, step: Step<'_>) -> Result<()> {
-        let (Regulated { pencil, input, policy, cost, .. }, now) = (self.model, &mut self.now);
+        let (Regulated { pencil, policy, .. }, now) = (self.model, &mut self.now);
         let (dense, rows) = (pencil.dense(), pencil.rows());
         now.u = match policy.map(|it| it.at(step, 0.0)) {
             Some((gain, feedforward)) => feedforward.minus(&gain.apply(dense, rows, &now.x)?),
             None => self.model.no_input(),
         };
-        now.slope = drift(pencil, &now.x)?;
-        dense.add_mul(&mut now.slope, 1.0, input, &now.u);
-        (now.y, now.rate) = cost.running(rows, &now.x, &now.u, &step.signals(0.0))?;
+        now.slope = self.plant.slope(step, &now.x, &now.u)?;
+        (now.y, now.rate) = self
+            .plant
+            .with_cost((step, 0.0), |it| it.running(rows, &now.x, &now.u, &step.signals(0.0)))?;
         self.note(step.time(0.0))
     }
 
-    fn attempt(
-        &self,
-        (open, feedback): &mut Self::Solve,
-        step: Step<'_>,
-    ) -> Result<(Point<T>, f64)> {
+    fn attempt(&self, solve: &mut Self::Solve, step: Step<'_>) -> Result<(Point<T>, f64)> {
         let (model, now, h, tolerance) = (self.model, &self.now, step.length(), self.tolerance());
-        let (pencil, rows) = (model.pencil, model.pencil.rows());
-        let mut stages = Stages::new(step.shift(), drift(pencil, &now.x)?, now.slope.clone());
+        let (plant, rows) = (self.plant, model.pencil.rows());
+        let mut stages = plant.stages(step, &now.x, now.slope.clone())?;
         let (mut x, mut u, mut y, mut law) = Default::default();
         let mut rates = vec![now.rate];
         for &node in &NODES[1..] {
             law = model.policy.map(|it| it.at(step, node));
-            (x, u) = match &law {
-                Some((gain, f)) => {
-                    feedback.solve(open, stages.right_side(), gain, Some([&now.x, f]))?
-                }
-                None => (open.solve(stages.right_side())?, model.no_input()),
-            };
-            stages.push(massed(pencil, &x)?);
+            (x, u) = plant.stage(solve, (step, node), &mut stages, &now.x, law.as_ref())?;
             x.add_scaled(T::one(), &now.x);
-            let (output, rate) = model.cost.running(rows, &x, &u, &step.signals(node))?;
+            let (output, rate) = plant
+                .with_cost((step, node), |it| it.running(rows, &x, &u, &step.signals(node)))?;
             y = output;
             rates.push(rate);
         }
@@ -179,19 +179,20 @@ impl<'a, T: Scalar> Marcher for Running<'a, T> {
             h * weights.iter().zip(&rates).map(|(weight, rate)| weight * rate).sum::<f64>()
         };
         let (cost, norm) = (now.cost + integral(WEIGHTS), rows.norm(x.as_slice())?);
-        let (wrong_x, wrong_u) = match &law {
-            Some((gain, _)) => feedback.solve(open, stages.gap(), gain, None)?,
-            None => (open.solve(stages.gap())?, model.no_input()),
-        };
-        let (_, wrong_rate) = model.cost.running(rows, &wrong_x, &wrong_u, &[])?;
-        let (total, floor) =
-            (model.cost_scale.max(cost), model.cost.floor(tolerance, norm.max(now.norm)));
+        let (wrong_x, wrong_u) = plant.error(solve, step, &stages, law.as_ref())?;
+        let (wrong_rate, floor, blur) = plant.with_cost((step, 1.0), |it| {
+            let rounding = P::rounding(solve);
+            let blur = if rounding.is_empty() { 0.0 } else { it.regret(&rounding.into()) };
+            Ok((
+                it.running(rows, &wrong_x, &wrong_u, &[])?.1,
+                it.floor(tolerance, norm.max(now.norm)),
+                blur,
+            ))
+        })?;
+        let total = model.cost_scale.max(cost);
         let signal = rates.iter().copied().fold(floor.max(total / model.horizon()), f64::max);
         // No step is short enough to beat the rounding of a feedback whose terms cancel.
-        let noise = match feedback.rounding.len() {
-            0 => 0.0,
-            _ => share(model.cost.regret(&feedback.rounding.clone().into()), signal).sqrt(),
-        };
+        let noise = share(blur, signal).sqrt();
         let tolerance = tolerance.max((FEEDBACK_NOISE.0 * noise).min(FEEDBACK_NOISE.1));
         // The state's norm may be ruled by parts that cost nothing, and the cost by a transient that
         // the step passes over. So the state, the weighted signals and the cost are each checked.
@@ -208,12 +209,13 @@ impl<'a, T: Scalar> Marcher for Running<'a, T> {
     }
 
     fn accept(&mut self, point: Point<T>, step: Step<'_>) -> Result<ControlFlow<()>> {
-        let (Regulated { pencil, policy, cost, steady, .. }, rows) =
+        let (Regulated { pencil, policy, steady, .. }, rows) =
             (self.model, self.model.pencil.rows());
         self.now = point;
         if let Some(doubt) = policy.map(|it| it.gains.doubt(step.time_to_go(0.5))) {
+            let miss = doubt.split().0.apply(pencil.dense(), rows, &self.now.x)?;
             self.regret +=
-                step.length() * cost.regret(&doubt.apply(pencil.dense(), rows, &self.now.x)?);
+                step.length() * self.plant.with_cost((step, 0.5), |it| Ok(it.regret(&miss)))?;
         }
         self.note(step.time(1.0))?;
         self.record.overflowed =

@@ -7,14 +7,15 @@ use super::march::step_tolerance;
 use super::policy::Policy;
 use super::progress::announce;
 use super::regulated::{COST_LEFT, Regulated};
+use super::scheduled::ScheduledPlant;
+use crate::control::scheduled_regulator::ScheduledLqr;
 use crate::control::{Controller, Lqr};
 use crate::linalg::matrix::dot;
 use crate::linalg::validate::{Shape, check_thin};
 use crate::linalg::{DenseKernels, Matrix, Piece, Rows, Scalar, parallel};
 use crate::monitor::Monitor;
-use crate::pencil::{INNER_SHARE, Pencil, PencilOptions};
-use crate::riccati::Adjoint;
-use crate::solver::{Schedule, Solver};
+use crate::pencil::{INNER_SHARE, Pencil, PencilOptions, System};
+use crate::solver::{OutputTimes, Solver};
 use crate::{Error, Result};
 
 /// Gains are first interpolated to so many tolerances of a step, but at least to this. Saves time.
@@ -92,7 +93,7 @@ impl<B: DenseKernels> Solver<'_, B> {
         x0: &[B::Scalar],
     ) -> Result<Simulation<B::Scalar>> {
         let (settings, system, mut x) = (&self.settings, problem.system, Matrix::from(x0.to_vec()));
-        let checked = settings.check().and(Schedule::Even(1).times(horizon)).and_then(|_| {
+        let checked = settings.check().and(OutputTimes::Even(1).times(horizon)).and_then(|_| {
             if horizon == f64::INFINITY {
                 return Err(Error::invalid("a run without control needs a finite horizon"));
             }
@@ -105,15 +106,21 @@ impl<B: DenseKernels> Solver<'_, B> {
         let rows = Rows::new(system.communicator);
         rows.settle(checked)?;
         check_ranks(&rows, problem, controller, [horizon, settings.tolerance])?;
+        let scheduled = ScheduledLqr::new(problem, horizon)?;
+        if let Some(it) = &scheduled
+            && rows.all(it.system.is_constant())?
+        {
+            return it.at_horizon(|it| self.run_model(it, controller, horizon, x0));
+        }
         let tolerance = step_tolerance::<B::Scalar>(settings.tolerance);
         let with_steady = controller
             .and_then(|it| it.steady_factor.as_ref())
             .map(|it| problem.with_terminal_factor(it));
         let problem = with_steady.as_ref().unwrap_or(problem);
-        let whole = || vec![Piece { start: 0.0, end: horizon, ends: Default::default() }];
-        let pieces = &problem.reference.as_ref().map_or_else(whole, |it| it.pieces(0.0, horizon));
+        let pieces = &pieces(problem, scheduled.as_ref(), controller, horizon);
         let monitor = &Monitor::new(settings.observer, &rows);
-        let run = |pencil: &dyn Pencil<B::Scalar>| {
+        let mut run = |pencil: &dyn Pencil<B::Scalar>,
+                       scheduled: Option<&ScheduledPlant<'_, _>>| {
             pencil.release_mass_solve();
             // Without a reference the model is linear, and a state of norm 1 is far from overflow and underflow.
             let size =
@@ -133,6 +140,7 @@ impl<B: DenseKernels> Solver<'_, B> {
                 pencil,
                 monitor,
                 input: &problem.input,
+                scheduled,
                 instant,
                 policy: None,
                 cost: &Cost::new(settings.dense, &rows, problem)?,
@@ -143,7 +151,7 @@ impl<B: DenseKernels> Solver<'_, B> {
             };
             let mut run = match controller {
                 Some(controller) => under_control(model, controller, problem, &x)?,
-                None => model.run(x)?.0,
+                None => model.run(x.clone())?.0,
             };
             run.predicted_cost = promise.map(|(cost, _)| cost);
             if let Some(instant) = instant {
@@ -157,9 +165,37 @@ impl<B: DenseKernels> Solver<'_, B> {
         };
         let solver = settings.solver_choice();
         let options = PencilOptions::plain(&solver, INNER_SHARE * tolerance);
-        parallel::with_threads(settings.threads, || {
-            system.with_pencil(settings.dense, &rows, options, run)
+        let with_pencil =
+            |system: System<'_, _>, work: &mut dyn FnMut(&dyn Pencil<_>) -> Result<()>| {
+                system.with_pencil(settings.dense, &rows, options, work)
+            };
+        parallel::with_threads(settings.threads, || match &scheduled {
+            Some(it) => ScheduledPlant::with(it, (&with_pencil, &rows), tolerance, |it| {
+                run(it.pencils[0], Some(it))
+            }),
+            None => system.with_pencil(settings.dense, &rows, options, |pencil| run(pencil, None)),
         })
+    }
+}
+
+/// The pieces of a run, between which the reference, the model and the gain are smooth.
+fn pieces<T: Scalar>(
+    problem: &Lqr<'_, T>,
+    scheduled: Option<&ScheduledLqr<'_, T>>,
+    controller: Option<&Controller<T>>,
+    horizon: f64,
+) -> Vec<Piece> {
+    let whole = || vec![Piece { start: 0.0, end: horizon, ends: Default::default() }];
+    let pieces = problem.reference.as_ref().map_or_else(whole, |it| it.pieces(0.0, horizon));
+    let of_model = scheduled.iter().flat_map(|it| &it.system.signals.stretches).map(|it| it.end);
+    let design = controller.and_then(|it| it.backwards.varying.as_ref());
+    let of_gain = design.iter().flat_map(|it| &it.signals().stretches).map(|it| horizon - it.start);
+    let mut breaks = Vec::from_iter(of_model.chain(of_gain));
+    breaks.sort_by(f64::total_cmp);
+    if breaks.is_empty() {
+        pieces
+    } else {
+        pieces.iter().flat_map(|it| it.split(&breaks)).collect()
     }
 }
 
@@ -226,7 +262,8 @@ fn check_ranks<T: Scalar>(
     let design = controller.map(Controller::report).map_or([-1.0; 3], |report| {
         [report.columns as f64, report.steps as f64, report.error_estimate]
     });
-    let model = [problem.system.parts(), inputs, outputs, feedthrough, terminal];
+    let scheduled = f64::from(problem.schedule.is_some());
+    let model = [problem.system.parts(), scheduled, inputs, outputs, feedthrough, terminal];
     if rows.same(horizon_and_tolerance)? && rows.same(model)? && rows.same(design)? {
         return Ok(());
     }
@@ -238,6 +275,8 @@ fn check_ranks<T: Scalar>(
 
 fn check_fit<T: Scalar>(problem: &Lqr<'_, T>, controller: &Controller<T>) -> Result<()> {
     let designed = controller.backwards.tracking().map(|it| &it.0.reference.terms.table);
+    let designed =
+        designed.or(controller.backwards.varying.as_ref().and_then(|it| it.reference.as_ref()));
     if designed.is_some() && designed != problem.reference.as_ref() {
         return Err(Error::invalid(
             "the controller was designed for another reference than the problem's",
@@ -259,12 +298,19 @@ fn promise<T: Scalar>(
     let (rows, value) = (pencil.rows(), pencil.rows().settle(controller.cost_to_go(0.0))?);
     let mut cost = value.quadratic_form_over(rows, x)?;
     let mut terms = rows.settle(value.norm())? * rows.norm(x.as_slice())?.powi(2);
-    if let Some((feedforward, basis, reduced)) = controller.backwards.tracking() {
-        let seen = rows.inner(&reduced.dense, &[basis.view()], x.view())?;
-        let outputs = rows.settle(feedforward.outputs(reduced))?;
-        let Adjoint { w, constant, .. } = &outputs[outputs.len() - 1];
+    if let Some((w, constant)) = rows.settle(linear_part(controller))? {
+        let seen = rows.inner(pencil.dense(), &[value.basis.view()], x.view())?;
         cost += constant - 2.0 * dot(seen.as_slice(), w.cast().as_slice());
         terms += constant.abs();
     }
     rows.agree([cost, T::EPSILON * terms]).map(|[cost, rounding]| (cost, rounding))
+}
+
+/// w and c, if a reference adds −2 xᵀ W w + c to the cost to go at the time 0.
+fn linear_part<T: Scalar>(controller: &Controller<T>) -> Result<Option<(Matrix<T>, f64)>> {
+    if let Some(varying) = &controller.backwards.varying {
+        return varying.linear_part();
+    }
+    let Some((feedforward, _, reduced)) = controller.backwards.tracking() else { return Ok(None) };
+    Ok(feedforward.outputs(reduced)?.last().map(|it| (it.w.clone(), it.constant)))
 }

@@ -17,7 +17,11 @@ pub(in crate::control) struct StateFeedback<'a, T: Scalar> {
 
 impl<'a, T: Scalar> StateFeedback<'a, T> {
     pub fn new(open: &OpenLoop<'_, T>, input: Matrix<T>) -> Result<Self> {
-        Ok(Self { response: open.solve(input)?, seen: None, rounding: Vec::new() })
+        open.solve(input).map(Self::with_response)
+    }
+
+    pub fn with_response(response: Matrix<T>) -> Self {
+        Self { response, seen: None, rounding: Vec::new() }
     }
 
     /// z and u, for x and f as `given`, or else for zeros.

@@ -7,6 +7,7 @@ use super::folder::Folder;
 use super::matrices::{Found, Matrices};
 use super::problem::{self, Request};
 use super::purpose::Purpose;
+use super::terms;
 use crate::io::read::{self, Content, Opener};
 use crate::io::refused;
 use crate::linalg::parallel;
@@ -28,6 +29,7 @@ pub struct ModelFiles {
     model: Option<(PathBuf, Source)>,
     files: Vec<(String, PathBuf)>,
     ignored: Vec<String>,
+    terms: Vec<String>,
     threads: Option<usize>,
     opener: Opener,
 }
@@ -98,8 +100,25 @@ impl ModelFiles {
     /// `K`, `damping`, `Cp` and `Cv` in place of A and E. A weight may be a scalar or a vector.
     pub fn read_for(&self, purpose: Purpose) -> Result<Matrices> {
         self.with_contents(&problem::wanted(purpose), |request, matrices| {
-            problem::read(request, purpose, matrices)
+            problem::read(request, (purpose, &self.terms), matrices)
         })
+    }
+
+    /// Reads the terms of a schedule, each by its name and in one of its shapes. All must be there.
+    #[doc(hidden)]
+    pub fn read_terms(&self, terms: &[(&str, &[(usize, usize)])]) -> Result<Matrices> {
+        let is_wanted =
+            |path: &str| terms.iter().any(|it| read::names(path, it.0)) || read::names(path, "A");
+        Self { ignored: Vec::new(), ..self.clone() }
+            .with_contents(&is_wanted, |request, matrices| terms::read(request, terms, matrices))
+    }
+
+    /// Names a variable or file that is read apart, so that no warning calls it unused.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_term(mut self, name: &str) -> Self {
+        self.terms.push(name.into());
+        self
     }
 
     /// Opens the model with the `wanted` variables, and has `read` fill in the matrices.

@@ -53,9 +53,18 @@ fn shape(name: &str, matrices: &Matrices) -> Option<(usize, Option<usize>)> {
     Some((order, Some(order)))
 }
 
-/// Warns of each, unless it is used or has a warning already.
-pub(super) fn warn(matrices: &mut Matrices, contents: &Contents<'_>, purpose: Purpose) {
-    for name in contents.names() {
+/// Warns of each, unless it is used, is among the `terms` of a schedule, or has a warning already.
+pub(super) fn warn(
+    matrices: &mut Matrices,
+    contents: &Contents<'_>,
+    purpose: Purpose,
+    terms: &[String],
+) {
+    for name in contents
+        .names()
+        .into_iter()
+        .filter(|name| !terms.iter().any(|it| it.eq_ignore_ascii_case(name)))
+    {
         let shapes =
             meanings(name, purpose).into_iter().filter_map(|it| Some((it, shape(it, matrices)?)));
         let shapes: Vec<_> = shapes.collect();

@@ -14,6 +14,7 @@ mod readings;
 mod remarks;
 mod review;
 mod shapes;
+mod terms;
 
 pub use files::ModelFiles;
 pub use matrices::Matrices;

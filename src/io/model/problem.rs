@@ -107,10 +107,10 @@ pub(super) fn wanted(purpose: Purpose) -> impl Fn(&str) -> bool + Sync {
     move |path| all.iter().any(|name| names(path, name)) || lookalikes::is_one(leaf(path), purpose)
 }
 
-/// Fills in the `matrices` for `purpose`, with their warnings.
+/// Fills in the `matrices` for `purpose`, with their warnings. The `terms` of a schedule get none.
 pub(super) fn read(
     request: &mut Request<'_>,
-    purpose: Purpose,
+    (purpose, terms): (Purpose, &[String]),
     matrices: &mut Matrices,
 ) -> Result<()> {
     let (strict, warnings) = (purpose != Purpose::Description, &mut matrices.warnings);
@@ -164,6 +164,6 @@ pub(super) fn read(
     let twice = review::state_weight(matrices);
     matrices.warnings.extend(twice);
     review::unused(matrices, contents, (purpose, is_mess))?;
-    lookalikes::warn(matrices, contents, purpose);
+    lookalikes::warn(matrices, contents, purpose, terms);
     Ok(())
 }

@@ -27,21 +27,38 @@ pub fn read_matrix(path: impl AsRef<Path>) -> Result<SparseMatrix<f64>> {
 /// The columns count by their position, whatever a header calls them.
 pub fn read_table(path: impl AsRef<Path>) -> Result<crate::Table> {
     let (data, origin) = read_named(path.as_ref(), None, &Opener::default())?;
-    let table = || {
-        let rows = data.into_plain()?;
-        memory::check("the table", 8.0 * rows.rows() as f64 * rows.columns() as f64)?;
-        let rows = rows.to_dense();
-        if rows.columns() < 2 {
-            return Err(Error::invalid(
-                "the table needs a column of times, and a column for each signal",
-            ));
-        }
-        crate::Table::new(
-            rows.column(0).iter().copied(),
-            rows.column_range(1..rows.columns()).to_matrix(),
-        )
-    };
-    table().map_err(|error| error.within(origin))
+    signals(data).map_err(|error| error.within(origin))
+}
+
+/// Reads such signals from text, with the name that its header gives each. That of the time is left out.
+pub fn read_named_table(path: impl AsRef<Path>) -> Result<(crate::Table, Vec<String>)> {
+    let (data, origin) = read_named(path.as_ref(), None, &Opener::default())?;
+    let mut names = if let Data::Table(table) = &data { table.names.clone() } else { Vec::new() };
+    let table = signals(data).map_err(|error| error.within(&origin))?;
+    let count = table.values().columns();
+    // An index before the time has no name.
+    let index = usize::from(names.len() == count + 2 && names[0].is_empty());
+    if names.len() != index + count + 1 || names[index + 1..].iter().any(String::is_empty) {
+        return Err(Error::invalid(format!(
+            "{origin}: the table needs a header with a name for the time and for each of its {count} signals, as in t,A1,B1"
+        )));
+    }
+    Ok((table, names.split_off(index + 1)))
+}
+
+fn signals(data: Data) -> Result<crate::Table> {
+    let rows = data.into_plain()?;
+    memory::check("the table", 8.0 * rows.rows() as f64 * rows.columns() as f64)?;
+    let rows = rows.to_dense();
+    if rows.columns() < 2 {
+        return Err(Error::invalid(
+            "the table needs a column of times, and a column for each signal",
+        ));
+    }
+    crate::Table::new(
+        rows.column(0).iter().copied(),
+        rows.column_range(1..rows.columns()).to_matrix(),
+    )
 }
 
 /// A matrix, or a table that may stand for several.

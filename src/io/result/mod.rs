@@ -2,14 +2,17 @@
 
 mod export;
 mod load;
+mod named;
 mod parts;
 mod pieces;
 mod resave;
 mod save;
+mod varying_parts;
 
 pub use export::{export, save_estimates};
 pub use load::{SavedResult, load};
-pub use parts::{AnyResult, Parts};
+pub use named::Parts;
+pub use parts::AnyResult;
 pub use save::{Savable, save};
 
 /// Raised only by a change that an older reader would misread. Readers pass over unknown keys.

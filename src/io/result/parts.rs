@@ -1,18 +1,17 @@
 //! A whole result as named arrays, which the Python package pickles. Unlike a result file, they give the
 //! solution at any time. Users store pickles, so a name keeps its meaning, and a new one needs a default.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::ResultKind;
+use super::named::{Parts, missing};
 use super::save::Savable;
 use crate::flow::SmallEquation;
 use crate::linalg::{Dense, Extended, Scalar, parallel};
-use crate::riccati::{Feedforward, Reduced, Reference, Sample};
+use crate::riccati::{Feedforward, Gram, Reduced, Reference, Sample};
 use crate::solution::{Dynamics, Segment};
 use crate::{
-    Complex, Controller, DenseKernels, Error, Filter, Matrix, Report, Result, Shortfall, Solution,
-    Space, Table,
+    Complex, Controller, DenseKernels, Filter, Report, Result, Shortfall, Solution, Space, Table,
 };
 
 const SPACES: [(&str, Space); 3] =
@@ -27,15 +26,6 @@ const SHORTFALLS: [Shortfall; 6] = [
     Shortfall::Stability,
 ];
 
-/// The parts of a result. Its timings and its history are left out.
-#[derive(Debug, Default)]
-pub struct Parts {
-    /// The kind of result, its space, and why it missed its tolerance.
-    pub texts: BTreeMap<String, String>,
-    /// Lists of matrices. A list of numbers is one column.
-    pub arrays: BTreeMap<String, Vec<Matrix>>,
-}
-
 /// A result of any kind.
 #[derive(Debug)]
 pub enum AnyResult {
@@ -45,10 +35,6 @@ pub enum AnyResult {
     Filter(Filter),
     /// That of an equation.
     Solution(Solution),
-}
-
-fn missing(name: &str) -> Error {
-    Error::invalid(format!("the stored result is damaged: its `{name}` is missing"))
 }
 
 impl Parts {
@@ -86,6 +72,7 @@ impl Parts {
                 [source, &terms.weight, &terms.reached, &times, terms.table.values()],
             );
         }
+        solution.varying.iter().for_each(|it| parts.put_varying(it));
         parts.put_numbers("counts", counts.map(|count| count as f64));
         parts.put_numbers("times", times.iter().copied());
         parts.put_numbers("solved_times", solution.times().iter().copied());
@@ -97,14 +84,6 @@ impl Parts {
         parts
     }
 
-    fn put<'a>(&mut self, name: &str, matrices: impl IntoIterator<Item = &'a Matrix>) {
-        self.arrays.insert(name.into(), matrices.into_iter().cloned().collect());
-    }
-
-    fn put_numbers(&mut self, name: &str, numbers: impl IntoIterator<Item = f64>) {
-        self.put(name, [&Vec::from_iter(numbers).into()]);
-    }
-
     fn put_segment(&mut self, at: usize, segment: &Segment<f64>) {
         let name = |part: &str| format!("{at}.{part}");
         self.put_numbers(&name("span"), [segment.start, segment.end, segment.first_output as f64]);
@@ -113,8 +92,8 @@ impl Parts {
         let Some(Dynamics { reduced: it, samples }) = &segment.dynamics else { return };
         let SmallEquation { a, c, b, z } = &it.equation;
         self.put(&name("equation"), [a, c, b, z, &it.input, &it.offset, &it.gain_map]);
-        self.put(&name("gram"), &it.gram);
-        self.put_numbers(&name("scalars"), [it.gram_scale, f64::from(it.extended.is_some())]);
+        self.put(&name("gram"), &it.gram.matrix);
+        self.put_numbers(&name("scalars"), [it.gram.scale, f64::from(it.extended.is_some())]);
         if let Some(wide) = &it.extended {
             let pairs = [(&wide.a, a), (&wide.c, c), (&wide.b, b), (&wide.z, z)];
             let remainders = pairs.map(|(wide, rounded)| wide.minus(&rounded.cast()).cast());
@@ -136,7 +115,7 @@ impl Parts {
         let [residual, mode, feedforward_error] = ["residual", "slowest_mode", "feedforward_error"]
             .map(|it| self.numbers(it).unwrap_or_default());
         let steady_factor = self.take("steady_factor").unwrap_or_default().pop();
-        let mut feedforward = None;
+        let (varying, mut feedforward) = (self.varying(dense)?, None);
         if self.arrays.contains_key("reference") {
             let [source, weight, reached, times, values] = self.matrices("reference")?;
             let table = Table::new(times.into_vec(), values)?;
@@ -181,6 +160,7 @@ impl Parts {
             times: solved,
             segments,
             feedforward,
+            varying,
             report,
             formed_gain: Default::default(),
         };
@@ -200,22 +180,6 @@ impl Parts {
         )
     }
 
-    fn take(&mut self, name: &str) -> Result<Vec<Matrix>> {
-        self.arrays.remove(name).ok_or_else(|| missing(name))
-    }
-
-    fn matrices<const N: usize>(&mut self, name: &str) -> Result<[Matrix; N]> {
-        self.take(name)?.try_into().map_err(|_| missing(name))
-    }
-
-    fn numbers(&mut self, name: &str) -> Result<Vec<f64>> {
-        self.matrices(name).map(|[column]| column.into_vec())
-    }
-
-    fn fixed<const N: usize>(&mut self, name: &str) -> Result<[f64; N]> {
-        self.numbers(name)?.try_into().map_err(|_| missing(name))
-    }
-
     fn segment(&mut self, at: usize, dense: Dense<f64>) -> Result<Segment<f64>> {
         let name = |part: &str| format!("{at}.{part}");
         let ([start, end, first], [basis]) =
@@ -226,8 +190,9 @@ impl Parts {
             return Ok(segment);
         }
         let [a, c, b, z, input, offset, gain_map] = self.matrices(&name("equation"))?;
-        let ([gram_scale, extended], gram) =
+        let ([scale, extended], matrix) =
             (self.fixed(&name("scalars"))?, self.take(&name("gram"))?.pop());
+        let gram = Gram { dense, order: a.rows(), matrix, scale };
         let equation = SmallEquation { a, c, b, z };
         let mut extended = (extended != 0.0).then(|| equation.cast::<Extended>());
         if let Some(SmallEquation { a, c, b, z }) = &mut extended
@@ -243,8 +208,7 @@ impl Parts {
             }
         }
         let extended = extended.map(Arc::new);
-        let reduced =
-            Reduced { dense, equation, input, offset, gain_map, extended, gram, gram_scale };
+        let reduced = Reduced { dense, equation, input, offset, gain_map, extended, gram };
         let times = self.numbers(&name("sample_times"))?.into_iter();
         let values =
             self.take(&name("sample_values"))?.into_iter().zip(self.take(&name("sample_gains"))?);

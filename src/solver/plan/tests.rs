@@ -26,6 +26,7 @@ const STORED: Situation = Situation {
     has_energy: false,
     has_standard_form: false,
     one_basis: true,
+    scheduled: false,
 };
 const LARGE: Situation = Situation { states: 100_000, ..STORED };
 const TINY: Situation = Situation { states: 8, ..STORED };

@@ -1,7 +1,7 @@
 //! `dre solve`
 
 use krylov_dre::io::Purpose;
-use krylov_dre::{DenseKernels, Equation, Matrix, SparseMatrix};
+use krylov_dre::{DenseKernels, Equation, Matrix, Schedule, SparseMatrix};
 
 use crate::arguments::Design;
 use crate::console::Bar;
@@ -9,13 +9,15 @@ use crate::failure::Failure;
 use crate::matrices::{EquationFiles, MatrixFiles, Source};
 use crate::model::{Dynamics, Model};
 use crate::run::{self, Run};
+use crate::schedule::{Thin, Weights};
 
 pub fn solve<B: DenseKernels<Scalar = f64>>(design: &Design<EquationFiles>) -> Result<(), Failure> {
     let (job, bar) = (&design.job, Bar::new(design.display.quiet));
     let mut run = Run::new(&bar, design.display, job.method.threads, "reading");
     let destination = run.will_store(design)?;
     let solution = {
-        let (operators, factors) = read(&job.source, &mut run)?;
+        let weights = Weights::read(&design.variation, &run)?;
+        let (operators, factors) = read(&job.source, Some(&weights), &mut run)?;
         let inputs = factors.input.as_ref().map_or(0, Matrix::columns);
         run::check_room(design, &destination, [inputs, factors.source.rows()])?;
         run.begin("solving");
@@ -29,6 +31,7 @@ pub fn solve<B: DenseKernels<Scalar = f64>>(design: &Design<EquationFiles>) -> R
 pub(super) struct Operators {
     pub dynamics: Dynamics,
     pub quadratic: Option<SparseMatrix>,
+    schedule: Option<Schedule<'static>>,
 }
 
 /// The thin matrices C, Z and B, which an equation owns.
@@ -43,15 +46,18 @@ impl Operators {
         let mut equation = Equation::new(self.dynamics.system(), factors.source);
         equation = factors.initial.into_iter().fold(equation, Equation::initial_factor);
         equation = factors.input.into_iter().fold(equation, Equation::quadratic_factor);
+        equation = self.schedule.iter().fold(equation, Equation::schedule);
         self.quadratic.iter().fold(equation, |equation, s| equation.quadratic_operator(s))
     }
 }
 
 pub(super) fn read(
     source: &Source<EquationFiles>,
+    weights: Option<&Weights>,
     run: &mut Run,
 ) -> Result<(Operators, Factors), Failure> {
-    let model = Model::read(source, &[], Purpose::Equation, run)?;
+    let model =
+        Model::read(source, &[], (Purpose::Equation, weights.map_or(&[], |it| &it.names)), run)?;
     let dynamics = model.dynamics()?;
     let n = dynamics.a.rows();
     let c = match model.has("Z") && !model.has("C") {
@@ -83,6 +89,10 @@ pub(super) fn read(
     model.describe(&[("state", n)], left_out, run);
     let input = if left_out == Some("B") { None } else { model.optional("B")? };
     let quadratic = model.sparse("S").filter(|_| left_out != Some("S"));
+    let thin = [("C", Some(&c)), ("B", input.as_ref())].into_iter();
+    let thin =
+        Vec::from_iter(thin.filter_map(|(letter, it)| Some(Thin::tall(&model, letter, it?))));
+    let schedule = weights.map_or(Ok(None), |it| it.schedule(&model, &dynamics, &thin, run))?;
     let factors = Factors { source: c, initial: model.optional("Z")?, input };
-    Ok((Operators { dynamics, quadratic }, factors))
+    Ok((Operators { dynamics, quadratic, schedule }, factors))
 }

@@ -12,6 +12,7 @@ use crate::failure::Failure;
 use crate::matrices::FilterFiles;
 use crate::model::Model;
 use crate::run::{self, Run};
+use crate::schedule::{Thin, Weights};
 use crate::summary::counted;
 use crate::table;
 
@@ -27,7 +28,7 @@ pub struct Kalman {
 #[command(next_help_heading = "Running the filter")]
 struct Recorded {
     /// Run the filter on this table of the time, the known inputs u and the measurements y
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["schedule", "a_times"])]
     data: Option<PathBuf>,
     /// The estimates and their variances: .npz, .mat or .csv
     #[arg(long, value_name = "FILE", requires = "data", default_value = "estimates.npz")]
@@ -55,12 +56,17 @@ pub fn kalman<B: DenseKernels<Scalar = f64>>(
     let extra =
         [("B", recorded.b.as_ref()), ("D", recorded.d.as_ref()), ("x0", recorded.x0.as_ref())];
     let purpose = if data.is_some() { Purpose::Estimation } else { Purpose::Filter };
-    let model = Model::read(&job.source, &extra, purpose, &mut run)?;
+    let weights = Weights::read(&design.variation, &run)?;
+    let model = Model::read(&job.source, &extra, (purpose, &weights.names), &mut run)?;
     let (dynamics, c) = (model.dynamics()?, model.outputs()?);
     let (n, g, outputs) = (dynamics.a.rows(), model.noise_input()?, c.rows());
     model.describe(&[("state", n), ("noise", g.columns()), ("output", outputs)], None, &mut run);
     run::check_room(design, &destination, [n, outputs])?;
+    let noises = Thin::tall(&model, if model.has("G") { "G" } else { "BG" }, &g);
+    let thin = [noises, Thin::wide(&model, &c), Thin::weight(&model, "RV", outputs)];
+    let schedule = weights.schedule(&model, &dynamics, &thin, &mut run)?;
     let problem = with_noises(&model, krylov_dre::Kalman::new(dynamics.system(), g, c))?;
+    let problem = schedule.iter().fold(problem, krylov_dre::Kalman::schedule);
     let mut problem = model.complete(problem, &[("Z", krylov_dre::Kalman::initial_factor)])?;
     match data.as_ref().filter(|_| model.has("B")).map(|it| it.values().columns() == outputs) {
         Some(false) => {
@@ -86,6 +92,7 @@ pub fn kalman<B: DenseKernels<Scalar = f64>>(
         target.save(&found)?;
     }
     drop(problem);
+    drop(schedule);
     drop(dynamics);
     run.deliver(&filter, &destination, design.store.plot.as_ref())
 }

@@ -90,7 +90,7 @@ pub fn lqg<B: DenseKernels<Scalar = f64>>(arguments: &Lqg) -> Result<(), Failure
         export.export.as_ref().map(Destination::new).transpose().map_err(Failure::refused)?;
     run.protect_times(&job.goal)?;
     let extra = [&noises.each()[..], &[("x0", runs.x0.as_ref())]].concat();
-    let model = Model::read(&job.source, &extra, Purpose::OutputFeedback, &mut run)?;
+    let model = Model::read(&job.source, &extra, (Purpose::OutputFeedback, &[]), &mut run)?;
     let dynamics = model.dynamics()?;
     let (mut regulator, _) = regulator::problem(&model, &dynamics, &mut run)?;
     if arguments.steady_terminal_cost {

@@ -68,7 +68,7 @@ pub fn paper<B: DenseKernels<Scalar = f64>>(paper: &Paper) -> Result<(), Failure
     let bar = Bar::new(paper.display.quiet);
     let mut run = Run::new(&bar, paper.display, Some(1), "reading");
     run.will_write(paper.out.as_ref())?;
-    let (operators, factors) = equation::read(&paper.source, &mut run)?;
+    let (operators, factors) = equation::read(&paper.source, None, &mut run)?;
     if paper.bounds && operators.dynamics.mass.is_some() {
         return Err(Failure::refused("the a priori bounds do not cover E; leave out --bounds"));
     }

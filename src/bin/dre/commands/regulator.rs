@@ -1,13 +1,14 @@
 //! `dre lqr`
 
 use krylov_dre::io::Purpose;
-use krylov_dre::{DenseKernels, Lqr, Matrix};
+use krylov_dre::{DenseKernels, Lqr, Matrix, Schedule};
 
 use crate::arguments::{Aims, Regulator};
 use crate::console::Bar;
 use crate::failure::Failure;
 use crate::model::{Dynamics, Model};
 use crate::run::{self, Run};
+use crate::schedule::{Thin, Weights};
 
 pub fn lqr<B: DenseKernels<Scalar = f64>>(
     Regulator { aims, design }: &Regulator,
@@ -16,10 +17,12 @@ pub fn lqr<B: DenseKernels<Scalar = f64>>(
     let mut run = Run::new(&bar, design.display, job.method.threads, "reading");
     let destination = run.will_store(design)?;
     let controller = {
-        let model = Model::read(&job.source, &[], Purpose::Regulator, &mut run)?;
+        let weights = Weights::read(&design.variation, &run)?;
+        let model = Model::read(&job.source, &[], (Purpose::Regulator, &weights.names), &mut run)?;
         let dynamics = model.dynamics()?;
         let (problem, inputs) = problem(&model, &dynamics, &mut run)?;
-        let problem = aimed(problem, aims, &run)?;
+        let schedule = schedule(&weights, &model, &dynamics, &mut run)?;
+        let problem = schedule.iter().fold(aimed(problem, aims, &run)?, Lqr::schedule);
         drop(model);
         run::check_room(design, &destination, [inputs, dynamics.a.rows()])?;
         run.begin("solving");
@@ -34,11 +37,8 @@ pub(super) fn problem<'a>(
     dynamics: &'a Dynamics,
     run: &mut Run,
 ) -> Result<(Lqr<'a>, usize), Failure> {
-    let (n, b) = (dynamics.a.rows(), model.inputs("B")?);
-    let c = match model.has("Q") && !model.has_outputs() {
-        true => Matrix::zeros(0, n),
-        false => model.outputs()?,
-    };
+    let n = dynamics.a.rows();
+    let [b, c] = inputs_and_outputs(model, n)?;
     let inputs = b.columns();
     model.describe(&[("state", n), ("input", inputs), ("output", c.rows())], None, run);
     let problem = model.complete(
@@ -52,6 +52,31 @@ pub(super) fn problem<'a>(
     )?;
     let problem = model.weigh(problem, "Q", Lqr::sparse_state_weight);
     Ok((model.weigh(problem, "QF", Lqr::sparse_terminal_weight), inputs))
+}
+
+fn inputs_and_outputs(model: &Model, states: usize) -> Result<[Matrix; 2], Failure> {
+    let b = model.inputs("B")?;
+    Ok([
+        b,
+        if model.has("Q") && !model.has_outputs() {
+            Matrix::zeros(0, states)
+        } else {
+            model.outputs()?
+        },
+    ])
+}
+
+/// The schedule with these `weights`, if there are any.
+pub(super) fn schedule(
+    weights: &Weights,
+    model: &Model,
+    dynamics: &Dynamics,
+    run: &mut Run,
+) -> Result<Option<Schedule<'static>>, Failure> {
+    let [b, c] = inputs_and_outputs(model, dynamics.a.rows())?;
+    let thin =
+        [Thin::tall(model, "B", &b), Thin::wide(model, &c), Thin::weight(model, "R", b.columns())];
+    weights.schedule(model, dynamics, &thin, run)
 }
 
 /// `problem` with these `aims`.

@@ -7,12 +7,13 @@ use krylov_dre::io::Purpose;
 use krylov_dre::{Controller, DenseKernels, ErrorKind, Lqr, Simulation, Solver};
 
 use super::regulator;
-use crate::arguments::{Aims, Display, Job};
+use crate::arguments::{Aims, Display, Job, Variation};
 use crate::console::Bar;
 use crate::failure::Failure;
 use crate::matrices::RegulatorFiles;
 use crate::model::Model;
 use crate::run::{self, Run};
+use crate::schedule::Weights;
 use crate::{charts, table, values};
 
 /// The run without control is only looked at, so it needs few digits.
@@ -27,6 +28,8 @@ pub struct Simulate {
     aims: Aims,
     #[command(flatten)]
     pub job: Job<RegulatorFiles>,
+    #[command(flatten)]
+    variation: Variation,
     /// Write t, the inputs and the outputs at each step to this .csv file
     #[arg(long, value_name = "FILE", value_parser = values::csv, help_heading = "Output")]
     trajectory: Option<PathBuf>,
@@ -44,7 +47,8 @@ pub fn simulate<B: DenseKernels<Scalar = f64>>(arguments: &Simulate) -> Result<(
     run.will_write(arguments.plot.as_ref())?;
     run.protect_times(&job.goal)?;
     let extra = [("x0", arguments.x0.as_ref())];
-    let model = Model::read(&job.source, &extra, Purpose::Simulation, &mut run)?;
+    let weights = Weights::read(&arguments.variation, &run)?;
+    let model = Model::read(&job.source, &extra, (Purpose::Simulation, &weights.names), &mut run)?;
     let dynamics = model.dynamics()?;
     let x0 = match model.initial_state(dynamics.a.rows())? {
         Some(x0) => x0,
@@ -56,7 +60,9 @@ pub fn simulate<B: DenseKernels<Scalar = f64>>(arguments: &Simulate) -> Result<(
         }
     };
     let (problem, _) = regulator::problem(&model, &dynamics, &mut run)?;
-    let problem = regulator::aimed(problem, &arguments.aims, &run)?;
+    let schedule = regulator::schedule(&weights, &model, &dynamics, &mut run)?;
+    let problem =
+        schedule.iter().fold(regulator::aimed(problem, &arguments.aims, &run)?, Lqr::schedule);
     drop(model);
 
     let solver = run::solver::<B>(&job.goal, &job.method, &bar);

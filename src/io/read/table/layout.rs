@@ -1,6 +1,6 @@
 //! Where the numbers of a table start, and whether its rows have labels.
 
-use super::cells::{Separator, cells, digits, is_number, is_word, separator};
+use super::cells::{Separator, cells, digits, is_number, is_word, separator, tidy};
 use super::reading::Form;
 use crate::io::read::text::{parse_number, quoted};
 use crate::{Error, Result};
@@ -103,6 +103,10 @@ pub(super) struct Layout {
 pub(super) struct Head(Vec<Line>);
 
 impl Head {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Takes a line, and tells whether the head is complete.
     pub fn push(&mut self, line: Line) -> bool {
         let is_title = |it: &Line| it.is_heading() && !it.indented && !it.cells()[0].is_empty();
@@ -116,6 +120,14 @@ impl Head {
         self.0.push(line);
         let bytes: usize = self.0.iter().map(|it| it.text.len()).sum();
         is_second_row || self.0.len() >= MOST_LINES || bytes > MOST_BYTES
+    }
+
+    /// The cells of the last line of words above the numbers, or else of a `comment` there.
+    pub fn names(&self, comment: &[u8]) -> Vec<String> {
+        let above = &self.0[..first_row(&self.0).unwrap_or(0)];
+        let commented = Line { number: 0, text: tidy(comment).into_owned(), indented: false };
+        let cells = above.last().unwrap_or(&commented).cells();
+        cells.into_iter().map(|it| String::from_utf8_lossy(it).into()).collect()
     }
 
     /// The layout, and those of the lines that are rows of the matrix.

@@ -21,6 +21,8 @@ pub(in crate::io) struct Table {
     /// The form that the heading states.
     stated: Option<Form>,
     pub mark: Option<DecimalMark>,
+    /// What its header calls the columns.
+    pub names: Vec<String>,
 }
 
 /// The rows so far, as cells and as a single column.
@@ -92,16 +94,20 @@ impl Table {
     /// Reads rows of numbers. Comments, empty rows, headings and labels are passed over. A table that
     /// is `listed` by its file's name must be triplets.
     pub(in crate::io::read) fn read(mut lines: Lines<'_>, listed: bool) -> Result<Self> {
-        let (mut head, mut names) = (Head::default(), 0);
+        let (mut head, mut names, mut comment) = (Head::default(), 0, Vec::new());
         while let Some(line) = lines.next()? {
             let (checked, text) = (check_comment(line, &mut names), tidy(line).into_owned());
+            // NumPy writes its header as a comment.
+            if let ([b'#' | b'%', rest @ ..], true) = (line, head.is_empty()) {
+                comment = rest.trim_ascii().to_vec();
+            }
             checked.map_err(|error| lines.locate(error))?;
             let indented = lines.untrimmed().starts_with(b"\t");
             if head.push(Line { number: lines.number(), text, indented }) {
                 break;
             }
         }
-        let (layout, first) = head.finish()?;
+        let (header, (layout, first)) = (head.names(&comment), head.finish()?);
         let column = (layout.separator == Some(b',')).then(Vec::new);
         let mut reader = Reader { rows: Rows::new(layout), fault: None, column };
         first.iter().try_for_each(|line| reader.add(&line.text, line.number))?;
@@ -110,7 +116,7 @@ impl Table {
             check_comment(line, &mut names).map_err(|error| lines.locate(error))?;
             reader.add(&tidy(line), lines.number())?;
         }
-        let table = Self::of(reader)?;
+        let table = Self { names: header, ..Self::of(reader)? };
         if listed { table.into_listed() } else { Ok(table) }
     }
 
@@ -126,7 +132,7 @@ impl Table {
             false => (rows.marks.point || separated).then_some(DecimalMark::Point),
         };
         let (triplets, stated) = (plain.iter().find_map(Triplets::of), rows.layout.stated);
-        Ok(Self { plain, parts, column, triplets, stated, mark })
+        Ok(Self { plain, parts, column, triplets, stated, mark, names: Vec::new() })
     }
 
     /// The table with its triplets as the only reading. With a size line, they are a Matrix Market file

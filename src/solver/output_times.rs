@@ -11,14 +11,14 @@ const LEAST_HORIZON: f64 = 1e-290;
 
 /// How the user asked for output times.
 #[derive(Clone, Debug)]
-pub(crate) enum Schedule {
+pub(crate) enum OutputTimes {
     /// So many equal intervals.
     Even(usize),
     /// These times, with both ends of the horizon added.
     Listed(Vec<f64>),
 }
 
-impl Schedule {
+impl OutputTimes {
     /// The times, rising strictly from 0 to `horizon`. An infinite one has the time 0 alone.
     pub fn times(&self, horizon: f64) -> Result<Vec<f64>> {
         if horizon == f64::INFINITY {

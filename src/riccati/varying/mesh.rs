@@ -1,0 +1,124 @@
+//! The panels that cover a stretch of time. None passes over a break of the schedule.
+
+use crate::flow::TIME_ROUNDING;
+use crate::schedule::Signals;
+
+/// The most strides of a panel, whose solutions are all held at once. Saves memory.
+const MAX_STRIDES: usize = 32;
+
+/// The least and the most Chebyshev points of a panel. Beyond them, two panels cost less. Saves time.
+const NODES: (usize, usize) = (3, 12);
+
+/// A panel is split only once it has failed with so many points, and its halves start with them. Saves time.
+const SPLIT_FROM: usize = 7;
+
+/// Each further point is taken to gain a factor in this range. Saves repeats.
+const GAIN: (f64, f64) = (0.02, 0.7);
+
+/// A part of one stretch of the signals.
+#[derive(Clone, Debug)]
+pub(super) struct Section {
+    pub stretch: usize,
+    /// Equally spaced times, from its start to its end.
+    pub stops: Vec<f64>,
+    pub nodes: usize,
+    /// The error with so many nodes, and the factor by which the next would lower it.
+    pub measured: Option<(f64, f64)>,
+    /// Whether explicit steps may cross it at less cost than maps.
+    pub may_be_mild: bool,
+}
+
+impl Section {
+    pub fn start(&self) -> f64 {
+        self.stops[0]
+    }
+
+    pub fn span(&self) -> f64 {
+        self.stops[self.stops.len() - 1] - self.start()
+    }
+
+    /// The points that the last measurement calls for, if the error may be `allowed`.
+    fn needed(&self, allowed: f64) -> f64 {
+        let more =
+            |(error, decay): (f64, f64)| (allowed / error).ln() / decay.clamp(GAIN.0, GAIN.1).ln();
+        self.nodes as f64 + self.measured.map_or(0.0, more).ceil()
+    }
+
+    /// Takes the points that are likely to do, but at most one fewer than it has.
+    pub fn adapt(&mut self, allowed: f64) {
+        if self.nodes > 1 {
+            self.nodes =
+                (self.needed(allowed) as usize).max(self.nodes - 1).clamp(NODES.0, NODES.1);
+        }
+        self.measured = None;
+    }
+
+    /// Takes more points after its error has passed what is `allowed`, or gives up its second half.
+    pub fn refine(&mut self, allowed: f64) -> Option<Self> {
+        let needed = self.needed(allowed);
+        self.measured = None;
+        if needed <= NODES.1 as f64 || self.nodes < SPLIT_FROM {
+            self.nodes = if needed <= NODES.1 as f64 { needed as usize } else { SPLIT_FROM };
+            return None;
+        }
+        if let [start, end] = self.stops[..] {
+            self.stops.insert(1, start + (end - start) / 2.0);
+        }
+        let middle = self.stops.len() / 2;
+        self.nodes = SPLIT_FROM;
+        let second = Self { stops: self.stops[middle..].to_vec(), ..*self };
+        self.stops.truncate(middle + 1);
+        Some(second)
+    }
+
+    /// Whether `time` is one more stride.
+    fn is_followed_by(&self, time: f64) -> bool {
+        let (strides, stride) = (self.stops.len(), (time - self.start()) / self.stops.len() as f64);
+        let is_even = |(i, stop): (usize, &f64)| {
+            (self.start() + i as f64 * stride - stop).abs() <= TIME_ROUNDING * time
+        };
+        strides <= MAX_STRIDES && self.stops.iter().enumerate().all(is_even)
+    }
+}
+
+/// Panels without gaps, which remember how finely they had to be resolved.
+#[derive(Clone, Debug)]
+pub(crate) struct Mesh(pub(super) Vec<Section>);
+
+impl Mesh {
+    /// The coarsest panels from `start` that stop at each of the rising `times`.
+    pub fn new(signals: &Signals, start: f64, times: &[f64]) -> Self {
+        let (mut sections, mut now) = (Vec::<Section>::new(), start);
+        for &time in times {
+            while now < time {
+                let stretch = signals.index(now);
+                let is_last = stretch + 1 == signals.stretches.len();
+                let stop = if is_last { time } else { time.min(signals.stretches[stretch].end) };
+                match sections
+                    .last_mut()
+                    .filter(|it| it.stretch == stretch && it.is_followed_by(stop))
+                {
+                    Some(latest) => latest.stops.push(stop),
+                    None => {
+                        let nodes =
+                            if signals.stretches[stretch].is_constant() { 1 } else { NODES.0 };
+                        sections.push(Section {
+                            stretch,
+                            stops: vec![now, stop],
+                            nodes,
+                            measured: None,
+                            may_be_mild: true,
+                        });
+                    }
+                }
+                now = stop;
+            }
+        }
+        Self(sections)
+    }
+
+    /// The number of strides.
+    pub fn strides(&self) -> usize {
+        self.0.iter().map(|it| it.stops.len() - 1).sum()
+    }
+}

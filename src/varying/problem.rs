@@ -1,0 +1,188 @@
+//! The projected problem with a schedule.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use super::context::Context;
+use super::correction::Residual;
+use super::outputs::Output;
+use super::projection::TermProjection;
+use super::residual::Sampler;
+use super::scales::Scales;
+use super::space::{CorrectedSpace, Strides};
+use crate::Result;
+use crate::galerkin::{Convergence, ProjectedProblem, ProjectionSpace, Small};
+use crate::linalg::{Matrix, Scalar};
+use crate::monitor::{Monitor, Phase};
+use crate::riccati::{Effort, Gram, Mesh, VaryingModel, VaryingSolution, compared_outputs};
+
+/// The share of the tolerance to which the last small equation is integrated. Saves repeats.
+const TIME_SHARE: f64 = 0.1;
+
+/// An earlier one is integrated to this share of the latest error, and at least to the second figure. Saves time.
+const EARLY_ACCURACY: (f64, f64) = (3e-3, 1e-3);
+
+/// A correction keeps the directions that would each leave this share of the tolerance, within this range of
+/// shares of the largest. Saves columns.
+const CORRECTED: (f64, [f64; 2]) = (0.1, [0.01, 0.1]);
+
+/// The most columns of a part of the residual. Saves time.
+const MAX_PART_COLUMNS: usize = 40;
+
+/// After so many breakdowns in a row, in which the basis has grown tenfold, no more are waited for. Saves time.
+const MAX_BREAKDOWNS: usize = 7;
+
+/// A solution with its norms.
+#[derive(Clone)]
+pub(super) struct Solved<T: Scalar> {
+    pub solution: VaryingSolution<T>,
+    pub gram: Gram<T>,
+    pub scales: Scales,
+    pub mesh: Mesh,
+    /// The relative error that rounding leaves in the initial value.
+    pub initial_loss: f64,
+    /// Whether the feedback at the horizon is faster than every mode of the model.
+    pub has_fast_feedback: bool,
+    pub outputs: Vec<Output<T>>,
+    pub residual: Rc<Residual<T>>,
+}
+
+/// The differential Riccati equation with a schedule, on one basis.
+pub(super) struct VaryingRiccati<'a, T: Scalar> {
+    pub context: &'a Context<'a, T>,
+    pub projection: TermProjection<'a, T>,
+    pub monitor: &'a Monitor<'a>,
+    times: &'a [f64],
+    tolerance: f64,
+    /// Those of the latest solution.
+    mesh: Mesh,
+    scales: Option<Scales>,
+    error: Cell<f64>,
+    breakdowns: usize,
+}
+
+impl<'a, T: Scalar> VaryingRiccati<'a, T> {
+    pub fn new(
+        context: &'a Context<'a, T>,
+        projection: TermProjection<'a, T>,
+        (times, tolerance): (&'a [f64], f64),
+        monitor: &'a Monitor<'a>,
+    ) -> Self {
+        let (mesh, error) = (Mesh::new(&context.variation.signals, 0.0, times), Cell::new(1.0));
+        Self {
+            context,
+            projection,
+            monitor,
+            times,
+            tolerance,
+            mesh,
+            scales: None,
+            error,
+            breakdowns: 0,
+        }
+    }
+
+    pub fn final_accuracy(&self) -> f64 {
+        TIME_SHARE * self.tolerance
+    }
+
+    /// Integrates `model` on this rank, from the panels of `mesh`. A `sampler` gathers its residual.
+    pub fn integrate(
+        &self,
+        (model, gram): (&VaryingModel<T>, &Gram<T>),
+        (mut mesh, effort): (Mesh, Effort),
+        mut sampler: Option<&mut Sampler<'_, T>>,
+    ) -> Result<Solved<T>> {
+        sampler.iter_mut().try_for_each(|it| it.start())?;
+        let observe =
+            &mut |event, y: &Matrix<T>| sampler.iter_mut().try_for_each(|it| it.observe(event, y));
+        let (solution, initial_loss) =
+            VaryingSolution::new(model, (&mut mesh, self.times), effort, observe)?;
+        let lengths = &self.projection.data.input_lengths;
+        let scales = Scales::new((&solution, gram), self.times, lengths, self.tolerance)?;
+        let (time, y) = solution.before(f64::INFINITY);
+        let at = model.at(&model.variation.signals.at(*time))?;
+        let closed = at.coefficients.equation.closed_loop(&model.dense, y);
+        let feedback = closed.resized(model.columns(), model.columns()).minus(&at.drift).norm();
+        let fastest =
+            self.context.pencils.iter().map(|it| it.properties().fastest_rate).fold(0.0, f64::max);
+        let has_fast_feedback = feedback > fastest.max(time.recip());
+        let (gram, outputs) = (gram.clone(), Output::all(&solution, self.times));
+        let residual = Rc::default();
+        Ok(Solved {
+            solution,
+            gram,
+            scales,
+            mesh,
+            initial_loss,
+            has_fast_feedback,
+            outputs,
+            residual,
+        })
+    }
+
+    fn solve_and_measure(&mut self, space: &CorrectedSpace<'_, '_, T>) -> Result<Solved<T>> {
+        let (basis, rows, monitor) =
+            (&space.search.basis, space.search.basis.pencil.rows(), self.monitor);
+        let (model, gram) =
+            monitor.time(Phase::Orthogonalization, || self.projection.model(basis))?;
+        let sampled = !basis.is_complete();
+        let early = (EARLY_ACCURACY.0 * self.error.get()).min(EARLY_ACCURACY.1);
+        let accuracy = self.final_accuracy().max(if sampled { early } else { 0.0 });
+        let is_diffusive = self.context.is_symmetric() && basis.pencil.properties().diffusive;
+        let mut sampler = Sampler {
+            context: self.context,
+            model: &model,
+            gram: &gram,
+            scales: self.scales.as_ref(),
+            parts: space.corrector.parts(space.has_solves(), !(is_diffusive && space.has_solves())),
+            columns: Strides::from(basis.columns()).min(MAX_PART_COLUMNS),
+            seed: (basis.columns() as u64) << 32,
+            outputs: compared_outputs(self.times.len()).map(|it| self.times[it]).collect(),
+        };
+        let plan = (self.mesh.clone(), Effort { accuracy, check: false, sampled });
+        let integrate = || self.integrate((&model, &gram), plan, sampled.then_some(&mut sampler));
+        let solved = rows.settle(monitor.time(Phase::SmallEquation, integrate))?;
+        let parts = sampler.parts;
+        let [scale] = rows.agree([solved.scales.least().value])?;
+        let residual =
+            monitor.time(Phase::Generation, || space.corrector.measure(basis, parts, scale))?;
+        (self.mesh, self.scales) = (solved.mesh.clone(), Some(solved.scales.clone()));
+        Ok(Solved { residual: Rc::new(residual), ..solved })
+    }
+}
+
+impl<'s, 'a, T: Scalar> ProjectedProblem<CorrectedSpace<'s, 'a, T>> for VaryingRiccati<'_, T> {
+    type Solution = Solved<T>;
+
+    fn solve(&mut self, space: &CorrectedSpace<'s, 'a, T>) -> Result<Small<Solved<T>>> {
+        let may_grow = !space.search.basis.is_complete() && space.limit().is_none();
+        let outcome = self.solve_and_measure(space);
+        self.breakdowns = if outcome.is_ok() { 0 } else { self.breakdowns + 1 };
+        match outcome {
+            Err(error)
+                if error.is_breakdown()
+                    && self.breakdowns < MAX_BREAKDOWNS
+                    && (may_grow || self.scales.is_some()) =>
+            {
+                Ok(Small::Breakdown)
+            }
+            outcome => outcome.map(Small::Solved),
+        }
+    }
+
+    fn guide(
+        &self,
+        space: &mut CorrectedSpace<'s, 'a, T>,
+        solved: &Solved<T>,
+        state: Convergence,
+    ) -> Result<bool> {
+        let (share, [least, most]) = CORRECTED;
+        space.pending = Some((
+            solved.residual.clone(),
+            (share * self.tolerance / state.error).clamp(least, most),
+        ));
+        self.error.set(state.error.min(solved.residual.corrected()));
+        Ok(!space.search.basis.is_complete())
+    }
+}
