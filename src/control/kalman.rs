@@ -58,7 +58,7 @@ impl<'a, T: Scalar> Kalman<'a, T> {
     }
 
     /// Sets B (n × inputs), through which known inputs u act on the model. They matter only when the filter is
-    /// [run](Solver::estimate).
+    /// [run](crate::Solver::estimate).
     #[must_use]
     pub fn input(mut self, b: impl Into<Matrix<T>>) -> Self {
         self.input = Some(b.into());
