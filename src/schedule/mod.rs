@@ -14,5 +14,7 @@ pub use terms::Schedule;
 
 pub(crate) use contrast::FrozenPoints;
 pub(crate) use frozen::{WithPencil, with_pencils};
-pub(crate) use signals::{Layout, Signals, Stretch};
+#[cfg(feature = "io")]
+pub(crate) use signals::Stretch;
+pub(crate) use signals::{Layout, Signals};
 pub(crate) use system::{NO_SINGULAR_MASS, VaryingSystem};

@@ -22,10 +22,8 @@ mod tree;
 use num_complex::Complex;
 
 pub(crate) use self::dense::Product;
-pub(crate) use self::factor::check_block;
 #[cfg(feature = "faer")]
-#[cfg(feature = "faer")]
-pub(crate) use self::factor::{SINGULAR_GROWTH, singular};
+pub(crate) use self::factor::{SINGULAR_GROWTH, check_block, singular};
 pub(crate) use self::factoriser::{Factoriser, SharedSolve};
 pub(crate) use self::shifts::{Factorisable, Factorisations};
 use crate::linalg::{Orientation, Prepared, Scalar, ShiftedSolve, SparseMatrix, compiled_once};
