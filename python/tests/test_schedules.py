@@ -48,14 +48,15 @@ def test_the_regulator_solves_its_equation(form):
     assert distance(found.K[0], B.T @ expected) < 1e-8
 
 
-def test_the_filter_and_the_equation_take_a_sequence():
+@pytest.mark.parametrize("weight", [np.cos, np.sqrt])
+def test_the_filter_and_the_equation_take_a_sequence(weight):
     def slope(t, P):
-        F, c = A + t / 2 * A1, (1 + np.cos(t)) * C
+        F, c = A + t / 2 * A1, (1 + weight(t)) * C
         return F @ P + P @ F.T + B @ B.T - P @ c.T @ c @ P
 
     sequence, expected = ([0, 2], [A, A + A1]), integrated(slope)
-    measured = krylov_dre.Schedule(A_sequence=sequence, C=[(C, np.cos)])
-    quadratic = krylov_dre.Schedule(A_sequence=sequence, B=[(C.T, np.cos)])
+    measured = krylov_dre.Schedule(A_sequence=sequence, C=[(C, weight)])
+    quadratic = krylov_dre.Schedule(A_sequence=sequence, B=[(C.T, weight)])
     for found in [
         krylov_dre.kalman(A, B, C, horizon=2.0, schedule=measured),
         krylov_dre.solve(A, B, C.T, horizon=2.0, schedule=quadratic),

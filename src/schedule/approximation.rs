@@ -47,7 +47,7 @@ pub(super) fn approximate(function: &dyn Fn(f64) -> f64, horizon: f64) -> Result
         }
     }
     Err(Error::invalid(format!(
-        "it is not smooth to full precision, or has more than {MAX_STRETCHES} kinks, jumps or \
+        "it is noisy, has an infinite slope inside the horizon, or has more than {MAX_STRETCHES} kinks, jumps or \
          half-waves; give it as a table"
     )))
 }
@@ -62,7 +62,7 @@ impl Sampled<'_> {
         }
     }
 
-    /// The stretches, unless they are too many. Values count as at least of the `least` size.
+    /// The stretches, unless they are too many or leave a gap. Values count as at least of the `least` size.
     fn stretches(&self, least: f64) -> Result<Option<Vec<Stretch>>> {
         let (mut stretches, mut start, horizon) = (Vec::<Stretch>::new(), 0.0, self.horizon);
         for _ in 0..MAX_STRETCHES {
@@ -75,10 +75,20 @@ impl Sampled<'_> {
                     found => (best, reached) = (found, middle),
                 }
             }
-            // What is too short to tell from a jump is covered by its neighbour.
-            let from = stretches.last().map_or(0.0, |it| it.end);
-            let long = best.filter(|it| it.length() > SAME_TIME * horizon);
-            stretches.extend(long.map(|it| Stretch { start: from, end: beyond, ..it }));
+            if let Some(long) = best.filter(|it| it.length() > SAME_TIME * horizon) {
+                // What is too short to tell from a jump is covered by its neighbour. A longer gap lies around
+                // an infinite slope. At the start, where the value is known, a line bridges it.
+                let mut from = stretches.last().map_or(0.0, |it| it.end);
+                if start - from > SAME_TIME * horizon {
+                    if from > 0.0 {
+                        return Ok(None);
+                    }
+                    let values = vec![self.grid[0].1, long.values[(0, 0)]].into();
+                    stretches.push(Stretch { start: 0.0, end: start, values });
+                    from = start;
+                }
+                stretches.push(Stretch { start: from, end: beyond, ..long });
+            }
             start = beyond;
             if let Some(last) = stretches.last_mut().filter(|_| start == horizon) {
                 last.end = horizon;
@@ -149,6 +159,7 @@ mod tests {
         let refusal =
             |function: fn(f64) -> f64| approximate(&function, 2.0).unwrap_err().to_string();
         assert!(refusal(|t| f64::from(t.sin() as f32)).contains("give it as a table"));
+        assert!(refusal(|t| (t - 0.3).cbrt()).contains("infinite slope"));
         assert!(refusal(|t| (1.0 - t).recip()).contains("inf at t = 1"));
     }
 }

@@ -2,7 +2,7 @@
 
 use super::matrices::{Found, Matrices};
 use super::problem::Request;
-use crate::io::read::{Form, Reading};
+use crate::io::read::{Evidence, Form, Reading};
 use crate::{Error, Result};
 
 /// A term's name, and the shapes that it may have.
@@ -35,7 +35,7 @@ pub(super) fn read(
             shapes.iter().find(fits).map(|&shape| Reading { shape, ..*reading })
         };
         let readings = candidate.data.readings();
-        let reading = readings.iter().find_map(fitted);
+        let reading = readings.iter().filter(|it| it.evidence != Evidence::Weak).find_map(fitted);
         if let (None, Some(Reading { shape: (rows, columns), .. })) = (reading, readings.first()) {
             return Err(Error::invalid(format!(
                 "{name} ({}) is {rows} × {columns}, but must be {} × {}, as the matrix that it adds to is",
@@ -46,6 +46,10 @@ pub(super) fn read(
             matrices.warnings.push(format!(
                 "{name} lists entries on one side of its diagonal only, and is taken as it stands"
             ));
+        }
+        if reading.is_some_and(|it| it.count().is_some() && it.evidence != Evidence::Stated) {
+            let guess = "is read with its first row or column as a count, since it fits only so";
+            matrices.warnings.push(format!("{name} ({}) {guess}", candidate.origin));
         }
         matrices.found.push(Found::of(candidate, reading)?);
     }
