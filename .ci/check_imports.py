@@ -18,7 +18,7 @@ CRATES = [LIBRARY, "src/bin/dre/main.rs", "python/src/lib.rs"]
 ORDER = re.findall(
     r"\w+",
     """error linalg solves pencil schedule monitor subspace flow galerkin riccati estimate solution stepping
-    steady varying solver control paper models io plot backends""",
+    steady varying nonsymmetric solver control paper models io plot backends""",
 )
 
 # A file, a top-level module that it may import from in spite of every rule, and the reason.

@@ -35,11 +35,13 @@ pub enum ErrorKind {
     Io,
     /// An infinite horizon has no stabilising solution, or a controller does not stabilise its plant.
     Unstabilizable,
+    /// The solution of a non-symmetric equation becomes infinite before the horizon. See [`Error::escape_time`].
+    FiniteEscape,
 }
 
 impl ErrorKind {
     /// Every kind, so that one can be sent between ranks as an index.
-    pub(crate) const ALL: [Self; 13] = [
+    pub(crate) const ALL: [Self; 14] = [
         Self::InvalidInput,
         Self::TooLarge,
         Self::Singular,
@@ -53,6 +55,7 @@ impl ErrorKind {
         Self::Unavailable,
         Self::Io,
         Self::Unstabilizable,
+        Self::FiniteEscape,
     ];
 }
 
@@ -64,12 +67,13 @@ pub struct Error {
     source: Option<Box<dyn std::error::Error + Send + Sync>>,
     /// Whether the user's own code returned it, whatever its kind.
     users: bool,
+    escape_time: Option<f64>,
 }
 
 impl Error {
     /// An error of the given kind.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), source: None, users: false }
+        Self { kind, message: message.into(), source: None, users: false, escape_time: None }
     }
 
     /// Wraps the failure of a user's operator, which comes back as this error's `source()`.
@@ -80,12 +84,28 @@ impl Error {
             message: source.to_string(),
             source: Some(source),
             users: true,
+            escape_time: None,
         }
     }
 
     /// What went wrong.
     pub fn kind(&self) -> ErrorKind {
         self.kind
+    }
+
+    /// The time at which the solution becomes infinite, if the solver has found a [`FiniteEscape`](ErrorKind::FiniteEscape).
+    pub fn escape_time(&self) -> Option<f64> {
+        self.escape_time
+    }
+
+    /// An escape at `time`, which is known to within `error`.
+    pub(crate) fn escape(time: f64, error: f64) -> Self {
+        let digits = (time / error).log10().clamp(1.0, 15.0) as usize;
+        let message = format!(
+            "the solution escapes to infinity at t = {time:.digits$e}, give or take {error:.0e}; choose a shorter \
+             horizon, or check the sign of the quadratic term"
+        );
+        Self { escape_time: Some(time), ..Self::new(ErrorKind::FiniteEscape, message) }
     }
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {

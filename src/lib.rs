@@ -8,8 +8,9 @@
 //! | [`Kalman`], a Kalman–Bucy filter | [`Solver::kalman`] | [`Filter`] |
 //! | [`Lqg`], both as output feedback | [`Solver::lqg`], then [`Solver::reduce`] | [`Compensator`], [`ReducedController`] |
 //! | [`Equation`], the equation itself | [`Solver::solve`] | [`Solution`] |
+//! | [`NonsymmetricEquation`], with a rectangular X | [`Solver::solve_nonsymmetric`] | [`NonsymmetricSolution`] |
 //!
-//! The horizon may be infinite. Each result comes in an [`Outcome`], which says whether it met the tolerance.
+//! The horizon of all but the last may be infinite. Each result comes in an [`Outcome`], which says whether it met the tolerance.
 //!
 //! ```
 //! use krylov_dre::{Lqr, Solver, models};
@@ -38,6 +39,7 @@ pub mod io;
 mod linalg;
 pub mod models;
 mod monitor;
+mod nonsymmetric;
 pub mod paper;
 mod pencil;
 #[doc(hidden)]
@@ -63,6 +65,7 @@ pub use linalg::{
     Orientation, Prepared, PreparedSolve, Scalar, ShiftedSolve, SparseMatrix, Table,
 };
 pub use monitor::{Observer, Progress, Shortfall, Timings};
+pub use nonsymmetric::{NonsymmetricEquation, NonsymmetricSolution};
 pub use num_complex::Complex;
 #[doc(hidden)]
 pub use pencil::Structure;

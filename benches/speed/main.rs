@@ -9,13 +9,14 @@ use criterion::Criterion;
 
 fn main() {
     let asked = |name: &str| std::env::args().any(|argument| argument == name);
-    let reports: [(&str, fn()); 7] = [
+    let reports: [(&str, fn()); 8] = [
         ("backends", reports::backends),
         ("solvers", reports::linear_solvers),
         ("accuracy", reports::accuracy),
         ("scale", reports::scale),
         ("kinds", reports::kinds),
         ("others", reports::others),
+        ("nonsymmetric", reports::nonsymmetric),
         ("phases", reports::phases),
     ];
     let chosen: Vec<_> = reports.iter().filter(|(name, _)| asked(name)).collect();

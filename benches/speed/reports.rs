@@ -5,7 +5,8 @@ use std::time::Instant;
 
 use krylov_dre::backends::DefaultBackend;
 use krylov_dre::{
-    Controller, DenseKernels, LinearSolver, Lqr, Matrix, Solver, Space, System, models,
+    Controller, DenseKernels, LinearSolver, Lqr, Matrix, NonsymmetricEquation, Report, Solver,
+    Space, System, models,
 };
 
 use crate::workloads::{self, cube, noise, regulator, solid};
@@ -113,7 +114,11 @@ const COSTS: [&str; 6] = ["Case", "Columns", "Steps", "Factorisations", "Time", 
 fn costs(case: &str, problem: &Lqr<'_>, horizon: f64, solver: Solver<'_, DefaultBackend>) {
     peak_memory();
     let result = solver.lqr(problem, horizon).unwrap().converged().unwrap();
-    let (report, memory) = (result.report(), peak_memory());
+    print_costs(case, result.report());
+}
+
+fn print_costs(case: &str, report: &Report) {
+    let memory = peak_memory();
     println!(
         "| {case} | {} | {} | {} | {:.2} s | {memory} |",
         report.columns, report.steps, report.factorizations, report.timings.total
@@ -175,6 +180,24 @@ pub fn others() {
         1.0,
         Solver::new(),
     );
+}
+
+/// The non-symmetric equation between two convection models, beside the regulator of the first.
+pub fn nonsymmetric() {
+    heading(&COSTS);
+    for sides in [[100, 104], [316, 320]] {
+        let [left, right] = sides.map(|side| models::convection_diffusion(side).unwrap());
+        let (n, m) = (left.states(), right.states());
+        costs(&format!("regulator, n = {n}"), &regulator(&left), 1.0, Solver::new());
+        let linear = NonsymmetricEquation::new(left.a(), right.a(), left.b(), right.b());
+        let quadratic =
+            linear.clone().quadratic_factors(right.c().transpose(), left.c().transpose());
+        for (name, equation) in [("Sylvester", linear), ("Riccati", quadratic)] {
+            let solution =
+                Solver::new().solve_nonsymmetric(&equation, 1.0).unwrap().converged().unwrap();
+            print_costs(&format!("{name}, {n} × {m}"), solution.report());
+        }
+    }
 }
 
 /// Where the time of a large solve goes, beside what the machine can do.

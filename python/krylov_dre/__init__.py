@@ -13,7 +13,16 @@ from ._feedback import (
     simulate_lqg,
 )
 from ._files import load_model
-from ._results import Controller, Filter, NotConverged, Simulation, Solution
+from ._nonsymmetric import solve_nonsymmetric
+from ._results import (
+    Controller,
+    Filter,
+    FiniteEscape,
+    NonsymmetricSolution,
+    NotConverged,
+    Simulation,
+    Solution,
+)
 from ._types import Options, Progress, Schedule, SecondOrder, Symmetric
 
 __all__ = [
@@ -21,7 +30,9 @@ __all__ = [
     "Controller",
     "Estimates",
     "Filter",
+    "FiniteEscape",
     "NoisyRuns",
+    "NonsymmetricSolution",
     "NotConverged",
     "Options",
     "Progress",
@@ -41,4 +52,5 @@ __all__ = [
     "simulate",
     "simulate_lqg",
     "solve",
+    "solve_nonsymmetric",
 ]

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._convert import forces, measured, optional, table, thin, vector, weights
 from ._model import Model
-from ._results import Controller, Filter, NotConverged, Simulation, Solution
+from ._results import Controller, Filter, NonsymmetricSolution, NotConverged, Simulation, Solution
 from ._schedule import terms
 from ._settings import Settings
 from ._types import Frame, MatrixLike, Operator, Options, Schedule, SecondOrder, StateSpace
 
-Result = TypeVar("Result", bound=Solution)
+Result = TypeVar("Result", bound=Solution | NonsymmetricSolution)
 
 
 CANCELLED = (

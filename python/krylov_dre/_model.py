@@ -22,16 +22,21 @@ class Model:
         matrices: tuple[dict[str, Array], dict[str, _core.Sparse]],
         options: Options,
         S: Operator | None = None,
+        name: str = "A",
     ) -> None:
-        given: dict[str, Any] = {name: options.get(name) for name in (*SOLVES, "projected_inverse")}
+        given: dict[str, Any] = {key: options.get(key) for key in (*SOLVES, "projected_inverse")}
         if isinstance(A, SecondOrder):
             given["a"], given["mass"] = first_order(A, E)
         else:
             given["a"], given["mass"] = A, E
-        self._set({**given, "quadratic": S}, *matrices)
+        self._set({**given, "quadratic": S}, *matrices, name)
 
     def _set(
-        self, given: dict[str, Any], thin: dict[str, Array], weights: dict[str, _core.Sparse]
+        self,
+        given: dict[str, Any],
+        thin: dict[str, Array],
+        weights: dict[str, _core.Sparse],
+        a_name: str = "A",
     ) -> None:
         self.thin, self.weights = thin, weights
         self.terms: list[Term] = []
@@ -39,7 +44,7 @@ class Model:
         self._callbacks = {name: given[name] for name in SOLVES if given.get(name) is not None}
         for name in SOLVES:
             setattr(self, name, solves(name, given.get(name)))
-        for name, label in zip(OPERATORS, ("A", "E", "projected_inverse", "S"), strict=True):
+        for name, label in zip(OPERATORS, (a_name, "E", "projected_inverse", "S"), strict=True):
             value = given.get(name)
             is_ready = value is None or isinstance(value, _core.Sparse)
             setattr(self, name, value if is_ready else operator(label, given[name]))

@@ -16,7 +16,38 @@ from ._types import Array
 PICKLE_VERSION = 1
 
 
-class Solution:
+def stored_parts(state: dict[str, Any]) -> tuple[dict[str, str], dict[str, list[Array]]]:
+    """The parts of the result in a pickle's `state`."""
+    if state["version"] > PICKLE_VERSION:
+        raise ValueError("this result was pickled by a later release of krylov_dre; upgrade it")
+    texts, arrays = state["result"]
+    return texts, arrays
+
+
+class Account:
+    """What every result says of its solve. `Solution` describes the attributes."""
+
+    def __init__(self, handle: _core.Handle | _core.NonsymmetricHandle) -> None:
+        report = handle.report()
+        self._shortfall: str | None = report["shortfall"]
+        self.t: Array = np.array(handle.times())
+        self.t.flags.writeable = False
+        self.error_estimate: float = report["error_estimate"]
+        self.converged: bool = self._shortfall is None
+        self.late_error: float | None = report["late_error"]
+        self.horizon: float = float(self.t[-1]) if len(self.t) > 1 else np.inf
+        self.columns: int = report["columns"]
+        self.space: str = report["space"]
+        self.linear_solver: str | None = report["linear_solver"]
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} on [0, {self.horizon:g}]: {self.columns} columns, "
+            f"error estimate {self.error_estimate:.1e}{'' if self.converged else ', not converged'}>"
+        )
+
+
+class Solution(Account):
     """A matrix function of time in low-rank form, with its gain.
 
     Attributes:
@@ -40,23 +71,13 @@ class Solution:
     _last_solved = -1
 
     def __init__(self, handle: _core.Handle) -> None:
-        report = handle.report()
-        self._handle = handle
-        self._shortfall: str | None = report["shortfall"]
-        self.t: Array = np.array(handle.times())
-        self.t.flags.writeable = False
-        self.error_estimate: float = report["error_estimate"]
-        self.converged: bool = self._shortfall is None
-        self.late_error: float | None = report["late_error"]
-        self.horizon: float = float(self.t[-1]) if len(self.t) > 1 else np.inf
+        super().__init__(handle)
+        report, self._handle = handle.report(), handle
         self.residual: float | None = report["residual"]
         self.slowest_mode: complex | None = report["slowest_mode"] and complex(
             *report["slowest_mode"]
         )
-        self.columns: int = report["columns"]
         self.steps: int = report["steps"]
-        self.space: str = report["space"]
-        self.linear_solver: str | None = report["linear_solver"]
 
     def gain(self, t: float) -> Array:
         """The gain at any time of the horizon. It is solved for, not interpolated."""
@@ -90,15 +111,33 @@ class Solution:
         return {"version": PICKLE_VERSION, "result": self._handle.parts()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] > PICKLE_VERSION:
-            raise ValueError("this result was pickled by a later release of krylov_dre; upgrade it")
-        Solution.__init__(self, _core.Handle(*state["result"]))
+        Solution.__init__(self, _core.Handle(*stored_parts(state)))
 
-    def __repr__(self) -> str:
-        return (
-            f"<{type(self).__name__} on [0, {self.horizon:g}]: {self.columns} columns, "
-            f"error estimate {self.error_estimate:.1e}{'' if self.converged else ', not converged'}>"
-        )
+
+class NonsymmetricSolution(Account):
+    """The n x m matrix X(t) of `solve_nonsymmetric`, in low-rank form.
+
+    It has the attributes `t`, `horizon`, `error_estimate`, `converged`, `late_error`, `columns`,
+    `space` and `linear_solver` of a `Solution`. The tolerance covers every time, not only `t`.
+    """
+
+    def __init__(self, handle: _core.NonsymmetricHandle) -> None:
+        super().__init__(handle)
+        self._handle = handle
+
+    def factors(self, t: float) -> tuple[Array, Array]:
+        """The pair with X(t) = `left @ right.T`. The columns of `left` are orthonormal."""
+        return self._handle.factors(t)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes X at the output times to a `.npz` or `.mat` file, as the program `dre` does."""
+        self._handle.save(os.fspath(path))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": PICKLE_VERSION, "result": self._handle.parts()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        NonsymmetricSolution.__init__(self, _core.NonsymmetricHandle(*stored_parts(state)))
 
 
 class Design(Solution):
@@ -187,9 +226,25 @@ class NotConverged(RuntimeError):
         best: The best result found, with its `error_estimate`.
     """
 
-    def __init__(self, message: str, best: Solution) -> None:
+    def __init__(self, message: str, best: Solution | NonsymmetricSolution) -> None:
         super().__init__(message)
-        self.best = best
+        # The kind follows from the function that raised this, which a type cannot say.
+        self.best: Any = best
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (str(self), self.best), self.__dict__
+
+
+class FiniteEscape(OverflowError):
+    """The solution of a non-symmetric equation becomes infinite before the horizon.
+
+    Attributes:
+        escape_time: The time at which it does.
+    """
+
+    def __init__(self, message: str, escape_time: float) -> None:
+        super().__init__(message)
+        self.escape_time = escape_time
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.escape_time), self.__dict__

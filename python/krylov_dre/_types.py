@@ -113,7 +113,7 @@ class Schedule:
 
 
 class Options(TypedDict, total=False):
-    """The further keywords of `lqr`, `kalman` and `solve`."""
+    """The further keywords of `lqr`, `kalman`, `solve` and `solve_nonsymmetric`."""
 
     space: Literal["auto", "rational", "polynomial", "full"]
     """The space that the equation is projected on."""

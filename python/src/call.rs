@@ -79,6 +79,35 @@ pub struct Extras<'a> {
     pub schedule: Option<&'a Schedule<'a>>,
 }
 
+/// The operators and solves of a model, with their way back into Python.
+struct Operators<'a> {
+    a: Box<dyn LinearOperator + 'a>,
+    mass: Option<Box<dyn LinearOperator + 'a>>,
+    inverse: Option<Box<dyn LinearOperator + 'a>>,
+    exact: Option<Callback<'a>>,
+    approximate: Option<Callback<'a>>,
+}
+
+impl<'a> Operators<'a> {
+    fn new(model: &'a Model, gate: &'a Gate) -> Self {
+        let [mass, inverse] = [&model.mass, &model.projected_inverse]
+            .map(|operator| operator.as_ref().map(|operator| operator.bind(gate)));
+        let [exact, approximate] = [&model.shifted_solve, &model.preconditioner].map(|function| {
+            let function = Python::attach(|py| function.as_ref().map(|it| it.clone_ref(py)));
+            function.map(|function| Callback { gate, function })
+        });
+        Self { a: model.a.bind(gate), mass, inverse, exact, approximate }
+    }
+
+    fn system(&self) -> System<'_> {
+        let mut system =
+            self.mass.iter().fold(System::new(&*self.a), |system, e| system.mass(&**e));
+        system = self.inverse.iter().fold(system, |system, it| system.projected_inverse(&**it));
+        system = self.exact.iter().fold(system, |system, solve| system.shifted_solve(solve));
+        self.approximate.iter().fold(system, |system, solve| system.preconditioner(solve))
+    }
+}
+
 /// Gives `work` the solver and the model, while other Python threads run.
 pub fn run<R: Send>(
     py: Python<'_>,
@@ -86,8 +115,33 @@ pub fn run<R: Send>(
     options: &Options,
     work: impl for<'a> FnOnce(&Solver<'_, Faer>, System<'a>, Extras<'a>) -> Result<R> + Send,
 ) -> PyResult<R> {
-    let solves = [&model.shifted_solve, &model.preconditioner]
-        .map(|function| function.as_ref().map(|function| function.clone_ref(py)));
+    detached(py, options, |solver, gate| {
+        let quadratic = model.quadratic.as_ref().map(|operator| operator.bind(gate));
+        let schedule = schedule::bind(&model.terms, gate)?;
+        let extras = Extras { quadratic: quadratic.as_deref(), schedule: schedule.as_ref() };
+        work(solver, Operators::new(model, gate).system(), extras)
+    })
+}
+
+/// The same for two models that have no extras.
+pub fn run_on_two<R: Send>(
+    py: Python<'_>,
+    models: &[Model; 2],
+    options: &Options,
+    work: impl FnOnce(&Solver<'_, Faer>, [System<'_>; 2]) -> Result<R> + Send,
+) -> PyResult<R> {
+    detached(py, options, |solver, gate| {
+        let operators = models.each_ref().map(|model| Operators::new(model, gate));
+        work(solver, operators.each_ref().map(Operators::system))
+    })
+}
+
+/// Runs `work` without the GIL, on a solver that watches for signals and reports its progress.
+fn detached<R: Send>(
+    py: Python<'_>,
+    options: &Options,
+    work: impl FnOnce(&Solver<'_, Faer>, &Gate) -> Result<R> + Send,
+) -> PyResult<R> {
     py.detach(|| {
         let (gate, looked) = (Gate::default(), Cell::new(Instant::now()));
         let observer = |progress: &Progress| {
@@ -103,21 +157,7 @@ pub fn run<R: Send>(
             looked.set(Instant::now());
             if stop.unwrap_or(true) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
-        let outcome = options.solver().and_then(|solver| {
-            let a = model.a.bind(&gate);
-            let [mass, quadratic, inverse] =
-                [&model.mass, &model.quadratic, &model.projected_inverse]
-                    .map(|operator| operator.as_ref().map(|operator| operator.bind(&gate)));
-            let [exact, approximate] =
-                solves.map(|function| function.map(|function| Callback { gate: &gate, function }));
-            let mut system = mass.iter().fold(System::new(&*a), |system, e| system.mass(&**e));
-            system = inverse.iter().fold(system, |system, it| system.projected_inverse(&**it));
-            system = exact.iter().fold(system, |system, solve| system.shifted_solve(solve));
-            system = approximate.iter().fold(system, |system, solve| system.preconditioner(solve));
-            let schedule = schedule::bind(&model.terms, &gate)?;
-            let extras = Extras { quadratic: quadratic.as_deref(), schedule: schedule.as_ref() };
-            work(&solver.observer(&observer), system, extras)
-        });
+        let outcome = options.solver().and_then(|solver| work(&solver.observer(&observer), &gate));
         gate.finish(outcome)
     })
 }

@@ -9,6 +9,7 @@ use pyo3::exceptions::{
 use pyo3::prelude::*;
 
 pyo3::import_exception!(numpy.linalg, LinAlgError);
+pyo3::import_exception!(krylov_dre, FiniteEscape);
 
 pub fn exception(error: Error) -> PyErr {
     let message = error.to_string();
@@ -18,6 +19,7 @@ pub fn exception(error: Error) -> PyErr {
         ErrorKind::TooLarge => PyMemoryError::new_err(message),
         ErrorKind::NotFinite => PyFloatingPointError::new_err(message),
         ErrorKind::Overflow => PyOverflowError::new_err(message),
+        ErrorKind::FiniteEscape => FiniteEscape::new_err((message, error.escape_time())),
         ErrorKind::Singular
         | ErrorKind::InnerSolve
         | ErrorKind::Numerical

@@ -50,29 +50,60 @@ fn evaluate(py: Python<'_>, work: impl FnOnce() -> Result<Matrix> + Send) -> PyR
     to_array(py, py.detach(work).map_err(exception)?)
 }
 
-type Texts = BTreeMap<String, String>;
+pub type Texts = BTreeMap<String, String>;
+pub type Arrays<'py> = BTreeMap<String, Vec<PyReadonlyArray2<'py, f64>>>;
+
+/// The parts that a pickle holds.
+pub fn imported(texts: Texts, arrays: Arrays<'_>) -> Parts {
+    let arrays =
+        arrays.into_iter().map(|(name, list)| (name, list.iter().map(to_matrix).collect()));
+    Parts { texts, arrays: arrays.collect() }
+}
+
+/// What a pickle holds of these parts.
+pub fn exported(
+    py: Python<'_>,
+    Parts { texts, arrays }: Parts,
+) -> PyResult<(Texts, Bound<'_, PyDict>)> {
+    let named = PyDict::new(py);
+    for (name, list) in arrays {
+        let list = list.into_iter().map(|matrix| to_array(py, matrix));
+        named.set_item(name, list.collect::<PyResult<Vec<_>>>()?)?;
+    }
+    Ok((texts, named))
+}
+
+/// The fields of `report` by name.
+pub fn described<'py>(py: Python<'py>, report: &Report) -> PyResult<Bound<'py, PyDict>> {
+    let space = SPACES.iter().find(|(_, space)| Some(*space) == report.space);
+    let fields = PyDict::new(py);
+    fields.set_item("error_estimate", report.error_estimate)?;
+    fields.set_item("late_error", report.late_error)?;
+    fields.set_item("rounded_weight", report.rounded_weight)?;
+    fields.set_item("unused_initial_value", report.unused_initial_value)?;
+    fields.set_item("residual", report.residual)?;
+    fields.set_item("slowest_mode", report.slowest_mode.map(|it| (it.re, it.im)))?;
+    fields.set_item("cancelled", report.shortfall == Some(Shortfall::Cancelled))?;
+    fields.set_item("columns", report.columns)?;
+    fields.set_item("steps", report.steps)?;
+    fields.set_item("space", space.map(|(name, _)| name))?;
+    let solver = LINEAR_SOLVERS.iter().find(|(_, it)| Some(*it) == report.linear_solver);
+    fields.set_item("linear_solver", solver.map(|(name, _)| name))?;
+    fields.set_item("fallback", report.fallback)?;
+    fields.set_item("shortfall", report.shortfall.map(|reason| reason.to_string()))?;
+    Ok(fields)
+}
 
 #[pymethods]
 impl Handle {
     /// The result with these parts.
     #[new]
-    fn new(
-        texts: Texts,
-        arrays: BTreeMap<String, Vec<PyReadonlyArray2<'_, f64>>>,
-    ) -> PyResult<Self> {
-        let arrays =
-            arrays.into_iter().map(|(name, list)| (name, list.iter().map(to_matrix).collect()));
-        Parts { texts, arrays: arrays.collect() }.restore::<Faer>().map(Self).map_err(exception)
+    fn new(texts: Texts, arrays: Arrays<'_>) -> PyResult<Self> {
+        imported(texts, arrays).restore::<Faer>().map(Self).map_err(exception)
     }
 
     fn parts<'py>(&self, py: Python<'py>) -> PyResult<(Texts, Bound<'py, PyDict>)> {
-        let (Parts { texts, arrays }, named) =
-            (each!(&self.0, result => Parts::of(result)), PyDict::new(py));
-        for (name, list) in arrays {
-            let list = list.into_iter().map(|matrix| to_array(py, matrix));
-            named.set_item(name, list.collect::<PyResult<Vec<_>>>()?)?;
-        }
-        Ok((texts, named))
+        exported(py, each!(&self.0, result => Parts::of(result)))
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf, factored: bool) -> PyResult<()> {
@@ -105,23 +136,6 @@ impl Handle {
     }
 
     fn report<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let report: &Report = each!(&self.0, result => result.report());
-        let space = SPACES.iter().find(|(_, space)| Some(*space) == report.space);
-        let fields = PyDict::new(py);
-        fields.set_item("error_estimate", report.error_estimate)?;
-        fields.set_item("late_error", report.late_error)?;
-        fields.set_item("rounded_weight", report.rounded_weight)?;
-        fields.set_item("unused_initial_value", report.unused_initial_value)?;
-        fields.set_item("residual", report.residual)?;
-        fields.set_item("slowest_mode", report.slowest_mode.map(|it| (it.re, it.im)))?;
-        fields.set_item("cancelled", report.shortfall == Some(Shortfall::Cancelled))?;
-        fields.set_item("columns", report.columns)?;
-        fields.set_item("steps", report.steps)?;
-        fields.set_item("space", space.map(|(name, _)| name))?;
-        let solver = LINEAR_SOLVERS.iter().find(|(_, it)| Some(*it) == report.linear_solver);
-        fields.set_item("linear_solver", solver.map(|(name, _)| name))?;
-        fields.set_item("fallback", report.fallback)?;
-        fields.set_item("shortfall", report.shortfall.map(|reason| reason.to_string()))?;
-        Ok(fields)
+        described(py, each!(&self.0, result => result.report()))
     }
 }

@@ -72,6 +72,17 @@ impl DataErrors {
         projection: &Projection<'_, T>,
         complete: bool,
     ) -> Self {
+        let of_basis = Self::of_basis(pencil, complete);
+        Self {
+            data: of_basis.data + projection.quadratic_noise(),
+            input_lengths: projection.input_lengths.clone(),
+            form: projection.equation.standard_form.clone(),
+            ..of_basis
+        }
+    }
+
+    /// The errors of any data on such a basis.
+    pub fn of_basis<T: Scalar>(pencil: &dyn Pencil<T>, complete: bool) -> Self {
         let model = pencil.properties();
         let (mixed, noise) = (!(complete && model.given_matrix), model.product_noise);
         let states = model.states as f64;
@@ -86,11 +97,11 @@ impl DataErrors {
             mixed,
             noise,
             operator: noise + in_operator,
-            data: in_data + projection.quadratic_noise(),
+            data: in_data,
             product: if mixed { PRODUCT_ROUNDING * (T::EPSILON + noise) * rate } else { 0.0 },
             symmetrised: model.self_adjoint,
-            input_lengths: projection.input_lengths.clone(),
-            form: projection.equation.standard_form.clone(),
+            input_lengths: Vec::new(),
+            form: None,
         }
     }
 
@@ -149,26 +160,60 @@ impl DataErrors {
         (errors, input)
     }
 
+    /// `matrix` with [errors](Self::errors_in) of this `level`, and with absolute ones of the size `product`.
+    fn with_errors<T: Scalar>(
+        &self,
+        matrix: &Matrix<T>,
+        [level, product]: [f64; 2],
+        lengths: &[f64],
+        random: &mut fastrand::Rng,
+    ) -> Matrix<T> {
+        let mut sum = self.errors_in(matrix, level, lengths, random);
+        sum.as_mut_slice().iter_mut().for_each(|it| *it += product * noise(random));
+        sum.add_scaled(1.0, &matrix.cast());
+        sum.cast()
+    }
+
+    /// A projected operator with random errors. A product with it rounds by this `share` of one with A.
+    pub fn disturbed_operator<T: Scalar>(
+        &self,
+        operator: &Matrix<T>,
+        share: f64,
+        random: &mut fastrand::Rng,
+    ) -> Matrix<T> {
+        self.with_errors(operator, [T::EPSILON + self.operator, self.product * share], &[], random)
+    }
+
+    /// A projected factor with random errors. Its columns had these `lengths`, if they lie partly outside the basis.
+    pub fn disturbed_factor<T: Scalar>(
+        &self,
+        factor: &Matrix<T>,
+        lengths: &[f64],
+        random: &mut fastrand::Rng,
+    ) -> Matrix<T> {
+        self.with_errors(factor, [T::EPSILON + self.data, 0.0], lengths, random)
+    }
+
     /// A copy of `model` with random errors in all its terms.
     pub fn disturbed_terms<T: Scalar>(&self, model: &VaryingModel<T>) -> VaryingModel<T> {
-        let (mut random, data) = (fastrand::Rng::with_seed(33), T::EPSILON + self.data);
+        let random = &mut fastrand::Rng::with_seed(33);
         let largest = model.a.iter().map(Matrix::norm).fold(f64::MIN_POSITIVE, f64::max);
-        let mut disturbed = |matrix: &Matrix<T>, [level, product]: [f64; 2], lengths: &[f64]| {
-            let mut sum = self.errors_in(matrix, level, lengths, &mut random);
-            sum.as_mut_slice().iter_mut().for_each(|it| *it += product * noise(&mut random));
-            sum.add_scaled(1.0, &matrix.cast());
-            sum.cast()
-        };
-        let levels =
-            |it: &Matrix<T>| [T::EPSILON + self.operator, self.product * it.norm() / largest];
         VaryingModel {
-            a: model.a.iter().map(|it| disturbed(it, levels(it), &[])).collect(),
-            mass: model.mass.iter().map(|it| disturbed(it, [levels(it)[0], 0.0], &[])).collect(),
-            forcing: disturbed(&model.forcing, [data, 0.0], &[]),
+            a: model
+                .a
+                .iter()
+                .map(|it| self.disturbed_operator(it, it.norm() / largest, random))
+                .collect(),
+            mass: model.mass.iter().map(|it| self.disturbed_operator(it, 0.0, random)).collect(),
+            forcing: self.disturbed_factor(&model.forcing, &[], random),
             input: disturbed_alike(&model.input, model.variation.inputs(), &mut |it, first| {
-                disturbed(it, [data, 0.0], self.input_lengths.get(first..).unwrap_or_default())
+                self.disturbed_factor(
+                    it,
+                    self.input_lengths.get(first..).unwrap_or_default(),
+                    random,
+                )
             }),
-            initial: disturbed(&model.initial, [data, 0.0], &[]),
+            initial: self.disturbed_factor(&model.initial, &[], random),
             ..model.clone()
         }
     }

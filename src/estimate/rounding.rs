@@ -16,12 +16,12 @@ use crate::pencil::ILL_CONDITIONED;
 use crate::riccati::{Errors, NEWTON_SHARE, Norms, Target, Trajectory};
 
 /// One draw may fall short of the actual rounding by chance. Guards accuracy.
-const MARGIN: f64 = 4.0;
+pub(crate) const ROUNDING_MARGIN: f64 = 4.0;
 
 /// Where the first draw lies in this range of the tolerance, luck would matter, and there are
 /// `DRAWS` in all. Guards accuracy.
-const NEAR_TOLERANCE: RangeInclusive<f64> = 0.02..=1.0;
-const DRAWS: u64 = 3;
+pub(crate) const NEAR_TOLERANCE: RangeInclusive<f64> = 0.02..=1.0;
+pub(crate) const DRAWS: u64 = 3;
 
 /// A basis of k columns hides a share of so many ε √k of any mode. Guards accuracy: the campaign's
 /// seed 102746.
@@ -100,12 +100,12 @@ impl<T: Scalar> Rounding<'_, T> {
         {
             let seeded = self.seeded_growth().unwrap_or(it.decay.lasting(it.scale));
             if seeded.late.value > SEED_SHOWN * it.scale.value {
-                errors = errors.max(seeded.times(MARGIN));
+                errors = errors.max(seeded.times(ROUNDING_MARGIN));
             }
         }
         let epsilon = if it.reduced.extended.is_some() { Extended::EPSILON } else { T::EPSILON };
         let shown = match it.initial_loss > epsilon.powf(SUSPECT_LOSS) {
-            true => it.initial_loss.max(drawn / MARGIN),
+            true => it.initial_loss.max(drawn / ROUNDING_MARGIN),
             false => it.initial_loss,
         };
         let lost = if shown > SWAMPED { shown.min(1.0) } else { 0.0 };
@@ -126,7 +126,8 @@ impl<T: Scalar> Rounding<'_, T> {
             self.errors.solve(self.solution, 5, &outputs[first..], false).and_then(|samples| {
                 let mut pairs = samples[1..].iter().zip(&gains[first..]);
                 pairs.try_fold(Errors::default(), |largest, (sample, gain)| {
-                    let gain = MARGIN * it.reduced.gram.tall_norm(&gain.minus(&sample.gain))?;
+                    let gain =
+                        ROUNDING_MARGIN * it.reduced.gram.tall_norm(&gain.minus(&sample.gain))?;
                     Ok(largest.max(it.decay.at(sample.time, Norms { value: 0.0, gain })))
                 })
             });
@@ -140,15 +141,17 @@ impl<T: Scalar> Rounding<'_, T> {
         let Some(own) = &it.feedforward else { return Errors::default() };
         let draw =
             |seed| feedforward::distance(it, &self.errors.feedforward(own, &it.reduced, seed)?);
-        let mut error = MARGIN * draw(0).unwrap_or(1.0);
+        let mut error = ROUNDING_MARGIN * draw(0).unwrap_or(1.0);
         if NEAR_TOLERANCE.contains(&(error / self.target.tolerance)) {
-            error = (1..DRAWS).map(|seed| MARGIN * draw(seed).unwrap_or(1.0)).fold(error, f64::max);
+            error = (1..DRAWS)
+                .map(|seed| ROUNDING_MARGIN * draw(seed).unwrap_or(1.0))
+                .fold(error, f64::max);
         }
         // As in the gain, the part that follows the reference at once may be far smaller than its factors.
         let factors = it.reduced.gain_map.max_abs() * own.reference.terms.table.values().max_abs();
         let blurred =
             feedforward::relative(it, weight_error * factors).unwrap_or(1.0).max(weight_error);
-        Errors::of_feedforward(error.max(MARGIN * blurred.max(inverse_error)))
+        Errors::of_feedforward(error.max(ROUNDING_MARGIN * blurred.max(inverse_error)))
     }
 
     /// The share of a mode that rounding can hide from the basis.
@@ -181,7 +184,8 @@ impl<T: Scalar> Rounding<'_, T> {
         let moved = moved.and_then(|moved| it.distance(&it.samples, &moved));
         let least = Errors::proportional(self.undrawn()).max(factor_rounding(it));
         // If a disturbance of this size breaks the solve, no digit of it can be trusted.
-        moved.map_or(Errors::proportional(it.scale), |moved| moved.times(MARGIN).max(least))
+        moved
+            .map_or(Errors::proportional(it.scale), |moved| moved.times(ROUNDING_MARGIN).max(least))
     }
 
     /// Whether the feedback can hold the growing mode of this eigenvalue through rounding alone. The flow

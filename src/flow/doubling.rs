@@ -9,7 +9,7 @@ use crate::{Error, ErrorKind, Result};
 
 /// Polynomial growth multiplies F by less than this in one doubling. Exponential growth soon passes
 /// it, and further doubling would then cancel the digits that the feedback needs. Guards accuracy.
-pub(super) const GROWTH: f64 = 24.0;
+pub(crate) const GROWTH: f64 = 24.0;
 
 /// So many applications of a map that grows are made as they are. A longer run is recentred.
 /// Saves time.

@@ -16,6 +16,7 @@ mod transition;
 pub use integrator::Integrator;
 
 pub(crate) use davison_maki::DavisonMaki;
+pub(crate) use doubling::GROWTH;
 pub(crate) use extrapolation::{Extrapolation, Reached};
 pub(crate) use hamiltonian::{Hamiltonian, SmallEquation};
 pub(crate) use integrator::{Flow, TIME_ROUNDING};

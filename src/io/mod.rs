@@ -15,7 +15,9 @@ use std::path::Path;
 
 pub use model::{Matrices, ModelFiles, Purpose};
 pub use read::{read_matrix, read_table};
-pub use result::{ResultKind, Savable, SavedResult, export, load, save, save_estimates};
+pub use result::{
+    ResultKind, Savable, SavedResult, export, load, save, save_estimates, save_nonsymmetric,
+};
 pub use write::Destination;
 // For the program, the Python package and the examples; not part of the stable API.
 #[doc(hidden)]

@@ -117,7 +117,7 @@ impl<T: Scalar> System<'_, T> {
         let checked = |name, given: Option<_>| {
             given.map(|it| Coefficient::new(name, it, n, orientation, rows)).transpose()
         };
-        let a = &Coefficient::new("A", self.a, n, orientation, rows)?;
+        let a = &Coefficient::new(self.name, self.a, n, orientation, rows)?;
         let (mass, inverse) =
             (checked("E", self.mass)?, checked("the projected inverse", self.projected_inverse)?);
         let states = rows.total(n as f64)? as usize;

@@ -18,6 +18,8 @@ use crate::linalg::{Communicator, LinearOperator, Scalar, ShiftedSolve};
 #[derive(Clone, Copy)]
 pub struct System<'a, T: Scalar = f64> {
     pub(crate) a: &'a dyn LinearOperator<T>,
+    /// What errors call that operator.
+    pub(crate) name: &'static str,
     pub(crate) mass: Option<&'a dyn LinearOperator<T>>,
     pub(crate) projected_inverse: Option<&'a dyn LinearOperator<T>>,
     pub(crate) shifted: Option<&'a dyn ShiftedSolve<T>>,
@@ -30,6 +32,7 @@ impl<'a, T: Scalar> System<'a, T> {
     pub fn new(a: &'a dyn LinearOperator<T>) -> Self {
         Self {
             a,
+            name: "A",
             mass: None,
             projected_inverse: None,
             shifted: None,
@@ -101,7 +104,7 @@ impl<'a, T: Scalar> System<'a, T> {
     /// Refuses a stored A that is not square, before other matrices are blamed for not fitting it.
     pub(crate) fn check_square(&self) -> Result<()> {
         match self.a.entries().map(|a| (a.rows(), a.columns())) {
-            Some((rows, columns)) if rows != columns => Err(not_square("A", rows, columns)),
+            Some((rows, columns)) if rows != columns => Err(not_square(self.name, rows, columns)),
             _ => Ok(()),
         }
     }

@@ -37,6 +37,7 @@ pub(crate) use gram::{Gram, spectral_radius};
 pub(crate) use obstacle::{Evidence, named};
 pub(crate) use projection::{ExplicitEquation, Projection};
 pub(crate) use reduced::{Reduced, Sample};
+pub(crate) use residual::Residual;
 pub(crate) use standard_form::StandardForm;
 pub(crate) use target::{Errors, Norms, Target, TimeInterval};
 pub(crate) use trajectory::{Arithmetic, Trajectory};

@@ -36,7 +36,7 @@ impl Integral {
 
 /// The integral so far. Its norms are those of M times the residual.
 #[derive(Clone)]
-pub(super) struct Residual<T> {
+pub(crate) struct Residual<T> {
     /// The sketch R of M (F V − V H), divided by `unit`.
     sketch: Matrix<T>,
     /// The norm of the sketch of M F V, whose rounding hides any smaller residual.

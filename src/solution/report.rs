@@ -63,3 +63,33 @@ pub struct Report {
     /// Where the time went.
     pub timings: Timings,
 }
+
+impl Report {
+    /// The report on one step that cost nothing and has no error, for a solve to fill in.
+    pub(crate) fn blank(tolerance: f64, backend: &'static str) -> Self {
+        Self {
+            tolerance,
+            shortfall: None,
+            error_estimate: 0.0,
+            value_error: 0.0,
+            gain_error: 0.0,
+            feedforward_error: None,
+            residual: None,
+            slowest_mode: None,
+            late_error: None,
+            rounded_weight: None,
+            unused_initial_value: false,
+            cut_error: 0.0,
+            columns: 0,
+            steps: 1,
+            space: None,
+            factorizations: 0,
+            linear_solver: None,
+            fallback: None,
+            multigrid_cycles: 0,
+            backend,
+            history: Vec::new(),
+            timings: Timings::default(),
+        }
+    }
+}

@@ -10,19 +10,37 @@ use crate::solution::{Outcome, Report, Solution};
 use crate::stepping::Stepped;
 use crate::subspace::Space;
 
-/// The report on a solve that has `started`, and has prepared so many shifted solves in so many seconds.
-pub(super) fn report<T: Scalar>(
+/// The report on a solve that has `started`, and has prepared so many shifted solves in so many seconds. It says nothing yet
+/// of the solution.
+pub(super) fn plain_report<T: Scalar>(
     settings: &Settings<'_, T>,
-    stepped: &Stepped<T>,
-    space: Option<Space>,
+    shortfall: Option<Shortfall>,
     (factorizations, seconds): (usize, f64),
     started: Instant,
     monitor: Monitor<'_>,
 ) -> Report {
-    let shortfall = stepped.shortfall.map(|own| monitor.stop().unwrap_or(own));
+    let shortfall = shortfall.map(|own| monitor.stop().unwrap_or(own));
     let (mut timings, history) = monitor.finish();
     (timings.factorization, timings.generation) = (seconds, timings.generation - seconds);
     timings.total = started.elapsed().as_secs_f64();
+    Report {
+        shortfall,
+        factorizations,
+        history,
+        timings,
+        ..Report::blank(settings.tolerance, settings.backend)
+    }
+}
+
+/// The same with the account of the `stepped` solution.
+pub(super) fn report<T: Scalar>(
+    settings: &Settings<'_, T>,
+    stepped: &Stepped<T>,
+    space: Option<Space>,
+    factorizations: (usize, f64),
+    started: Instant,
+    monitor: Monitor<'_>,
+) -> Report {
     let late = stepped.late_errors.largest();
     let mut errors = if late <= settings.tolerance { stepped.late_errors } else { stepped.errors };
     if stepped.shortfall == Some(Shortfall::TinyGain) {
@@ -31,28 +49,18 @@ pub(super) fn report<T: Scalar>(
     }
     let feedforward_error = stepped.feedforward_error;
     Report {
-        tolerance: settings.tolerance,
-        shortfall,
         error_estimate: errors.largest().max(feedforward_error.unwrap_or(0.0)),
         value_error: errors.value,
         gain_error: errors.gain,
         feedforward_error,
         residual: stepped.residual,
         slowest_mode: stepped.slowest_mode,
-        late_error: (shortfall.is_none() && late > settings.tolerance).then_some(late),
-        rounded_weight: None,
-        unused_initial_value: false,
+        late_error: (stepped.shortfall.is_none() && late > settings.tolerance).then_some(late),
         cut_error: stepped.cut_error,
         columns: stepped.columns,
         steps: stepped.steps,
         space,
-        factorizations,
-        linear_solver: None,
-        fallback: None,
-        multigrid_cycles: 0,
-        backend: settings.backend,
-        history,
-        timings,
+        ..plain_report(settings, stepped.shortfall, factorizations, started, monitor)
     }
 }
 

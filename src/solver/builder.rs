@@ -189,6 +189,10 @@ impl<'a, B: DenseKernels> Solver<'a, B> {
         parallel::with_threads(self.settings.threads, || system.structure(self.settings.dense))
     }
 
+    pub(super) fn has_generator(&self) -> bool {
+        self.generator.is_some()
+    }
+
     /// Solves `equation` with outputs at `times`, whose refusal all ranks must hear of.
     pub(crate) fn solve_at<'e>(
         &self,

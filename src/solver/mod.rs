@@ -3,6 +3,7 @@
 mod account;
 mod builder;
 mod driver;
+mod nonsymmetric;
 mod output_times;
 mod plan;
 mod request;

@@ -7,7 +7,7 @@ use crate::subspace::{Patience, Space};
 use crate::{Error, ErrorKind, Result};
 
 /// Up to this many states, or this many times the columns of the data, projection saves nothing.
-const SMALL: (usize, usize) = (48, 4);
+pub(super) const SMALL: (usize, usize) = (48, 4);
 
 /// Up to this many states, the full size is tried where projection fails. Saves refusals.
 const AFFORDABLE: usize = 2500;
@@ -31,7 +31,7 @@ const DENSE_BLOCKS: usize = 14;
 
 /// Up to this product of the fastest rate and the horizon, products alone beat iterative solves.
 /// Saves time.
-const MILD: f64 = 400.0;
+pub(super) const MILD: f64 = 400.0;
 
 /// Steps whose errors were magnified are repeated so as to end at this share of the tolerance. Saves
 /// refusals.

@@ -4,6 +4,7 @@ mod commands;
 mod endings;
 mod feedback;
 mod files;
+mod nonsymmetric;
 #[cfg(target_os = "linux")]
 mod process;
 mod refusals;

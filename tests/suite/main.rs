@@ -37,6 +37,8 @@ mod models;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod multigrid;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod nonsymmetric;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod output_feedback;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod paper;

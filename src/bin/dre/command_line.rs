@@ -3,7 +3,7 @@
 use clap::{Parser, Subcommand};
 
 use crate::arguments::{Backend, Design, Regulator};
-use crate::commands::{Convert, Demo, Info, Kalman, Lqg, Paper, Simulate};
+use crate::commands::{Convert, Demo, Info, Kalman, Lqg, Nonsymmetric, Paper, Simulate};
 use crate::matrices::EquationFiles;
 
 const STATUSES: &str = "\
@@ -50,6 +50,12 @@ pub enum Command {
     /// is the Lyapunov equation.
     #[command(after_help = STATUSES)]
     Solve(Design<EquationFiles>),
+    /// Solve Ẋ = A X + X D + C Gᵀ − X U Wᵀ X from X(0) = Z Yᵀ, for a rectangular X
+    ///
+    /// Without U and W it is the Sylvester equation. The horizon is finite, and there are no time steps. A
+    /// solution that becomes infinite before the horizon ends with status 1, and the message has the time.
+    #[command(after_help = STATUSES)]
+    SolveNonsymmetric(Nonsymmetric),
     /// Run Koskela and Mena's algorithm on the equation of `solve`, with every choice made by hand
     ///
     /// This is for studying the method. Its estimates are absolute, and are no guarantee.
@@ -70,6 +76,7 @@ impl Command {
             Self::Kalman(kalman) => kalman.design.job.method.backend,
             Self::Lqg(lqg) => lqg.job.method.backend,
             Self::Solve(design) => design.job.method.backend,
+            Self::SolveNonsymmetric(job) => job.method.backend,
             Self::Paper(paper) => paper.backend,
             Self::Demo(demo) => demo.method.backend,
             Self::Info(_) | Self::Convert(_) => Backend::default(),

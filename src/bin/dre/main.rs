@@ -52,6 +52,7 @@ fn dispatch<B: DenseKernels<Scalar = f64>>(command: &Command) -> Result<(), Fail
         Command::Kalman(arguments) => commands::kalman::<B>(arguments),
         Command::Lqg(arguments) => commands::lqg::<B>(arguments),
         Command::Solve(arguments) => commands::solve::<B>(arguments),
+        Command::SolveNonsymmetric(arguments) => commands::solve_nonsymmetric::<B>(arguments),
         Command::Paper(arguments) => commands::paper::<B>(arguments),
         Command::Info(arguments) => commands::info::<B>(arguments),
         Command::Convert(arguments) => commands::convert(arguments),

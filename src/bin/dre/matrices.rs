@@ -82,6 +82,17 @@ matrix_files!(EquationFiles {
     s "S" "Symmetric positive semidefinite, n × n [default: B Bᵀ, or 0]",
 });
 
+matrix_files!(NonsymmetricFiles {
+    a "A" "Left coefficient, n × n",
+    d "D" "Right coefficient, m × m",
+    c "C" "Left factor of the constant term C Gᵀ, n × p; may be left out with G where Z and Y are given",
+    g "G" "Its right factor, m × p",
+    u "U" "Left factor in the quadratic term X U Wᵀ X, m × q [default: 0]",
+    w "W" "Its right factor, n × q [default: 0]",
+    z "Z" "Left factor of the initial value Z Yᵀ, n × r [default: 0]",
+    y "Y" "Its right factor, m × r [default: 0]",
+});
+
 matrix_files!(FilterFiles {
     a "A" "Dynamics, n × n",
     c "C" "Measurements, p × n",

@@ -11,6 +11,41 @@ use crate::matrices::{MatrixFiles, Source};
 use crate::run::Run;
 use crate::structure::{self, Structure};
 
+/// The files of a `model`, less what is `ignored`, and with those that flags have `named`. No output may replace them.
+pub fn open(
+    model: Option<&PathBuf>,
+    ignored: &[String],
+    named: &[(&str, Option<&PathBuf>)],
+    run: &Run,
+) -> Result<ModelFiles, Failure> {
+    let mut files = match model {
+        Some(path) => ModelFiles::open(path).map_err(Failure::refused)?,
+        None => ModelFiles::default(),
+    };
+    model.iter().try_for_each(|path| run.protect(path))?;
+    files = run.threads.into_iter().fold(files, ModelFiles::threads);
+    let ignored = ignored.iter().map(|name| name.trim()).filter(|name| !name.is_empty());
+    files = ignored.fold(files, ModelFiles::ignore);
+    for &(name, file) in named {
+        file.iter().try_for_each(|file| run.protect(file))?;
+        files = file.into_iter().fold(files, |files, file| files.with_file(name, file));
+    }
+    Ok(files)
+}
+
+/// Puts the origins of those of the `names` that were read in the summary, and gives the words that list them.
+pub fn note_origins<'n>(
+    matrices: &Matrices,
+    names: impl IntoIterator<Item = &'n str>,
+    run: &mut Run,
+) -> String {
+    let used =
+        Vec::from_iter(names.into_iter().filter_map(|name| Some((name, matrices.origin(name)?))));
+    run.summary
+        .fact("matrices", used.iter().map(|it| (it.0.into(), it.1.into())).collect::<Map<_, _>>());
+    format!("from {}", Vec::from_iter(used.iter().map(|it| it.0)).join(", "))
+}
+
 /// What was read. Dropping it frees the sparse copies of the thin matrices.
 pub struct Model {
     files: ModelFiles,
@@ -28,20 +63,10 @@ impl Model {
         (purpose, terms): (Purpose, &[String]),
         run: &mut Run,
     ) -> Result<Self, Failure> {
-        let mut files = match &source.model {
-            Some(path) => ModelFiles::open(path).map_err(Failure::refused)?,
-            None => ModelFiles::default(),
-        };
-        source.model.iter().try_for_each(|path| run.protect(path))?;
-        files = run.threads.into_iter().fold(files, ModelFiles::threads);
-        let ignored = source.ignore.iter().map(|name| name.trim()).filter(|name| !name.is_empty());
-        files = ignored.fold(files, ModelFiles::ignore);
-        files = terms.iter().fold(files, |files, name| files.with_term(name));
         let own = [&source.files.each(), extra].concat();
-        for &(name, file) in own.iter().chain(&source.structure.each()) {
-            file.iter().try_for_each(|file| run.protect(file))?;
-            files = file.into_iter().fold(files, |files, file| files.with_file(name, file));
-        }
+        let named = [&own[..], &source.structure.each()].concat();
+        let files = open(source.model.as_ref(), &source.ignore, &named, run)?;
+        let files = terms.iter().fold(files, |files, name| files.with_term(name));
         let matrices = files.read_for(purpose).map_err(Failure::refused)?;
         if matrices.get("A").is_some() {
             source.structure.refuse()?;
@@ -76,15 +101,9 @@ impl Model {
 
     /// Puts the `sizes` in the summary, with the names of all that was read but `left_out`.
     pub fn describe(&self, sizes: &[(&str, usize)], left_out: Option<&str>, run: &mut Run) {
-        let own = self.names.iter().filter(|&&name| Some(name) != left_out);
-        let used: Vec<_> =
-            own.filter_map(|&name| Some((name, self.matrices.origin(name)?))).collect();
-        let names: Vec<_> = used.iter().map(|it| it.0).collect();
-        run.summary.model(sizes, format_args!("from {}", names.join(", ")));
-        run.summary.fact(
-            "matrices",
-            used.iter().map(|it| (it.0.into(), it.1.into())).collect::<Map<_, _>>(),
-        );
+        let own = self.names.iter().copied().filter(|&name| Some(name) != left_out);
+        let origin = note_origins(&self.matrices, own, run);
+        run.summary.model(sizes, origin);
     }
 
     pub fn sparse(&self, name: &str) -> Option<SparseMatrix> {

@@ -21,6 +21,45 @@ pub struct SavedResult {
     feedforward: Option<Matrix>,
     residual: Option<f64>,
     slowest_mode: Option<Complex<f64>>,
+    pub(super) two_sided: Option<TwoSided>,
+}
+
+/// What a result of the non-symmetric equation holds beside its left factor.
+#[derive(Clone, Debug)]
+pub(super) struct TwoSided {
+    pub right_factor: Matrix,
+    /// X is the first, times the coefficients of an output time, times the transpose of the second.
+    pub bases: [Matrix; 2],
+    pub coefficients: Dense,
+}
+
+impl TwoSided {
+    /// Takes its keys, which must fit so many `times` and the left `factor`.
+    fn new(keys: &mut Keys, times: usize, factor: &Matrix) -> Result<Self> {
+        let (right_factor, coefficients) = (keys.matrix("R")?, keys.array("X_coefficients", 3)?);
+        let bases = [keys.matrix("X_left_basis")?, keys.matrix("X_right_basis")?];
+        if right_factor.columns() != factor.columns()
+            || bases.each_ref().map(Matrix::rows) != [factor.rows(), right_factor.rows()]
+            || [0, 1, 2].map(|axis| coefficients.size(axis))
+                != [times, bases[0].columns(), bases[1].columns()]
+        {
+            return Err(malformed(
+                "X_coefficients",
+                "does not fit the shapes of t, L, R and the bases",
+            ));
+        }
+        Ok(Self { right_factor, bases, coefficients })
+    }
+}
+
+/// `basis` times the matrix of so many `columns` whose entry (k, j) is `weight(k, j)`.
+fn combined(basis: &Matrix, columns: usize, weight: impl Fn(usize, usize) -> f64) -> Matrix {
+    let mut tall = Matrix::zeros(basis.rows(), columns);
+    for (k, j) in (0..basis.columns()).flat_map(|k| (0..columns).map(move |j| (k, j))) {
+        let (weight, pairs) = (weight(k, j), tall.column_mut(j).iter_mut().zip(basis.column(k)));
+        pairs.for_each(|(sum, entry)| *sum += weight * entry);
+    }
+    tall
 }
 
 #[derive(Clone, Debug)]
@@ -34,7 +73,7 @@ pub(super) enum Gains {
 /// A file of a newer format version is refused.
 pub fn load(path: impl AsRef<Path>) -> Result<SavedResult> {
     const KEYS: &str = "format_version kind t K K_basis K_coefficients L error_estimate tolerance converged columns \
-        feedforward residual slowest_mode";
+        feedforward residual slowest_mode R X_left_basis X_right_basis X_coefficients";
     let path = path.as_ref();
     let values = read_variables(path, &|name| KEYS.split(' ').any(|key| key == name))?;
     SavedResult::new(Keys(values)).map_err(|error| error.within(path.display()))
@@ -49,12 +88,12 @@ impl SavedResult {
                  {FORMAT_VERSION}; update krylov-dre"
             )));
         }
-        let kinds = [ResultKind::Lqr, ResultKind::Kalman, ResultKind::Solve];
         let kind = match keys.take("kind")? {
-            Value::Text(name) => kinds.into_iter().find(|kind| kind.name() == name),
+            Value::Text(name) => ResultKind::named(&name),
             _ => None,
         };
-        let kind = kind.ok_or_else(|| malformed("kind", "is not lqr, kalman or solve"))?;
+        let kind =
+            kind.ok_or_else(|| malformed("kind", "is not lqr, kalman, solve or nonsymmetric"))?;
         let times = keys.array("t", 2)?.values;
         if times.is_empty() || !times.is_sorted() {
             return Err(malformed("t", "must hold rising times"));
@@ -66,14 +105,18 @@ impl SavedResult {
             let coefficients = keys.array("K_coefficients", 3)?;
             let length = (coefficients.size(2) == basis.columns()).then_some(basis.rows());
             (Some(Gains::Factored { basis, coefficients }), length)
-        } else if keys.has("K") || kind != ResultKind::Solve {
+        } else if keys.has("K") || [ResultKind::Lqr, ResultKind::Kalman].contains(&kind) {
             let gains = keys.array("K", 3)?;
             let length = gains.size(kind.state_axis());
             (Some(Gains::Full(gains)), Some(length))
         } else {
             (None, Some(n))
         };
+        let two_sided = (kind == ResultKind::Nonsymmetric)
+            .then(|| TwoSided::new(&mut keys, times.len(), &factor))
+            .transpose()?;
         let result = Self {
+            two_sided,
             kind,
             times,
             gains,
@@ -180,6 +223,38 @@ impl SavedResult {
         let Some(gains) = &self.gains else {
             return Err(Error::new(ErrorKind::Unavailable, "this result holds no gains"));
         };
+        let blend = self.interpolation(time)?;
+        Ok(match gains {
+            Gains::Full(full) => {
+                Matrix::from_fn(full.size(1), full.size(2), |i, j| blend(full, i, j))
+            }
+            Gains::Factored { basis, coefficients } => {
+                let tall = combined(basis, self.channels(), |k, j| blend(coefficients, j, k));
+                if self.kind.state_axis() == 1 { tall } else { tall.transpose() }
+            }
+        })
+    }
+
+    /// For the non-symmetric equation, the m × r matrix R with X = L Rᵀ at the horizon.
+    pub fn right_factor(&self) -> Option<&Matrix> {
+        self.two_sided.as_ref().map(|it| &it.right_factor)
+    }
+
+    /// For the non-symmetric equation, two matrices with X(`time`) = left · rightᵀ. Between two output times they are
+    /// interpolated as a [`gain`](Self::gain) is.
+    pub fn factors(&self, time: f64) -> Result<(Matrix, Matrix)> {
+        let Some(TwoSided { bases: [left, right], coefficients, .. }) = &self.two_sided else {
+            return Err(Error::new(
+                ErrorKind::Unavailable,
+                "only a result of the non-symmetric equation holds two factors",
+            ));
+        };
+        let blend = self.interpolation(time)?;
+        Ok((left.clone(), combined(right, left.columns(), |k, j| blend(coefficients, j, k))))
+    }
+
+    /// Gives the entry (i, j) at `time` of an array whose first axis runs over the output times.
+    fn interpolation(&self, time: f64) -> Result<impl Fn(&Dense, usize, usize) -> f64> {
         let (first, last) = (self.times[0], self.times[self.times.len() - 1]);
         let span = if self.times == [0.0] { f64::INFINITY } else { last - first };
         if within_horizon(time - first, span).is_none() {
@@ -194,24 +269,8 @@ impl SavedResult {
             true => 0.0,
             false => (time - self.times[before]) / (self.times[after] - self.times[before]),
         };
-        let blend = |array: &Dense, i: usize, j: usize| {
+        Ok(move |array: &Dense, i: usize, j: usize| {
             (1.0 - share) * array.get([before, i, j]) + share * array.get([after, i, j])
-        };
-        Ok(match gains {
-            Gains::Full(full) => {
-                Matrix::from_fn(full.size(1), full.size(2), |i, j| blend(full, i, j))
-            }
-            Gains::Factored { basis, coefficients } => {
-                let mut tall = Matrix::zeros(basis.rows(), self.channels());
-                for k in 0..basis.columns() {
-                    for j in 0..tall.columns() {
-                        let weight = blend(coefficients, j, k);
-                        let pairs = tall.column_mut(j).iter_mut().zip(basis.column(k));
-                        pairs.for_each(|(sum, entry)| *sum += weight * entry);
-                    }
-                }
-                if self.kind.state_axis() == 1 { tall } else { tall.transpose() }
-            }
         })
     }
 }

@@ -3,6 +3,7 @@
 mod export;
 mod load;
 mod named;
+mod nonsymmetric;
 mod parts;
 mod pieces;
 mod resave;
@@ -12,8 +13,11 @@ mod varying_parts;
 pub use export::{export, save_estimates};
 pub use load::{SavedResult, load};
 pub use named::Parts;
+pub use nonsymmetric::save_nonsymmetric;
 pub use parts::AnyResult;
 pub use save::{Savable, save};
+
+use super::write::Array;
 
 /// Raised only by a change that an older reader would misread. Readers pass over unknown keys.
 const FORMAT_VERSION: usize = 1;
@@ -28,6 +32,8 @@ pub enum ResultKind {
     Kalman,
     /// The equation itself: the factor is that of X at the horizon.
     Solve,
+    /// The non-symmetric equation: there is no gain, and the factor is the left one of X at the horizon.
+    Nonsymmetric,
 }
 
 impl ResultKind {
@@ -37,11 +43,37 @@ impl ResultKind {
             Self::Lqr => "lqr",
             Self::Kalman => "kalman",
             Self::Solve => "solve",
+            Self::Nonsymmetric => "nonsymmetric",
         }
+    }
+
+    fn named(name: &str) -> Option<Self> {
+        [Self::Lqr, Self::Kalman, Self::Solve, Self::Nonsymmetric]
+            .into_iter()
+            .find(|it| it.name() == name)
     }
 
     /// The axis of K that runs over the states.
     fn state_axis(self) -> usize {
         if self == Self::Kalman { 1 } else { 2 }
     }
+}
+
+/// The keys that every result has.
+fn header(
+    kind: ResultKind,
+    times: &[f64],
+    [error_estimate, tolerance]: [f64; 2],
+    converged: bool,
+    columns: usize,
+) -> Vec<(&'static str, Array<'_>)> {
+    vec![
+        ("format_version", Array::integer(FORMAT_VERSION)),
+        ("kind", Array::text(kind.name())),
+        ("t", Array::vector(times)),
+        ("error_estimate", Array::scalar(error_estimate)),
+        ("tolerance", Array::scalar(tolerance)),
+        ("converged", Array::flag(converged)),
+        ("columns", Array::integer(columns)),
+    ]
 }

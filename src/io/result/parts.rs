@@ -42,26 +42,7 @@ impl Parts {
     pub fn of<'a>(result: impl Into<Savable<'a, f64>>) -> Self {
         let (Savable { kind, times, solution, controller }, mut parts) =
             (result.into(), Self::default());
-        let it = solution.report();
-        let space = SPACES.iter().find(|space| Some(space.1) == it.space).map(|space| space.0);
-        let texts = [
-            ("kind", Some(kind.name())),
-            ("space", space),
-            ("shortfall", it.shortfall.map(Shortfall::name)),
-        ];
-        parts.texts.extend(
-            texts.iter().filter_map(|(name, text)| Some(((*name).into(), (*text)?.into()))),
-        );
-        let counts = [it.columns, it.steps, it.factorizations, solution.segments.len()];
-        parts.put_numbers(
-            "errors",
-            [it.tolerance, it.error_estimate, it.value_error, it.gain_error, it.cut_error],
-        );
-        parts.put_numbers("late_error", it.late_error);
-        parts.put_numbers("residual", it.residual);
-        parts
-            .put_numbers("slowest_mode", it.slowest_mode.into_iter().flat_map(|it| [it.re, it.im]));
-        parts.put_numbers("feedforward_error", it.feedforward_error);
+        parts.put_report(kind, solution.report(), solution.segments.len());
         parts.put("steady_factor", controller.and_then(|it| it.steady_factor.as_ref()));
         if let Some(Reference { source, terms }) =
             solution.feedforward.as_ref().map(|it| &it.reference)
@@ -73,7 +54,6 @@ impl Parts {
             );
         }
         solution.varying.iter().for_each(|it| parts.put_varying(it));
-        parts.put_numbers("counts", counts.map(|count| count as f64));
         parts.put_numbers("times", times.iter().copied());
         parts.put_numbers("solved_times", solution.times().iter().copied());
         solution
@@ -82,6 +62,61 @@ impl Parts {
             .enumerate()
             .for_each(|(at, segment)| parts.put_segment(at, segment));
         parts
+    }
+
+    /// Stores the report on a result of this `kind`, which has so many `segments`.
+    pub(super) fn put_report(&mut self, kind: ResultKind, it: &Report, segments: usize) {
+        let space = SPACES.iter().find(|space| Some(space.1) == it.space).map(|space| space.0);
+        let texts = [
+            ("kind", Some(kind.name())),
+            ("space", space),
+            ("shortfall", it.shortfall.map(Shortfall::name)),
+        ];
+        self.texts.extend(
+            texts.iter().filter_map(|(name, text)| Some(((*name).into(), (*text)?.into()))),
+        );
+        let counts = [it.columns, it.steps, it.factorizations, segments];
+        self.put_numbers(
+            "errors",
+            [it.tolerance, it.error_estimate, it.value_error, it.gain_error, it.cut_error],
+        );
+        self.put_numbers("late_error", it.late_error);
+        self.put_numbers("residual", it.residual);
+        self.put_numbers("slowest_mode", it.slowest_mode.into_iter().flat_map(|it| [it.re, it.im]));
+        self.put_numbers("feedforward_error", it.feedforward_error);
+        self.put_numbers("counts", counts.map(|count| count as f64));
+    }
+
+    /// The report, with the name of the `backend` that takes over, and the number of segments.
+    pub(super) fn report(&mut self, backend: &'static str) -> Result<(Report, usize)> {
+        let [tolerance, error_estimate, value_error, gain_error, cut_error] =
+            self.fixed("errors")?;
+        let [columns, steps, factorizations, segments] =
+            self.fixed("counts")?.map(|it| it as usize);
+        let late_error = self.numbers("late_error")?.pop();
+        let [residual, mode, feedforward_error] = ["residual", "slowest_mode", "feedforward_error"]
+            .map(|it| self.numbers(it).unwrap_or_default());
+        let text = |name: &str| self.texts.get(name).map(String::as_str);
+        let known = |name| {
+            SHORTFALLS.into_iter().find(|it| it.name() == name).ok_or_else(|| missing("shortfall"))
+        };
+        let report = Report {
+            shortfall: text("shortfall").map(known).transpose()?,
+            error_estimate,
+            value_error,
+            gain_error,
+            late_error,
+            feedforward_error: feedforward_error.first().copied(),
+            residual: residual.first().copied(),
+            slowest_mode: mode.first_chunk().map(|&[re, im]| Complex::new(re, im)),
+            cut_error,
+            columns,
+            steps,
+            space: SPACES.iter().find(|it| Some(it.0) == text("space")).map(|it| it.1),
+            factorizations,
+            ..Report::blank(tolerance, backend)
+        };
+        Ok((report, segments))
     }
 
     fn put_segment(&mut self, at: usize, segment: &Segment<f64>) {
@@ -106,14 +141,9 @@ impl Parts {
 
     /// The result, which is evaluated on the backend `B` from now on.
     pub fn restore<B: DenseKernels<Scalar = f64>>(mut self) -> Result<AnyResult> {
-        let [tolerance, error_estimate, value_error, gain_error, cut_error] =
-            self.fixed("errors")?;
-        let [columns, steps, factorizations, count] = self.fixed("counts")?.map(|it| it as usize);
-        let (late_error, dense) = (self.numbers("late_error")?.pop(), Dense::of::<B>());
+        let ((report, count), dense) = (self.report(B::NAME)?, Dense::of::<B>());
         let segments = (0..count).map(|at| self.segment(at, dense)).collect::<Result<_>>()?;
         let [times, solved] = [self.numbers("times")?, self.numbers("solved_times")?];
-        let [residual, mode, feedforward_error] = ["residual", "slowest_mode", "feedforward_error"]
-            .map(|it| self.numbers(it).unwrap_or_default());
         let steady_factor = self.take("steady_factor").unwrap_or_default().pop();
         let (varying, mut feedforward) = (self.varying(dense)?, None);
         if self.arrays.contains_key("reference") {
@@ -126,34 +156,6 @@ impl Parts {
                 solved.clone(),
             )));
         }
-        let text = |name: &str| self.texts.get(name).map(String::as_str);
-        let known = |name| {
-            SHORTFALLS.into_iter().find(|it| it.name() == name).ok_or_else(|| missing("shortfall"))
-        };
-        let report = Report {
-            tolerance,
-            shortfall: text("shortfall").map(known).transpose()?,
-            error_estimate,
-            value_error,
-            gain_error,
-            late_error,
-            feedforward_error: feedforward_error.first().copied(),
-            residual: residual.first().copied(),
-            slowest_mode: mode.first_chunk().map(|&[re, im]| Complex::new(re, im)),
-            rounded_weight: None,
-            unused_initial_value: false,
-            linear_solver: None,
-            fallback: None,
-            multigrid_cycles: 0,
-            cut_error,
-            columns,
-            steps,
-            space: SPACES.iter().find(|it| Some(it.0) == text("space")).map(|it| it.1),
-            factorizations,
-            backend: B::NAME,
-            history: Vec::new(),
-            timings: Default::default(),
-        };
         let solution = Solution {
             dense,
             threads: parallel::available(),
@@ -164,20 +166,14 @@ impl Parts {
             report,
             formed_gain: Default::default(),
         };
-        let kinds = [ResultKind::Lqr, ResultKind::Kalman, ResultKind::Solve];
-        Ok(
-            match kinds
-                .into_iter()
-                .find(|it| Some(it.name()) == text("kind"))
-                .ok_or_else(|| missing("kind"))?
-            {
-                ResultKind::Lqr => {
-                    AnyResult::Controller(Controller { backwards: solution, times, steady_factor })
-                }
-                ResultKind::Kalman => AnyResult::Filter(Filter { solution }),
-                ResultKind::Solve => AnyResult::Solution(solution),
-            },
-        )
+        match self.texts.get("kind").and_then(|it| ResultKind::named(it)) {
+            Some(ResultKind::Lqr) => {
+                Ok(AnyResult::Controller(Controller { backwards: solution, times, steady_factor }))
+            }
+            Some(ResultKind::Kalman) => Ok(AnyResult::Filter(Filter { solution })),
+            Some(ResultKind::Solve) => Ok(AnyResult::Solution(solution)),
+            _ => Err(missing("kind")),
+        }
     }
 
     fn segment(&mut self, at: usize, dense: Dense<f64>) -> Result<Segment<f64>> {

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::load::Gains;
-use super::{FORMAT_VERSION, SavedResult};
+use super::load::{Gains, TwoSided};
+use super::{SavedResult, header};
 use crate::io::Destination;
 use crate::io::read::Dense;
 use crate::io::write::Array;
@@ -16,19 +16,21 @@ impl SavedResult {
     /// Factored gains are expanded a tile at a time. Full ones cannot be made factored.
     pub fn save(&self, destination: &Destination) -> Result<()> {
         let mode = self.slowest_mode().map(|it| [it.re, it.im]);
-        let mut arrays = vec![
-            ("format_version", Array::integer(FORMAT_VERSION)),
-            ("kind", Array::text(self.kind().name())),
-            ("t", Array::vector(self.times())),
-            ("error_estimate", Array::scalar(self.error_estimate())),
-            ("tolerance", Array::scalar(self.tolerance())),
-            ("converged", Array::flag(self.converged())),
-            ("columns", Array::integer(self.columns())),
-            ("L", Array::matrix(self.factor())),
-        ];
+        let accuracy = [self.error_estimate(), self.tolerance()];
+        let mut arrays =
+            header(self.kind(), self.times(), accuracy, self.converged(), self.columns());
+        arrays.push(("L", Array::matrix(self.factor())));
         arrays.extend(self.feedforward().map(|it| ("feedforward", Array::matrix(it))));
         arrays.extend(self.residual().map(|it| ("residual", Array::scalar(it))));
         arrays.extend(mode.as_ref().map(|it| ("slowest_mode", Array::vector(it))));
+        if let Some(TwoSided { right_factor, bases, coefficients }) = &self.two_sided {
+            arrays.extend([
+                ("R", Array::matrix(right_factor)),
+                ("X_left_basis", Array::matrix(&bases[0])),
+                ("X_right_basis", Array::matrix(&bases[1])),
+                ("X_coefficients", stored(coefficients, 2)),
+            ]);
+        }
         let (long, channels) = (self.kind().state_axis(), self.channels());
         let mut shape = [self.times().len(), channels, channels];
         shape[long] = self.states();
@@ -62,7 +64,7 @@ impl SavedResult {
 }
 
 /// A streamed array, where `fill` writes the given rows of one column.
-fn by_columns<'a>(
+pub(super) fn by_columns<'a>(
     shape: &[usize],
     long: usize,
     fill: impl Fn(Range<usize>, usize, &mut [f64]) + Sync + 'a,

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::pieces::Pieces;
-use super::{FORMAT_VERSION, ResultKind};
+use super::{ResultKind, header};
 use crate::io::Destination;
 use crate::io::write::Array;
 use crate::linalg::parallel;
@@ -71,16 +71,9 @@ pub fn save<'a, T: Scalar>(
 
     let feedforward = controller.map(|it| feedforward(it, channels)).transpose()?.flatten();
     let mode = report.slowest_mode.map(|it| [it.re, it.im]);
-    let mut arrays = vec![
-        ("format_version", Array::integer(FORMAT_VERSION)),
-        ("kind", Array::text(kind.name())),
-        ("t", Array::vector(times)),
-        ("error_estimate", Array::scalar(report.error_estimate)),
-        ("tolerance", Array::scalar(report.tolerance)),
-        ("converged", Array::flag(report.shortfall.is_none())),
-        ("columns", Array::integer(report.columns)),
-        ("L", streamed(&[n, factor.columns()], 0, factor)),
-    ];
+    let accuracy = [report.error_estimate, report.tolerance];
+    let mut arrays = header(kind, times, accuracy, report.shortfall.is_none(), report.columns);
+    arrays.push(("L", streamed(&[n, factor.columns()], 0, factor)));
     arrays.extend(feedforward.as_ref().map(|it| ("feedforward", Array::matrix(it))));
     arrays.extend(report.residual.map(|it| ("residual", Array::scalar(it))));
     arrays.extend(mode.as_ref().map(|it| ("slowest_mode", Array::vector(it))));

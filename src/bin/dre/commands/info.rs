@@ -170,7 +170,8 @@ fn describe_result(result: &SavedResult, summary: &mut Summary) {
         _ => (format!("{m} × {n}"), "X(T)"),
     };
     let basis = counted(result.columns(), "column");
-    summary.line("result", format_args!("of dre {}, from a basis of {basis}", kind.name()));
+    let command = if kind == ResultKind::Nonsymmetric { "solve-nonsymmetric" } else { kind.name() };
+    summary.line("result", format_args!("of dre {command}, from a basis of {basis}"));
     match times {
         [0.0] => summary.line("t", "an infinite horizon, so one time stands for all"),
         _ => {
@@ -181,7 +182,16 @@ fn describe_result(result: &SavedResult, summary: &mut Summary) {
         let form = if result.is_factored() { "factored" } else { "in full" };
         summary.line("K", format_args!("{gain} at each time, {form}"));
     }
-    summary.line("L", format_args!("{n} × {rank}, with {value} = L Lᵀ"));
+    match result.right_factor().map(|it| it.rows()) {
+        None => summary.line("L", format_args!("{n} × {rank}, with {value} = L Lᵀ")),
+        Some(rows) => {
+            summary.line(
+                "L, R",
+                format_args!("{n} × {rank} and {rows} × {rank}, with {value} = L Rᵀ"),
+            );
+            summary.fact("shape", vec![n, rows]);
+        }
+    }
     if result.feedforward().is_some() {
         summary.line("feedforward", format_args!("{} × {m}, with u = −K x + f", times.len()));
     }
