@@ -119,5 +119,7 @@ fn main() -> Result<()> {
     let error = slab(1.2, 0.0, 10.0, &q).expect_err("this slab is thicker than the critical one");
     let critical = error.escape_time().ok_or(error)?;
     println!("c = 1.2, α = 0: critical at {:.5} mean free paths", critical / 1.2);
+    // The published thickness (Kaper, Lindeman and Leaf, 1974).
+    assert!((critical / 1.2 - 2.578758).abs() < 1e-5);
     Ok(())
 }

@@ -13,6 +13,7 @@ macro_rules! on_mixed_backends {
     };
 }
 
+mod combinations;
 mod feedback;
 mod schedule;
 mod simulation;

@@ -15,6 +15,7 @@ use krylov_dre::{
 
 use crate::formats::assert_refused;
 use crate::formats::damage::try_mutations;
+use crate::support::product;
 
 /// The file names of both forms in both formats.
 const FILES: [&str; 4] = ["full.npz", "full.mat", "factored.npz", "factored.mat"];
@@ -143,6 +144,27 @@ fn stored(name: &str) -> PathBuf {
 fn closed_form_gain(time: f64) -> Matrix {
     let gain = |b: f64| f64::tanh(b * (1.0 - time));
     Matrix::from_rows(&[[gain(1.0), 0.0, 0.0], [0.0, gain(2.0), 0.0]])
+}
+
+#[test]
+fn stored_steady_states_feedforwards_and_nonsymmetric_results_are_still_read() {
+    for format in ["npz", "mat"] {
+        let [steady, tracking, two_sided] = ["steady", "tracking", "nonsymmetric"]
+            .map(|name| io::load(stored(&format!("{name}.{format}"))).unwrap());
+        // ẋ = 2 u and y = x, over an infinite horizon, and to the horizon 1 with the reference 3.
+        assert_close(&steady.gain(7.0).unwrap(), &Matrix::identity(1), 1e-12);
+        assert_abs_diff_eq!(steady.slowest_mode().unwrap().re, -2.0, epsilon = 1e-12);
+        assert!(steady.times() == [0.0] && steady.residual().unwrap() < 1e-12);
+        let feedforward = Vec::from_iter([0.0, 0.5, 1.0].map(|t| 3.0 * f64::tanh(2.0 * (1.0 - t))));
+        assert_close(tracking.feedforward().unwrap(), &feedforward.into(), 1e-12);
+        // X = (1, 2)ᵀ tan t
+        let (left, right) = two_sided.factors(0.5).unwrap();
+        let at_horizon =
+            product(two_sided.factor(), &two_sided.right_factor().unwrap().transpose());
+        for (x, time) in [(product(&left, &right.transpose()), 0.5), (at_horizon, 1.0)] {
+            assert_close(&x, &vec![f64::tan(time), 2.0 * f64::tan(time)].into(), 1e-12);
+        }
+    }
 }
 
 #[test]
