@@ -1,5 +1,6 @@
 //! The non-symmetric equation, as the user states it.
 
+use crate::linalg::matrix::norm;
 use crate::linalg::validate::non_finite_entry;
 use crate::linalg::{Matrix, Orientation, Scalar};
 use crate::pencil::System;
@@ -133,6 +134,12 @@ impl<'a, T: Scalar> NonsymmetricEquation<'a, T> {
                 right[at]
             ))),
         }
+    }
+
+    /// A bound on ‖U Wᵀ‖, which does not depend on how each term is split between the two factors.
+    pub(super) fn quadratic_norm(&self) -> f64 {
+        let [w, u] = self.sides.each_ref().map(|it| &it.quadratic);
+        (0..w.columns()).map(|j| norm(u.column(j)) * norm(w.column(j))).sum()
     }
 
     /// Whether X stays zero, because the constant term and the initial value each have a factor of zeros.

@@ -73,7 +73,7 @@ fn is_damped<T: Scalar>(now: &Projected<T>, space: &SearchSpace<'_, '_, T>) -> b
         && trajectory.escape.is_none()
         && (now.growth * span).exp().max(trajectory.decay()) <= HARMLESS
         // Under faster feedback, the slow modes are the zeros of the model, which may oscillate or grow.
-        && now.feedback <= space.basis.pencil.properties().typical_rate
+        && now.potential_feedback() <= space.basis.pencil.properties().typical_rate
 }
 
 impl<T: Scalar> TwoSidedEstimator<T> {

@@ -76,19 +76,19 @@ impl<'a, T: Scalar> NonsymmetricRiccati<'a, T> {
 
         let mut residuals =
             bases.map(|it| (!it.is_complete()).then(|| Residual::new(it, it.columns())));
-        let (mut steps, mut feedback) = (Vec::new(), 0f64);
+        let mut steps = Vec::new();
         let trajectory = Trajectory::new(&equation, self.grid, &mut |time, y: &Matrix<T>| {
             residuals[0].iter_mut().for_each(|it| it.visit(&dense, time, y));
             residuals[1].iter_mut().for_each(|it| it.visit(&dense, time, &y.transpose()));
             steps.push([time, norm_from_below(&dense, y)]);
-            feedback = feedback.max(equation.feedback_rate(y));
         })?;
         // A mode that a basis has not met may be slower than all that it has, so only a complete side damps the other.
         let counted = |at: usize| {
             if bases[at].is_complete() { abscissas[at] } else { abscissas[at].max(0.0) }
         };
         let growth = (counted(0) + counted(1)).max(0.0);
-        Ok(Projected { equation, trajectory, residuals, steps, growth, feedback })
+        let quadratic_norm = self.equation.quadratic_norm();
+        Ok(Projected { equation, trajectory, residuals, steps, growth, quadratic_norm })
     }
 
     /// Goes on after a breakdown at this rate of `growth`, unless no larger bases will cure it.

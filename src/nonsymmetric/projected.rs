@@ -31,8 +31,13 @@ pub(super) struct Projected<T: Scalar> {
     pub steps: Vec<[f64; 2]>,
     /// The rate at which an error may grow without feedback, or 0.
     pub growth: f64,
-    /// The largest [rate of the feedback](SmallEquation::feedback_rate).
-    pub feedback: f64,
+    /// A bound on ‖U Wᵀ‖, with the parts that lie outside the bases.
+    pub quadratic_norm: f64,
+}
+
+/// The integral of the norm of the solution between two of its `steps`.
+fn area(steps: &[[f64; 2]]) -> f64 {
+    (steps[1][0] - steps[0][0]) * (steps[0][1] + steps[1][1]) / 2.0
 }
 
 impl<T: Scalar> Projected<T> {
@@ -61,7 +66,6 @@ impl<T: Scalar> Projected<T> {
     /// solution, less what growth makes of it until then, and at least against the share `least` of the largest.
     pub fn level(&self, side: usize, least: f64) -> Option<Level> {
         let [whole, _] = self.residuals[side].as_ref()?.integrals();
-        let area = |it: &[[f64; 2]]| (it[1][0] - it[0][0]) * (it[0][1] + it[1][1]) / 2.0;
         let rounding = share(whole.floor, self.steps.windows(2).map(area).sum());
         let steps = &self.steps[..=self.last_step()];
         let least = least * steps.iter().map(|it| it[1]).fold(0.0, f64::max);
@@ -82,12 +86,21 @@ impl<T: Scalar> Projected<T> {
         Some(Level { columns: self.columns()[side], residual, is_below_floor: residual <= floor })
     }
 
+    /// The fastest rate that the quadratic term could add, if U and W saw all of the solution.
+    pub fn potential_feedback(&self) -> f64 {
+        self.quadratic_norm * self.trajectory.scales[0]
+    }
+
     /// The errors that the residual of `side` causes if nothing damps it.
+    ///
+    /// An error e also acts through X U Wᵀ e and e U Wᵀ X. Where a basis has not reached U or W, nothing else shows that.
     pub fn residual_bound(&self, side: usize) -> Errors {
-        let mut bounds = vec![0.0];
+        let (mut bounds, mut direct, mut fed_back) = (vec![0.0], 0f64, 0f64);
         for (step, increment) in self.steps.windows(2).zip(self.increments(side)) {
             let grown = (self.growth * (step[1][0] - step[0][0])).exp().min(MAX_GROWTH);
-            bounds.push((grown * (bounds[bounds.len() - 1] + increment)).min(f64::MAX));
+            direct = (grown * (direct + increment)).min(f64::MAX);
+            fed_back += self.quadratic_norm * area(step);
+            bounds.push((direct * (1.0 + fed_back)).min(f64::MAX));
         }
         match self.trajectory.escape {
             Some(_) => {

@@ -169,13 +169,20 @@ fn attempts<T: Scalar>(
             || error.is_own(&[ErrorKind::InnerSolve, ErrorKind::NotConverged, ErrorKind::TooLarge])
     };
     let first = run(0);
-    let has_failed = first.as_ref().map_or_else(is_the_methods, |it| it.1.shortfall.is_some());
+    // Products alone make up for solves that fail, but not for a result that misses the tolerance.
+    let is_weaker = lists.iter().any(|it| it.get(1) == Some(&Space::Polynomial));
+    let has_failed =
+        first.as_ref().map_or_else(is_the_methods, |it| it.1.shortfall.is_some() && !is_weaker);
     if !has_failed || monitor.is_cancelled() || lists.iter().all(|it| it.len() == 1) {
         return first;
     }
     match (first, run(1)) {
         (Ok(first), Ok(second)) if first.1.errors[0] < second.1.errors[0] => Ok(first),
-        (Ok(first), Err(error)) if error.is_own(&[ErrorKind::Cancelled]) => Ok(first),
+        (Ok(first), Err(error))
+            if is_the_methods(&error) || error.is_own(&[ErrorKind::Cancelled]) =>
+        {
+            Ok(first)
+        }
         (_, second) => second,
     }
 }

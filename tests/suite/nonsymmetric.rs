@@ -204,6 +204,29 @@ fn an_escape_of_a_large_model_comes_with_its_time_and_the_solution_before_it_is_
 }
 
 #[test]
+fn a_heavy_quadratic_term_counts_before_the_basis_has_reached_it() {
+    // z has the Poisson weights of mean 10 t, and X = z / (1 + g ∫ z₃₆ dt).
+    let links = (0..400).flat_map(|i| [(i, i, -10.0), ((i + 1) % 400, i, 10.0)]);
+    let (a, zero) = (SparseMatrix::from_triplets(400, 400, links).unwrap(), Matrix::zeros(1, 1));
+    let unit = |at: usize| Matrix::from_fn(400, 1, |i, _| f64::from(i == at));
+    let weight =
+        |i: usize, t: f64| (1..=i).fold((-10.0 * t).exp(), |it, k| it * 10.0 * t / k as f64);
+    let divisor = |g: f64, t: f64| 1.0 + g * (37..100).map(|i| weight(i, t)).sum::<f64>() / 10.0;
+    let solve = |g: f64| {
+        let equation =
+            NonsymmetricEquation::new(&a, &zero, Matrix::zeros(400, 0), Matrix::zeros(1, 0))
+                .quadratic_factors(vec![g], unit(36))
+                .initial_factors(unit(0), vec![1.0]);
+        Solver::new().space(Space::Polynomial).tolerance(1e-2).solve_nonsymmetric(&equation, 1.0)
+    };
+    assert!(divisor(1e12, 1.0) > 3.0);
+    assert_follows(solve(1e12).unwrap().best(), &[0.5, 1.0], |t| {
+        Matrix::from_fn(400, 1, |i, _| weight(i, t) / divisor(1e12, t))
+    });
+    assert!(divisor(-1e12, solve(-1e12).unwrap_err().escape_time().unwrap()).abs() < 0.1);
+}
+
+#[test]
 fn no_step_leaps_over_a_pole_even_if_it_is_double_or_the_horizon_is_a_period() {
     for (order, horizon) in [(1, 2.0), (1, 64.0 * FRAC_PI_2), (2, 64.0 * FRAC_PI_2), (2, 1e9)] {
         // Ẋ = I + X² has the solution I tan t.

@@ -54,6 +54,8 @@ fn a_missing_factor_or_a_mass_matrix_is_refused() {
     desk.refuses("solve-nonsymmetric m --horizon 1 --ignore C,G", "has no C");
     desk.refuses("solve-nonsymmetric m --horizon 1 --G m/C.txt", "G is 2 × 1 but D is 1 × 1");
     desk.refuses("solve-nonsymmetric m --horizon inf", "infinite horizon");
+    desk.refuses("solve-nonsymmetric m --horizon 1 --steps 2", "time steps");
+    assert!(!desk.run("solve-nonsymmetric --help", 0).0.contains("--steps"));
     desk.write("m/E.txt", "1 0\n0 2");
     desk.refuses("solve-nonsymmetric m --horizon 1", "--ignore E");
 }

@@ -13,7 +13,18 @@ use crate::matrices::{MatrixFiles, NonsymmetricFiles};
 use crate::model;
 use crate::run::{self, Run};
 
+// The shared flags, less those that this equation refuses.
 #[derive(Args)]
+#[command(
+    mut_arg("horizon", |it| it.help("The end of the time interval, which starts at 0")),
+    mut_arg("tol", |it| it.help("The largest relative error of the solution, at any time")),
+    mut_arg("max_columns", |it| it.help("The most columns of each of the two bases [default: 600]")),
+    mut_arg("max_memory", |it| it.help("The most memory for both bases, such as 500M or 2G")),
+    mut_arg("steps", |it| it.hide(true)),
+    mut_arg("cut", |it| it.hide(true)),
+    mut_arg("max_rank", |it| it.hide(true)),
+    mut_arg("integrator", |it| it.hide(true))
+)]
 pub struct Nonsymmetric {
     /// A folder of matrices, a .mat or .npz file, or the common start of the files' names
     #[arg(required_unless_present = "a")]
