@@ -5,7 +5,7 @@
 //! Ẋ = −(Δ − e qᵀ) X − X (Γ − q eᵀ) + e eᵀ + X q qᵀ X, with X(0) = 0.
 //!
 //! Here e is all ones, q is the quadrature weights over 2 ω, Δ = 1 / (c ω (1 + α)) and Γ = 1 / (c ω (1 − α)). A collision
-//! yields c particles on average, and α is an angular shift (Juang, 1995).
+//! yields c particles on average, and α is an angular shift.
 //!
 //! `cargo run --release --example neutron_transport`
 
@@ -119,7 +119,7 @@ fn main() -> Result<()> {
     let error = slab(1.2, 0.0, 10.0, &q).expect_err("this slab is thicker than the critical one");
     let critical = error.escape_time().ok_or(error)?;
     println!("c = 1.2, α = 0: critical at {:.5} mean free paths", critical / 1.2);
-    // The published thickness (Kaper, Lindeman and Leaf, 1974).
+    // The critical thickness of a bare slab with isotropic scattering, a standard benchmark of transport codes.
     assert!((critical / 1.2 - 2.578758).abs() < 1e-5);
     Ok(())
 }
