@@ -14,15 +14,23 @@ const STATES: usize = 1500;
 
 /// A stable diagonal model with this `block` in its last two states.
 fn with_block(block: [[f64; 2]; 2]) -> SparseMatrix {
-    let n = STATES - 2;
+    with_block_in(STATES, block)
+}
+
+fn with_block_in(states: usize, block: [[f64; 2]; 2]) -> SparseMatrix {
+    let n = states - 2;
     let stable = (0..n).map(|i| (i, i, -1.0 - (i * i) as f64 / 100.0));
     let last = (0..4).map(|at| (n + at / 2, n + at % 2, block[at / 2][at % 2]));
-    SparseMatrix::from_triplets(STATES, STATES, stable.chain(last)).unwrap()
+    SparseMatrix::from_triplets(states, states, stable.chain(last)).unwrap()
 }
 
 /// A column that is 1 on the stable states, and has these `last` entries.
 fn port(last: [f64; 2]) -> Matrix {
-    [vec![1.0; STATES - 2], last.into()].concat().into()
+    port_in(STATES, last)
+}
+
+fn port_in(states: usize, last: [f64; 2]) -> Matrix {
+    [vec![1.0; states - 2], last.into()].concat().into()
 }
 
 #[test]
@@ -169,9 +177,11 @@ fn the_mode_that_leaves_no_solution_is_named() {
         ),
     ];
     for (block, reached, seen, words) in cases {
-        let (large, small) = (with_block(block), Matrix::from_rows(&block));
+        // Naming an unseen resonance can take most of the states as columns; see docs/limits.md.
+        let states = if block == turning && seen == 0.0 { 400 } else { STATES };
+        let (large, small) = (with_block_in(states, block), Matrix::from_rows(&block));
         let problems = [
-            Lqr::new(&large, port([reached; 2]), port([seen; 2]).transpose()),
+            Lqr::new(&large, port_in(states, [reached; 2]), port_in(states, [seen; 2]).transpose()),
             Lqr::new(&small, vec![reached; 2], Matrix::from_rows(&[[seen; 2]])),
         ];
         for problem in problems {
