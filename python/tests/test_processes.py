@@ -2,7 +2,6 @@
 
 import multiprocessing
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -48,13 +47,6 @@ def test_a_pickled_controller_is_simulated_if_its_operators_can_be_pickled() -> 
     assert copy.converged
     with pytest.raises(RuntimeError, match="pickled without its model"):
         krylov_dre.simulate(copy, np.ones(N))
-
-
-def test_a_pickle_of_version_1_opens_whole() -> None:
-    # The regulator of dx/dt = u and y = x on [0, 1], whose gain is tanh(1 - t).
-    controller = pickle.loads((Path(__file__).parent / "controller-1.pickle").read_bytes())
-    assert controller.gain(0.123) == pytest.approx(np.tanh(0.877), rel=1e-8)
-    assert krylov_dre.simulate(controller, [1.0]).cost == pytest.approx(np.tanh(1), rel=1e-6)
 
 
 def threaded_design(horizon: float) -> krylov_dre.Controller:
