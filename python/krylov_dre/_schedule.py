@@ -55,12 +55,14 @@ def terms(schedule: Schedule | None, plant: Operator | SecondOrder, *, outputs: 
         raise TypeError(f"schedule must be a Schedule, not {type(schedule).__name__}")
     found = []
     if schedule.A_sequence is not None:
+        if not (isinstance(schedule.A_sequence, tuple) and len(schedule.A_sequence) == 2):
+            raise TypeError("A_sequence must be a tuple (times, matrices)")
         times, matrices = real("A_sequence", schedule.A_sequence[0]).ravel(), schedule.A_sequence[1]
         if len(times) != len(matrices):
             raise ValueError(f"the sequence has {len(times)} times but {len(matrices)} matrices")
         pairs = zip(times, matrices, strict=True)
         found += [Term("S", stored("A_sequence", it), float(time)) for time, it in pairs]
-    for letter in "AEBCR":
+    for letter in "AEBCRGV":
         for index, pair in enumerate(getattr(schedule, letter), start=1):
             name = f"{letter}{index}"
             if not (isinstance(pair, tuple | list) and len(pair) == 2):
@@ -70,7 +72,7 @@ def terms(schedule: Schedule | None, plant: Operator | SecondOrder, *, outputs: 
                 term = replace(term, matrix=operator(name, pair[0]), given=pair[0])
             elif letter == "C" and outputs:
                 term = replace(term, matrix=measured(pair[0], None, plant)["C"])
-            elif letter == "R":
+            elif letter in "RV":
                 term = replace(term, matrix=thin(name, pair[0]))
             else:
                 term = replace(term, matrix=forces(name, pair[0], plant))

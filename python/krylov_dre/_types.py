@@ -98,8 +98,9 @@ class Schedule:
     """How the matrices vary in time: A(t) = A + w1(t) A1 + w2(t) A2 + ..., and so for the others.
 
     Each is a list of pairs (matrix, weight). A weight is a function of t, or a tuple of times and
-    values. Those are linear between their rows, and a time that stands twice is a jump. An absent E
-    or R is the identity before its terms are added. For `kalman`, B adds to G, and R to V.
+    values. Those are linear between their rows, and a time that stands twice is a jump. An absent E,
+    R or V is the identity before its terms are added. Beside A, E and C, `lqr` takes terms of B and R,
+    `kalman` those of G and V, and `solve` those of B.
 
     `A_sequence` is a tuple of times and stored matrices. A(t) passes through those, in place of A.
     """
@@ -109,6 +110,8 @@ class Schedule:
     B: Sequence[tuple[MatrixLike, Weight]] = ()
     C: Sequence[tuple[MatrixLike, Weight]] = ()
     R: Sequence[tuple[MatrixLike, Weight]] = ()
+    G: Sequence[tuple[MatrixLike, Weight]] = ()
+    V: Sequence[tuple[MatrixLike, Weight]] = ()
     A_sequence: tuple[ArrayLike, Sequence[MatrixLike]] | None = None
 
 

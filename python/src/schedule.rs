@@ -57,6 +57,8 @@ pub fn bind<'a>(terms: &'a [Term], gate: &'a Gate) -> Result<Option<Schedule<'a>
             (_, TermMatrix::Square(term)) => schedule.e(term.bind(gate), signal),
             ('B', TermMatrix::Thin(term)) => schedule.b(term, signal),
             ('C', TermMatrix::Thin(term)) => schedule.c(term, signal),
+            ('G', TermMatrix::Thin(term)) => schedule.g(term, signal),
+            ('V', TermMatrix::Thin(term)) => schedule.v(term, signal),
             (_, TermMatrix::Thin(term)) => schedule.r(term, signal),
         };
     }

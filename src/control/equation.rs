@@ -28,12 +28,10 @@ impl<B: DenseKernels> Solver<'_, B> {
             return self.solve_at(equation, &|_| Ok(None), times);
         };
         let times = rows.settle(times)?;
+        rows.settle(schedule.check_letters("the equation", &["B", "C"]))?;
         let system = rows.settle(VaryingSystem::new(equation.system, schedule, horizon, None))?;
         equation.check(&rows)?;
         let refusal = match equation.input.columns() {
-            _ if !schedule.r.is_empty() => {
-                Err(Error::invalid("the schedule has a term of R, but the equation has no R"))
-            }
             0 if !schedule.b.is_empty() => Err(Error::invalid(
                 "the schedule has a term of B, but the equation has no B; give one, which may be zero",
             )),

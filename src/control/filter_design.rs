@@ -52,13 +52,14 @@ impl<B: DenseKernels> Solver<'_, B> {
         let (times, system, [g, c, v]) =
             rows.settle(self.settings.outputs.times(horizon).and_then(|times| {
                 problem.check()?;
+                schedule.check_letters("a filter", &["G", "C", "V"])?;
                 let terms = [
-                    Terms::of("G", &problem.noise_input, &schedule.b)?,
+                    Terms::of("G", &problem.noise_input, &schedule.g)?,
                     Terms::of("C", &problem.output, &schedule.c)?,
                     Terms::of_weight(
                         "V",
                         problem.measurement_noise.as_ref(),
-                        &schedule.r,
+                        &schedule.v,
                         outputs,
                     )?,
                 ];

@@ -59,7 +59,7 @@ impl<T: Scalar> Terms<T> {
 }
 
 /// Checks the weights of `variation` at every time that it holds, and completes `equation` with it. The weight
-/// of the input has this `name` and this `meaning`.
+/// of the input has this `name`, which starts with its letter, and this `meaning`.
 pub(super) fn varying<'a, T: Scalar>(
     dense: &Dense<T>,
     (system, reference): (&'a VaryingSystem<'a, T>, Option<&'a Table>),
@@ -72,7 +72,7 @@ pub(super) fn varying<'a, T: Scalar>(
         let mut inverse_error = 0f64;
         for (time, values) in system.signals.samples() {
             let place = |error: Error| {
-                error.within(format_args!("at {}", system.schedule.place("R", time)))
+                error.within(format_args!("at {}", system.schedule.place(&name[..1], time)))
             };
             let weight = variation.input_weight(dense, &values);
             let root =

@@ -25,6 +25,7 @@ impl<'p, T: Scalar> ScheduledLqr<'p, T> {
     pub fn new(problem: &'p Lqr<'p, T>, horizon: f64) -> Result<Option<Self>> {
         let Some(schedule) = problem.schedule else { return Ok(None) };
         let checked = problem.check().and_then(|()| problem.check_weights()).and_then(|()| {
+            schedule.check_letters("a regulator", &["B", "C", "R"])?;
             let inputs = (problem.input.columns(), "input");
             Ok(Some(Self {
                 problem,

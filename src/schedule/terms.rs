@@ -10,17 +10,17 @@ const MAX_SEQUENCE: usize = 2000;
 
 pub(super) type Operator<'a, T> = Box<dyn LinearOperator<T> + 'a>;
 
-/// How the matrices of a problem vary in time: A(t) = A + θ₁(t) A₁ + θ₂(t) A₂ + …, and so for E, B, C and R.
+/// How the matrices of a problem vary in time: A(t) = A + θ₁(t) A₁ + θ₂(t) A₂ + …, and so for the others.
 ///
-/// Each term has the shape of the matrix that it adds to. An absent E or R is the identity before its terms
+/// Each term has the shape of the matrix that it adds to. An absent E, R or V is the identity before its terms
 /// are added. The model is E(t) ẋ = A(t) x + B(t) u, and x is continuous at a jump. A gain at the time of a
-/// jump is that just after it. E(t) must be invertible, and R(t) positive definite.
+/// jump is that just after it. E(t) must be invertible, and R(t) and V(t) positive definite.
 ///
-/// | Terms | [`Lqr`](crate::Lqr) | [`Kalman`](crate::Kalman) | [`Equation`](crate::Equation) |
-/// |---|---|---|---|
-/// | [`b`](Self::b) | B | The noise input G | B, in S = B Bᵀ |
-/// | [`c`](Self::c) | C | C | C, which has n rows |
-/// | [`r`](Self::r) | R | The intensity V | None |
+/// | Problem | Takes terms of A, E and these, and refuses others |
+/// |---|---|
+/// | [`Lqr`](crate::Lqr) | [B](Self::b), [C](Self::c) and [R](Self::r) |
+/// | [`Kalman`](crate::Kalman) | [G](Self::g), [C](Self::c) and [V](Self::v) |
+/// | [`Equation`](crate::Equation) | [B](Self::b), in S = B Bᵀ, and [C](Self::c), which has n rows |
 ///
 /// ```
 /// # #[cfg(any(feature = "faer", feature = "nalgebra"))] {
@@ -47,6 +47,8 @@ pub struct Schedule<'a, T: Scalar = f64> {
     pub(crate) b: Vec<(Matrix<T>, Signal<'a>)>,
     pub(crate) c: Vec<(Matrix<T>, Signal<'a>)>,
     pub(crate) r: Vec<(Matrix<T>, Signal<'a>)>,
+    pub(crate) g: Vec<(Matrix<T>, Signal<'a>)>,
+    pub(crate) v: Vec<(Matrix<T>, Signal<'a>)>,
 }
 
 impl<'a, T: Scalar> Schedule<'a, T> {
@@ -101,7 +103,7 @@ impl<'a, T: Scalar> Schedule<'a, T> {
         self
     }
 
-    /// Adds `weight` times `term` to B, or to a filter's G.
+    /// Adds `weight` times `term` to B.
     #[must_use]
     pub fn b(mut self, term: impl Into<Matrix<T>>, weight: impl Into<Signal<'a>>) -> Self {
         self.b.push((term.into(), weight.into()));
@@ -115,20 +117,49 @@ impl<'a, T: Scalar> Schedule<'a, T> {
         self
     }
 
-    /// Adds `weight` times `term` to R, or to a filter's V. The term is symmetric, a scalar or a diagonal.
+    /// Adds `weight` times `term` to R. The term is symmetric, a scalar or a diagonal.
     #[must_use]
     pub fn r(mut self, term: impl Into<Matrix<T>>, weight: impl Into<Signal<'a>>) -> Self {
         self.r.push((term.into(), weight.into()));
         self
     }
 
-    /// The letter of each matrix, with the weights of its terms.
+    /// Adds `weight` times `term` to a filter's noise input G.
+    #[must_use]
+    pub fn g(mut self, term: impl Into<Matrix<T>>, weight: impl Into<Signal<'a>>) -> Self {
+        self.g.push((term.into(), weight.into()));
+        self
+    }
+
+    /// Adds `weight` times `term` to a filter's V. The term is symmetric, a scalar or a diagonal.
+    #[must_use]
+    pub fn v(mut self, term: impl Into<Matrix<T>>, weight: impl Into<Signal<'a>>) -> Self {
+        self.v.push((term.into(), weight.into()));
+        self
+    }
+
+    /// Refuses terms of thin matrices other than those with the `letters` of a `problem`.
+    pub(crate) fn check_letters(&self, problem: &str, letters: &[&str]) -> Result<()> {
+        let Self { b, c, r, g, v, .. } = self;
+        let mut terms = [("B", b), ("C", c), ("R", r), ("G", g), ("V", v)].into_iter();
+        match terms.find(|(letter, terms)| !terms.is_empty() && !letters.contains(letter)) {
+            Some((letter, _)) => Err(Error::invalid(format!(
+                "the schedule has a term of {letter}, but {problem} takes only terms of A, E, {}",
+                letters.join(", ")
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// The letter of each matrix, with the weights of its terms. A filter's G and V have the places of B and R.
     fn weights(&self) -> [(&str, Vec<&Signal<'a>>); 5] {
         fn of<'s, 'a, M>(terms: &'s [(M, Signal<'a>)]) -> Vec<&'s Signal<'a>> {
             terms.iter().map(|it| &it.1).collect()
         }
-        let Self { a, mass, b, c, r, .. } = self;
-        [("A", of(a)), ("E", of(mass)), ("B", of(b)), ("C", of(c)), ("R", of(r))]
+        let Self { a, mass, b, c, r, g, v, .. } = self;
+        let input = if g.is_empty() { ("B", of(b)) } else { ("G", of(g)) };
+        let weight = if v.is_empty() { ("R", of(r)) } else { ("V", of(v)) };
+        [("A", of(a)), ("E", of(mass)), input, ("C", of(c)), weight]
     }
 
     /// All weights up to `horizon`, and the signals of a `reference` that covers it.

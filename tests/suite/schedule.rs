@@ -128,6 +128,7 @@ fn what_cannot_be_solved_is_refused_with_its_row_or_its_name() {
             "the schedule runs from t = 0 to 0.5",
         ),
         (Schedule::new().a(&a, |t: f64| t).a(diagonal(&[1.0]), |t: f64| t), "A2 is 1 × 1"),
+        (Schedule::new().g(b.clone(), |t: f64| t), "a term of G, but a regulator takes only"),
         (Schedule::new().b(vec![1.0], |t: f64| t), "B1 is 1 × 1 but must be 2 × 1"),
         (Schedule::new().a(&a, |t: f64| (t - 0.5).sqrt()), "the weight of A1: it is NaN at t = 0"),
         (
@@ -177,4 +178,29 @@ fn a_model_without_any_data_has_the_solution_zero() {
         (controller.gain_norm(0.33).unwrap(), controller.cost_to_go(0.0).unwrap().rank().unwrap()),
         (0.0, 0)
     );
+}
+
+#[test]
+fn a_filter_takes_terms_of_its_noises_and_refuses_those_of_a_regulator() {
+    let a = diagonal(&[0.0]);
+    let filter = |schedule: Schedule<'_>| {
+        Solver::new().kalman(&Kalman::new(&a, vec![1.0], vec![1.0]).schedule(&schedule), 1.0)
+    };
+    // With G² = 1 + t and V = 1 / (1 + t), Ṗ = (1 + t) (1 − P²), so P = tanh(t + t² / 2).
+    let noises = Schedule::new()
+        .g(vec![1.0], |t: f64| (1.0 + t).sqrt() - 1.0)
+        .v(vec![1.0], |t: f64| -t / (1.0 + t));
+    let variance = filter(noises).unwrap().converged().unwrap().covariance(1.0).unwrap();
+    assert!((variance.norm().unwrap() - 1.5f64.tanh()).abs() < 1e-8);
+    for (schedule, words) in [
+        (Schedule::new().b(vec![1.0], |t: f64| t), "a term of B, but a filter takes only"),
+        (Schedule::new().r(vec![1.0], |t: f64| t), "a term of R, but a filter takes only"),
+        (
+            Schedule::new().v(vec![1.0], rows(&[0.0, 1.0], &[0.0, -1.0])),
+            "(row 2 of the schedule): V(t) is not positive definite",
+        ),
+    ] {
+        let error = filter(schedule).map(drop).unwrap_err().to_string();
+        assert!(error.contains(words), "{error}");
+    }
 }

@@ -26,7 +26,11 @@ impl<'m> Thin<'m> {
         Self {
             letters,
             shapes: shapes.collect(),
-            add: if letters == "C" { Schedule::c } else { Schedule::b },
+            add: match letters {
+                "B" => Schedule::b,
+                "C" => Schedule::c,
+                _ => Schedule::g,
+            },
             model,
         }
     }
@@ -43,7 +47,7 @@ impl<'m> Thin<'m> {
         Self {
             letters,
             shapes: vec![(order, order), (1, 1), (order, 1), (1, order)],
-            add: Schedule::r,
+            add: if letters.contains('V') { Schedule::v } else { Schedule::r },
             model,
         }
     }

@@ -167,8 +167,14 @@ impl Problem {
     pub fn others(&self) -> Schedule<'_> {
         let mut schedule =
             self.e.1.iter().fold(Schedule::new(), |it, (term, weight)| it.e(term, weight.signal()));
-        schedule = self.b.1.iter().fold(schedule, |it, (term, weight)| it.b(term, weight.signal()));
+        schedule = self.b.1.iter().fold(schedule, |it, (term, weight)| match self.is_filter {
+            true => it.g(term, weight.signal()),
+            false => it.b(term, weight.signal()),
+        });
         schedule = self.c.1.iter().fold(schedule, |it, (term, weight)| it.c(term, weight.signal()));
-        self.r.1.iter().fold(schedule, |it, (term, weight)| it.r(term, weight.signal()))
+        self.r.1.iter().fold(schedule, |it, (term, weight)| match self.is_filter {
+            true => it.v(term, weight.signal()),
+            false => it.r(term, weight.signal()),
+        })
     }
 }
