@@ -150,6 +150,22 @@ impl<'a, T: Scalar> Reducer<'a, T> {
         rows.all(excess.is_some_and(|it| it <= loss * self.full_cost))
     }
 
+    /// The lowest order that is promising for this `loss`.
+    fn first_order(&self, loss: f64) -> Result<usize> {
+        let highest = self.balanced.order();
+        let lowest = highest.min(1);
+        if self.plant.is_steady() {
+            for order in rising(lowest, highest, ORDER_GROWTH.0) {
+                if self.is_promising(order, loss)? {
+                    return Ok(order);
+                }
+                announce(self.plant.monitor, 0.0, 0.0)?;
+            }
+        }
+        // The last states of the balanced plant are mostly error, and can spoil every loop with it.
+        Ok(lowest)
+    }
+
     fn choose(
         &self,
         settings: &Settings<'_, T>,
@@ -157,27 +173,16 @@ impl<'a, T: Scalar> Reducer<'a, T> {
     ) -> Result<ReducedController<T>> {
         let (plant, highest, rest) =
             (self.plant, self.balanced.order(), Matrix::zeros(self.plant.pencil.size(), 1));
-        let (mut order, loss) = match reduction {
-            Reduction::Loss(loss) => (highest.min(1), loss),
-            Reduction::Order(order) => (highest.min(order), f64::INFINITY),
+        let (orders, loss) = match reduction {
+            Reduction::Loss(loss) => (orders_to_check(self.first_order(loss)?, highest), loss),
+            Reduction::Order(order) => (vec![highest.min(order)], f64::INFINITY),
         };
-        let next =
-            |order: usize, growth: f64| highest.min(order + 1 + (growth * order as f64) as usize);
-        let lowest = order;
-        while plant.is_steady() && loss.is_finite() && !self.is_promising(order, loss)? {
-            announce(plant.monitor, 0.0, 0.0)?;
-            if order == highest {
-                // The last states of the balanced plant are mostly error, and can spoil every loop with it.
-                order = lowest;
-                break;
-            }
-            order = next(order, ORDER_GROWTH.0);
-        }
         let full = NoisyLoop { plant, gains: &self.gains, controller: None };
         let grid = (!plant.is_steady())
             .then(|| full.grid((None, None), 0, &rest, self.full_cost))
             .transpose()?;
-        loop {
+        let mut losses = Vec::new();
+        for &order in &orders {
             let mut it = self.controller(order);
             let checked = match grid {
                 Some(grid) => {
@@ -199,31 +204,68 @@ impl<'a, T: Scalar> Reducer<'a, T> {
                     &self.balanced.right.resized(rest.rows(), order),
                 )?,
             };
-            (it.cost, it.slowest_mode) = checked.unwrap_or((f64::INFINITY, None));
-            match checked {
-                Some(_) if it.loss() <= loss => return Ok(it),
-                _ if order < highest && loss.is_finite() => order = next(order, ORDER_GROWTH.1),
-                Some(_) => {
-                    let message = format!(
-                        "no controller keeps to the loss {loss:e}: that of order {order}, the highest that the \
-                         design resolves, loses {:.1e}; allow more, or ask for a tighter tolerance",
-                        it.loss()
-                    );
-                    return Err(Error::new(ErrorKind::NotConverged, message));
-                }
-                None => {
-                    let mend = if order < highest {
-                        "take a higher order"
-                    } else {
-                        "ask for a tighter tolerance"
-                    };
-                    let message = format!(
-                        "the loop of the plant and the controller of order {order} is unstable, or cannot be shown \
-                         to be stable; {mend}"
-                    );
-                    return Err(Error::new(ErrorKind::Unstabilizable, message));
-                }
+            let Some(checked) = checked else { continue };
+            (it.cost, it.slowest_mode) = checked;
+            if it.loss() <= loss {
+                return Ok(it);
             }
+            losses.push((order, it.loss()));
         }
+        let last = orders.into_iter().max().unwrap_or(highest);
+        Err(failure(&losses, loss, (last, highest)))
+    }
+}
+
+/// The orders from `first` to `highest`, each of which passes the last by this `growth`.
+fn rising(first: usize, highest: usize, growth: f64) -> impl Iterator<Item = usize> {
+    std::iter::successors(Some(first), move |&order| {
+        (order < highest).then(|| highest.min(order + 1 + (growth * order as f64) as usize))
+    })
+}
+
+/// The orders to check with the full-order plant. The `highest` can fail through the error in its last states
+/// where one just below it passes, so the last long stride is then gone over again in short ones.
+fn orders_to_check(first: usize, highest: usize) -> Vec<usize> {
+    let mut orders = Vec::from_iter(rising(first, highest, ORDER_GROWTH.1));
+    let below = first.max((highest as f64 / (1.0 + ORDER_GROWTH.1)) as usize);
+    let skipped =
+        Vec::from_iter(rising(below, highest, ORDER_GROWTH.0).filter(|it| !orders.contains(it)));
+    orders.extend(skipped);
+    orders
+}
+
+/// Why no order up to the `last` passes. Those with a stable loop have these `losses`.
+fn failure(losses: &[(usize, f64)], allowed: f64, (last, highest): (usize, usize)) -> Error {
+    if let Some((order, loss)) = losses.iter().min_by(|a, b| a.1.total_cmp(&b.1)) {
+        let message = format!(
+            "no controller keeps to the loss {allowed:e}: the best that was found has the order {order} and \
+             loses {loss:.1e}; allow more, or ask for a tighter tolerance"
+        );
+        return Error::new(ErrorKind::NotConverged, message);
+    }
+    let mend = if last < highest { "take a higher order" } else { "ask for a tighter tolerance" };
+    let message = format!(
+        "the loop of the plant and the controller of order {last} is unstable, or cannot be shown to be stable; \
+         {mend}"
+    );
+    Error::new(ErrorKind::Unstabilizable, message)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn orders_just_below_the_highest_are_checked_last() {
+        assert_eq!(orders_to_check(11, 32), [11, 15, 20, 27, 32, 24, 26, 28, 30]);
+        assert_eq!(orders_to_check(1, 3), [1, 2, 3]);
+        assert_eq!(orders_to_check(0, 0), [0]);
+    }
+
+    #[test]
+    fn a_failure_names_the_best_stable_order_even_if_the_highest_is_unstable() {
+        let error = failure(&[(20, 0.9), (30, 0.04), (31, 0.2)], 0.01, (32, 32));
+        assert_eq!(error.kind(), ErrorKind::NotConverged);
+        assert!(error.to_string().contains("the order 30 and loses 4.0e-2"), "{error}");
     }
 }
