@@ -160,6 +160,8 @@ pub(super) fn read(
     }));
     if second_order {
         review::check_structure(matrices, purpose)?;
+        let undamped = review::damping_as_outputs(matrices);
+        matrices.warnings.extend(undamped);
     }
     let twice = review::state_weight(matrices);
     matrices.warnings.extend(twice);

@@ -60,6 +60,19 @@ pub(super) fn check_structure(matrices: &Matrices, purpose: Purpose) -> Result<(
     }
 }
 
+/// Warns of a C that its author may have meant as in M q̈ + C q̇ + K q.
+pub(super) fn damping_as_outputs(matrices: &Matrices) -> Option<String> {
+    let (c, n) = (matrices.find("C")?, matrices.get("M")?.rows());
+    let is_square = n > 1 && [c.matrix.rows(), c.matrix.columns()] == [n; 2];
+    (is_square && !c.is_given && matrices.get("damping").is_none()).then(|| {
+        format!(
+            "C ({}) has the size of M and is taken for the outputs, so there is no damping; if it is the \
+             damping, give it as --damping and the outputs as --C",
+            c.origin
+        )
+    })
+}
+
 /// Warns of what looks like part of the problem, and is not used.
 pub(super) fn unused(
     matrices: &mut Matrices,

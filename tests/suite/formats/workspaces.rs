@@ -87,6 +87,12 @@ fn a_structure_is_found_beside_a_scalar_a_and_its_damping_is_never_lost_in_silen
     for name in ["Cd", "Damp", "rayleigh_damping"] {
         assert_warns(&structure(&format!("{name}=1 0;0 1")), &["give it as --damping"]);
     }
+    let square = |more: &str| {
+        read(&format!("M=1 0;0 2|K=2 -1;-1 2|B=1;2|C=3 0;0 3{more}"), Purpose::Regulator, &[])
+            .unwrap()
+    };
+    assert_warns(&square(""), &["so there is no damping"]);
+    assert_warns(&square("|D=1 0;0 1"), &[]);
 }
 
 #[test]
