@@ -238,7 +238,7 @@ def solve(
 
 def simulate(
     controller: Controller,
-    x0: ArrayLike,
+    x0: ArrayLike | None = None,
     *,
     control: bool = True,
     tol: float = 1e-8,
@@ -250,7 +250,7 @@ def simulate(
 
     Args:
         controller: A result of `lqr`.
-        x0: The initial state.
+        x0: The initial state. A controller that tracks a reference starts from rest without one.
         control: If false, the run is the one with u = 0.
         tol: The accuracy. At the default, the cost has about seven correct digits.
         threads: The most threads to use.
@@ -258,7 +258,10 @@ def simulate(
     if not isinstance(controller, Controller):
         raise TypeError(f"controller must be a result of lqr, not {type(controller).__name__}")
     (model, handle), settings = controller._with_model(), Settings(tol, 1, {"threads": threads})
-    state, horizon = vector("x0", x0, len(model.thin["B"])), None
+    if x0 is None and "reference" not in model.thin:
+        raise TypeError("without a reference, a run from rest stays there; give x0")
+    n, horizon = len(model.thin["B"]), None
+    state = np.zeros(n) if x0 is None else vector("x0", x0, n)
     if not control:
         horizon = controller.horizon
         if np.isinf(horizon):

@@ -13,7 +13,7 @@ from ._api import kalman, lqr
 from ._convert import real, thin, vector
 from ._model import Model
 from ._results import Controller, Filter
-from ._settings import Settings, count
+from ._settings import Settings, check_options, count
 from ._types import Array, Frame, MatrixLike, Operator, Options, SecondOrder, StateSpace
 
 
@@ -57,7 +57,7 @@ class NoisyRuns:
         step_error: None, unless the steps are too long. Then it is the relative error that they cause.
         t: The end of each step of the first run.
         u: Its inputs, with a row for each time.
-        y: Its C x + D u, without the noise of the measurement.
+        y: Its measurements C x + D u, or Cm x, without their noise.
         estimated_y: The filter's estimate of that.
     """
 
@@ -182,6 +182,11 @@ def lqg(
     The cost is that of `lqr`, and G, W, V and P0 are those of `kalman`. G defaults to B. With `Cm`,
     the measurements are Cm x + v, and C and D belong to the cost alone.
     """
+    for name in options.keys() & {"schedule", "track"}:
+        raise TypeError(
+            f"{name} cannot be combined with output feedback; design the regulator and the filter apart"
+        )
+    check_options(options)
     shared: dict[str, Any] = {"horizon": horizon, "outputs": outputs, "tol": tol, **options}
     cost: dict[str, Any] = {"D": D, "Q": Q, "N": N, "Qf": Qf, "Cv": Cv}
     controller = lqr(A, B, C, E, R, Z, steady_terminal_cost=steady_terminal_cost, **cost, **shared)
@@ -258,7 +263,8 @@ def reduce(
     Args:
         compensator: A result of `lqg`.
         loss: The share by which its cost may pass the full controller's. The default is 0.01.
-        order: Its order, in place of a loss.
+        order: Its order, in place of a loss. One above what the design resolves is lowered, with a
+            warning.
         tol: The accuracy of the check.
         threads: The most threads to use.
 
@@ -277,4 +283,11 @@ def reduce(
     table, mode = found.pop("matrices"), found.pop("slowest_mode")
     A, B, C, D = table[0] if len(table) == 1 else map(np.array, zip(*table, strict=True))
     found["t"] = np.array(found["t"])
-    return ReducedController(A=A, B=B, C=C, D=D, slowest_mode=mode and complex(*mode), **found)
+    small = ReducedController(A=A, B=B, C=C, D=D, slowest_mode=mode and complex(*mode), **found)
+    if order is not None and small.order < order:
+        warnings.warn(
+            f"the order is {small.order} and not {order}, as the design resolves no more states",
+            UserWarning,
+            stacklevel=2,
+        )
+    return small

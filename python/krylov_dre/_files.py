@@ -17,6 +17,7 @@ KEYWORDS = {
     "kalman": {**OUTPUTS, "B": "G", **{name: name for name in ("G", "W", "V", "Z", "P0")}},
     "solve": {name: name for name in "CBZS"},
 }
+KEYWORDS["estimate"] = {**KEYWORDS["kalman"], "B": "B", "D": "D"}
 KEYWORDS["lqg"] = {**KEYWORDS["lqr"], **{name: name for name in ("G", "W", "V", "P0", "Cm")}}
 
 # These may have a row and a column for each state, and so stay sparse.
@@ -33,7 +34,7 @@ def in_python(message: str) -> str:
 
 def load_model(
     path: str | os.PathLike[str],
-    problem: Literal["lqr", "kalman", "lqg", "solve"] = "lqr",
+    problem: Literal["lqr", "kalman", "estimate", "lqg", "solve"] = "lqr",
     *,
     ignore: str | Iterable[str] = (),
 ) -> dict[str, Any]:
@@ -43,7 +44,8 @@ def load_model(
 
     Args:
         path: A folder of matrices, a file of variables, or the common start of the files' names.
-        problem: The function that the matrices are for.
+        problem: The function that the matrices are for. With "estimate" they are for `kalman`,
+            and include the B and D of known inputs, so that the filter can be run on data.
         ignore: Variables or files of the model to treat as absent.
 
     Returns:
@@ -67,6 +69,8 @@ def load_model(
             shape, rows, columns, values = found[name].parts()
             matrix = csr_array((values, (rows, columns)), shape=shape)
             model[keyword] = matrix if keyword in SPARSE else matrix.toarray()
+    if problem == "estimate" and "G" not in model and "B" in model:
+        model["G"] = model["B"]
     if "M" in model:
         model["A"] = SecondOrder(M=model.pop("M"), K=model.pop("K"), D=model.pop("damping", None))
     return model

@@ -20,6 +20,13 @@ def count(name: str, value: Any) -> int:
     return int(value)
 
 
+def check_options(options: Options) -> None:
+    """Refuses a keyword that is not one of the `Options`."""
+    for name in options.keys() - Options.__optional_keys__:
+        known = ", ".join(sorted(Options.__optional_keys__))
+        raise TypeError(f"unexpected keyword argument {name!r}; the options are {known}")
+
+
 def reporter(
     watch: Callable[[Progress], object] | None,
 ) -> Callable[[int, float, float], object] | None:
@@ -35,9 +42,7 @@ class Settings:
     """The solver's settings, with the defaults filled in."""
 
     def __init__(self, tol: float, outputs: int | ArrayLike, options: Options) -> None:
-        for name in options.keys() - Options.__optional_keys__:
-            known = ", ".join(sorted(Options.__optional_keys__))
-            raise TypeError(f"unexpected keyword argument {name!r}; the options are {known}")
+        check_options(options)
 
         def limit(name: str) -> int | None:
             value = options.get(name)

@@ -115,6 +115,7 @@ fn read_model(
     let purpose = match problem {
         "lqr" => Purpose::Regulator,
         "kalman" => Purpose::Filter,
+        "estimate" => Purpose::Estimation,
         "lqg" => Purpose::OutputFeedback,
         _ => Purpose::Equation,
     };

@@ -156,3 +156,25 @@ def test_a_tabulated_controller_has_the_reported_cost(tmp_path):
     cost = solve_ivp(slope, [0, 1.5], np.zeros(1 + size * size), rtol=1e-6, atol=1e-9).y[0, -1]
     assert small.full_cost <= cost <= 1.05 * small.full_cost
     assert cost == pytest.approx(small.cost, rel=0.02)
+
+
+def test_a_loaded_filter_runs_on_data_with_known_inputs(tmp_path):
+    np.savez(tmp_path / "model.npz", A=[[0.0]], B=[[1.0]], C=[[1.0]], D=[[2.0]])
+    model = krylov_dre.load_model(tmp_path / "model.npz", "estimate")
+    # The gain is 1, so the estimate follows dx/dt = u + y - x - 2 u = 3 - x.
+    found = krylov_dre.estimate(krylov_dre.kalman(**model, horizon=np.inf), [0, 1], [4, 4], [1, 1])
+    assert found.x[-1] == pytest.approx(3 * (1 - np.exp(-1)), rel=1e-6)
+
+
+def test_a_tracking_run_starts_from_rest_and_any_other_needs_a_state():
+    integrator = {"A": [[0.0]], "B": [[1.0]], "C": [[1.0]], "horizon": 1}
+    run = krylov_dre.simulate(krylov_dre.lqr(**integrator, track=([0, 1], [3, 3])))
+    assert run.cost == pytest.approx(9 * np.tanh(1), rel=1e-6)
+    with pytest.raises(TypeError, match="give x0"):
+        krylov_dre.simulate(krylov_dre.lqr(**integrator))
+
+
+def test_an_order_that_has_to_be_lowered_gives_a_warning():
+    design = krylov_dre.lqg([[0.0]], [[1.0]], [[1.0]], horizon=np.inf)
+    with pytest.warns(UserWarning, match="the order is 1 and not 3"):
+        assert krylov_dre.reduce(design, order=3).order == 1

@@ -81,3 +81,21 @@ def test_a_faulty_weight_is_named_and_its_own_exception_is_raised():
     ]:
         with pytest.raises(kind, match=words):
             krylov_dre.lqr(A, B, C, horizon=2.0, schedule=krylov_dre.Schedule(A=[(A1, weight)]))
+
+
+def test_the_noises_of_a_filter_vary_under_their_own_letters():
+    def slope(t, P):
+        G = (1 + np.sin(t)) * B
+        return A @ P + P @ A.T + G @ G.T - P @ C.T @ C @ P / (1 + t)
+
+    noises = krylov_dre.Schedule(G=[(B, np.sin)], V=[(2.0, RAMP)])
+    found = krylov_dre.kalman(A, B, C, horizon=2.0, schedule=noises)
+    assert distance(found.L @ found.L.T, integrated(slope)) < 1e-8
+    with pytest.raises(ValueError, match="a term of R, but a filter"):
+        krylov_dre.kalman(A, B, C, horizon=2.0, schedule=krylov_dre.Schedule(R=[(2.0, RAMP)]))
+
+
+def test_output_feedback_refuses_a_schedule_and_a_reference():
+    for name, value in [("schedule", krylov_dre.Schedule(A=[(A1, np.sin)])), ("track", RAMP)]:
+        with pytest.raises(TypeError, match=f"{name} cannot be combined with output feedback"):
+            krylov_dre.lqg(A, B, C, horizon=2.0, **{name: value})

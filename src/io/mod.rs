@@ -21,7 +21,7 @@ pub use result::{
 pub use write::Destination;
 // For the program, the Python package and the examples; not part of the stable API.
 #[doc(hidden)]
-pub use read::read_named_table;
+pub use read::{read_headed_table, read_named_table};
 #[doc(hidden)]
 pub use result::{AnyResult, Parts};
 #[doc(hidden)]

@@ -42,12 +42,12 @@ pub trait MatrixFiles: Args {
 }
 
 macro_rules! matrix_files {
-    ($type:ident { $($field:ident $name:literal $help:literal,)* }) => {
+    ($type:ident { $($field:ident $name:literal $help:literal $(or $alias:literal)?,)* }) => {
         #[derive(Args)]
         #[command(next_help_heading = "Matrices, each in place of the model's")]
         pub struct $type {
             $(
-                #[arg(long = $name, value_name = "FILE", help = $help)]
+                #[arg(long = $name, value_name = "FILE", help = $help $(, alias = $alias)?)]
                 $field: Option<PathBuf>,
             )*
         }
@@ -70,7 +70,7 @@ matrix_files!(RegulatorFiles {
     z "Z" "Factor of the terminal weight, with n rows [default: 0]",
     q "Q" "Weight of the states: n × n, its diagonal, or a scalar [default: 0]",
     n "N" "Cross weight, n × m [default: 0]",
-    qf "QF" "Terminal weight, in the same forms [default: 0]",
+    qf "QF" "Terminal weight, in the same forms [default: 0]" or "Qf",
 });
 
 matrix_files!(EquationFiles {

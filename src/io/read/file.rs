@@ -26,15 +26,19 @@ pub fn read_matrix(path: impl AsRef<Path>) -> Result<SparseMatrix<f64>> {
 ///
 /// The columns count by their position, whatever a header calls them.
 pub fn read_table(path: impl AsRef<Path>) -> Result<crate::Table> {
+    Ok(read_headed_table(path)?.0)
+}
+
+/// Reads such signals, and all cells of the header if there is one.
+pub fn read_headed_table(path: impl AsRef<Path>) -> Result<(crate::Table, Vec<String>)> {
     let (data, origin) = read_named(path.as_ref(), None, &Opener::default())?;
-    signals(data).map_err(|error| error.within(origin))
+    let names = if let Data::Table(table) = &data { table.names.clone() } else { Vec::new() };
+    Ok((signals(data).map_err(|error| error.within(origin))?, names))
 }
 
 /// Reads such signals from text, with the name that its header gives each. That of the time is left out.
 pub fn read_named_table(path: impl AsRef<Path>) -> Result<(crate::Table, Vec<String>)> {
-    let (data, origin) = read_named(path.as_ref(), None, &Opener::default())?;
-    let mut names = if let Data::Table(table) = &data { table.names.clone() } else { Vec::new() };
-    let table = signals(data).map_err(|error| error.within(&origin))?;
+    let ((table, mut names), origin) = (read_headed_table(&path)?, path.as_ref().display());
     let count = table.values().columns();
     // An index before the time has no name.
     let index = usize::from(names.len() == count + 2 && names[0].is_empty());

@@ -18,7 +18,7 @@ mod text;
 mod triplets;
 mod variables;
 
-pub use file::{read_matrix, read_named_table, read_table};
+pub use file::{read_headed_table, read_matrix, read_named_table, read_table};
 
 pub(super) use binary::Dense;
 pub(super) use content::{Container, Content};

@@ -57,7 +57,9 @@ fn the_feedforward_is_stored_converted_and_simulated() {
 fn a_filter_runs_on_a_table_with_or_without_inputs() {
     let desk = Desk::integrator();
     desk.write("uy.csv", "t,u,y\n0,1,1\n2,1,3\n");
-    desk.run("kalman m --horizon 2 --data uy.csv --estimates x.csv", 0);
+    assert_eq!(desk.run("kalman m --horizon 2 --data uy.csv --estimates x.csv", 0).1, "");
+    desk.write("yu.csv", "t,y_1,u_1\n0,1,1\n2,3,1\n");
+    assert!(desk.run("kalman m --horizon 2 --data yu.csv", 0).1.contains("a y before a u"));
     let found = io::read_table(desk.path("x.csv")).unwrap().at(2.0);
     assert!(
         (found[1] - (3.0 - 2f64.cosh().recip())).abs() < 1e-7
@@ -77,15 +79,28 @@ fn lqg_runs_under_noise_and_exports_its_controller() {
     let desk = Desk::integrator();
     let runs = desk.json("lqg m --horizon inf --runs 400 --trajectory run.csv --plot run.svg");
     assert!((number(&runs["mean_cost"]) - 2.0).abs() < 4.0 * number(&runs["standard_error"]));
-    assert!(desk.read("run.csv").starts_with("t,u1,y1,estimate1"));
+    assert!(desk.read("run.csv").starts_with("t,u1,y1,estimated_y1"));
+    let warning = desk.run("lqg m --horizon inf --export c.npz --order 3", 0).1;
+    assert!(warning.contains("the order is 1 and not 3"), "{warning}");
     for name in ["c.npz", "c.mat"] {
         let found = desk.json(&format!("lqg m --horizon inf --export {name}"));
         assert!(found["stable"] == true && found["order"] == 1);
+        assert_relative_eq!(number(&found["cost"]), 2.0, max_relative = 1e-8);
         let [a, b, c, cost] = ["A", "B", "C", "cost"].map(|it| {
             io::read_matrix(desk.path(&format!("{name}:{it}"))).unwrap().to_dense()[(0, 0)]
         });
         assert!((a + 2.0).abs() + (b * c + 1.0).abs() + (cost - 2.0).abs() < 1e-8);
     }
+}
+
+#[test]
+fn the_terminal_weight_has_a_flag_in_pythons_spelling_too() {
+    let desk = Desk::integrator();
+    desk.write("one.txt", "1");
+    desk.run("lqr m --horizon 1 --Qf one.txt", 0);
+    // That weight is the steady state, so the gain is 1 and not tanh 1.
+    let gain = desk.load("result.npz").gain(0.0).unwrap();
+    assert_relative_eq!(gain[(0, 0)], 1.0, max_relative = 1e-8);
 }
 
 #[test]

@@ -1,10 +1,10 @@
 //! `dre kalman`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use krylov_dre::io::{self, Destination, Purpose};
-use krylov_dre::{DenseKernels, Estimates};
+use krylov_dre::{DenseKernels, Estimates, Table};
 
 use crate::arguments::Design;
 use crate::console::Bar;
@@ -52,7 +52,7 @@ pub fn kalman<B: DenseKernels<Scalar = f64>>(
     let destination = run.will_store(design)?;
     let estimates =
         recorded.data.as_ref().map(|_| Target::of(&recorded.estimates, &mut run)).transpose()?;
-    let data = recorded.data.as_ref().map(|path| run.read_table(path)).transpose()?;
+    let data = recorded.data.as_ref().map(|path| read_data(path, &run)).transpose()?;
     let extra =
         [("B", recorded.b.as_ref()), ("D", recorded.d.as_ref()), ("x0", recorded.x0.as_ref())];
     let purpose = if data.is_some() { Purpose::Estimation } else { Purpose::Filter };
@@ -95,6 +95,24 @@ pub fn kalman<B: DenseKernels<Scalar = f64>>(
     drop(schedule);
     drop(dynamics);
     run.deliver(&filter, &destination, design.store.plot.as_ref())
+}
+
+/// The recorded data. Their columns count by position, so a header with a y before a u gets a warning.
+fn read_data(path: &Path, run: &Run) -> Result<Table, Failure> {
+    run.protect(path)?;
+    let (data, names) = io::read_headed_table(path).map_err(Failure::refused)?;
+    let is = |name: &str, letter: char| {
+        let rest = name.strip_prefix([letter, letter.to_ascii_uppercase()]);
+        rest.is_some_and(|it| !it.starts_with(char::is_alphabetic))
+    };
+    if names.iter().skip_while(|it| !is(it, 'y')).any(|it| is(it, 'u')) {
+        run.bar.warn(format_args!(
+            "the header of {} has a y before a u, but the columns are read as the time, then u, then y; \
+             if the header is right, reorder them",
+            path.display()
+        ));
+    }
+    Ok(data)
 }
 
 /// `problem` with the intensities and the initial covariance of `model`.

@@ -130,6 +130,12 @@ pub fn lqg<B: DenseKernels<Scalar = f64>>(arguments: &Lqg) -> Result<(), Failure
         run.begin("reducing");
         let reduction = export.order.map_or(Reduction::Loss(export.loss), Reduction::Order);
         let small = solver.reduce(&problem, &compensator, reduction).map_err(Failure::failed)?;
+        if let Some(asked) = export.order.filter(|&it| it > small.order()) {
+            bar.warn(format_args!(
+                "the order is {} and not {asked}, as the design resolves no more states",
+                small.order()
+            ));
+        }
         describe_controller(&small, &mut run);
         io::export(&destination, &small).map_err(Failure::failed)?;
     }
@@ -152,7 +158,8 @@ impl Runs {
     }
 
     fn save(&self, it: &NoisyRuns) -> Result<(), Failure> {
-        let signals = [("u", &it.inputs), ("y", &it.outputs), ("estimate", &it.estimated_outputs)];
+        let signals =
+            [("u", &it.inputs), ("y", &it.outputs), ("estimated_y", &it.estimated_outputs)];
         self.trajectory
             .iter()
             .try_for_each(|path| table::save_signals(path, &it.times, &signals))?;
@@ -197,7 +204,7 @@ fn describe_controller(it: &ReducedController, run: &mut Run) {
         ),
     );
     run.summary.fact("order", it.order());
-    run.summary.fact("controller_cost", cost);
+    run.summary.fact("cost", cost);
     run.summary.fact("full_cost", it.full_cost());
     run.summary.fact("loss", it.loss());
     run.summary.fact("stable", it.slowest_mode().map(|_| true));
