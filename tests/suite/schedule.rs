@@ -190,8 +190,8 @@ fn a_filter_takes_terms_of_its_noises_and_refuses_those_of_a_regulator() {
     let noises = Schedule::new()
         .g(vec![1.0], |t: f64| (1.0 + t).sqrt() - 1.0)
         .v(vec![1.0], |t: f64| -t / (1.0 + t));
-    let variance = filter(noises).unwrap().converged().unwrap().covariance(1.0).unwrap();
-    assert!((variance.norm().unwrap() - 1.5f64.tanh()).abs() < 1e-8);
+    let found = filter(noises).unwrap().converged().unwrap();
+    assert!((found.covariance(1.0).unwrap().norm().unwrap() - 1.5f64.tanh()).abs() < 1e-8);
     for (schedule, words) in [
         (Schedule::new().b(vec![1.0], |t: f64| t), "a term of B, but a filter takes only"),
         (Schedule::new().r(vec![1.0], |t: f64| t), "a term of R, but a filter takes only"),
