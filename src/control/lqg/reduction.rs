@@ -224,12 +224,12 @@ fn rising(first: usize, highest: usize, growth: f64) -> impl Iterator<Item = usi
 }
 
 /// The orders to check with the full-order plant. The `highest` can fail through the error in its last states
-/// where one just below it passes, so the last long stride is then gone over again in short ones.
+/// where one just below it passes, so each order within one stride of it is then checked too. That holds even
+/// below `first`, since the balanced plant has the same error.
 fn orders_to_check(first: usize, highest: usize) -> Vec<usize> {
     let mut orders = Vec::from_iter(rising(first, highest, ORDER_GROWTH.1));
-    let below = first.max((highest as f64 / (1.0 + ORDER_GROWTH.1)) as usize);
-    let skipped =
-        Vec::from_iter(rising(below, highest, ORDER_GROWTH.0).filter(|it| !orders.contains(it)));
+    let below = (highest as f64 / (1.0 + ORDER_GROWTH.1)).ceil() as usize;
+    let skipped = Vec::from_iter((below..highest).filter(|it| !orders.contains(it)));
     orders.extend(skipped);
     orders
 }
@@ -257,7 +257,8 @@ mod tests {
 
     #[test]
     fn orders_just_below_the_highest_are_checked_last() {
-        assert_eq!(orders_to_check(11, 32), [11, 15, 20, 27, 32, 24, 26, 28, 30]);
+        assert_eq!(orders_to_check(11, 32), [11, 15, 20, 27, 32, 25, 26, 28, 29, 30, 31]);
+        assert_eq!(orders_to_check(10, 10), [10, 8, 9]);
         assert_eq!(orders_to_check(1, 3), [1, 2, 3]);
         assert_eq!(orders_to_check(0, 0), [0]);
     }
