@@ -126,10 +126,10 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Reads a table of signals, and refuses to write over it.
-    pub fn read_table(&self, path: &Path) -> Result<Table, Failure> {
+    /// Reads a table of signals with its header, and refuses to write over it.
+    pub fn read_table(&self, path: &Path) -> Result<(Table, Vec<String>), Failure> {
         self.protect(path)?;
-        io::read_table(path).map_err(Failure::refused)
+        io::read_headed_table(path).map_err(Failure::refused)
     }
 
     /// Takes the account of the solve.

@@ -99,8 +99,7 @@ pub fn kalman<B: DenseKernels<Scalar = f64>>(
 
 /// The recorded data. Their columns count by position, so a header with a y before a u gets a warning.
 fn read_data(path: &Path, run: &Run) -> Result<Table, Failure> {
-    run.protect(path)?;
-    let (data, names) = io::read_headed_table(path).map_err(Failure::refused)?;
+    let (data, names) = run.read_table(path)?;
     let is = |name: &str, letter: char| {
         let rest = name.strip_prefix([letter, letter.to_ascii_uppercase()]);
         rest.is_some_and(|it| !it.starts_with(char::is_alphabetic))

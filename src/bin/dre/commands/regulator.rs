@@ -82,7 +82,7 @@ pub(super) fn schedule(
 /// `problem` with these `aims`.
 pub(super) fn aimed<'a>(mut problem: Lqr<'a>, aims: &Aims, run: &Run) -> Result<Lqr<'a>, Failure> {
     if let Some(path) = &aims.track {
-        problem = problem.track(run.read_table(path)?);
+        problem = problem.track(run.read_table(path)?.0);
     }
     Ok(if aims.steady_terminal_cost { problem.steady_terminal_cost() } else { problem })
 }
