@@ -10,11 +10,10 @@ use crate::run::Run;
 
 /// A thin matrix of a problem, as a schedule adds to it.
 pub struct Thin<'m> {
-    /// The letters that its terms may start with.
+    /// The letters that its terms may start with, of which the last is its own.
     letters: &'static str,
     /// The shapes that they may have, of which the first is its own.
     shapes: Vec<(usize, usize)>,
-    add: fn(Schedule<'static>, Matrix, Signal<'static>) -> Schedule<'static>,
     model: &'m Model,
 }
 
@@ -23,32 +22,35 @@ impl<'m> Thin<'m> {
     pub fn tall(model: &'m Model, letters: &'static str, fixed: &Matrix) -> Self {
         let shapes =
             [fixed.rows()].into_iter().chain(model.freedoms()).map(|it| (it, fixed.columns()));
-        Self {
-            letters,
-            shapes: shapes.collect(),
-            add: match letters {
-                "B" => Schedule::b,
-                "C" => Schedule::c,
-                _ => Schedule::g,
-            },
-            model,
-        }
+        Self { letters, shapes: shapes.collect(), model }
     }
 
     /// The outputs C. A structure's may have a column for each position.
     pub fn wide(model: &'m Model, fixed: &Matrix) -> Self {
         let shapes =
             [fixed.columns()].into_iter().chain(model.freedoms()).map(|it| (fixed.rows(), it));
-        Self { letters: "C", shapes: shapes.collect(), add: Schedule::c, model }
+        Self { letters: "C", shapes: shapes.collect(), model }
     }
 
     /// R or V, of this `order`.
     pub fn weight(model: &'m Model, letters: &'static str, order: usize) -> Self {
-        Self {
-            letters,
-            shapes: vec![(order, order), (1, 1), (order, 1), (1, order)],
-            add: if letters.contains('V') { Schedule::v } else { Schedule::r },
-            model,
+        Self { letters, shapes: vec![(order, order), (1, 1), (order, 1), (1, order)], model }
+    }
+
+    /// `schedule` with one more `term` of this matrix.
+    fn add(
+        &self,
+        schedule: Schedule<'static>,
+        term: &Matrix,
+        weight: Signal<'static>,
+    ) -> Schedule<'static> {
+        let term = self.whole(term);
+        match self.letters.chars().last() {
+            Some('B') => schedule.b(term, weight),
+            Some('C') => schedule.c(term, weight),
+            Some('G') => schedule.g(term, weight),
+            Some('V') => schedule.v(term, weight),
+            _ => schedule.r(term, weight),
         }
     }
 
@@ -154,7 +156,7 @@ fn with_term(
     weight: Signal<'static>,
 ) -> Result<Schedule<'static>, Failure> {
     Ok(match target(name, thin)? {
-        Some(it) => (it.add)(schedule, it.whole(&terms.dense(name)?.unwrap_or_default()), weight),
+        Some(it) => it.add(schedule, &terms.dense(name)?.unwrap_or_default(), weight),
         None if letter(name) == 'A' => schedule.a(terms.require(name)?.clone(), weight),
         None => schedule.e(terms.require(name)?.clone(), weight),
     })
