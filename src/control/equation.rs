@@ -31,19 +31,18 @@ impl<B: DenseKernels> Solver<'_, B> {
         rows.settle(schedule.check_letters("the equation", &["B", "C"]))?;
         let system = rows.settle(VaryingSystem::new(equation.system, schedule, horizon, None))?;
         equation.check(&rows)?;
-        let refusal = match equation.input.columns() {
-            0 if !schedule.b.is_empty() => Err(Error::invalid(
-                "the schedule has a term of B, but the equation has no B; give one, which may be zero",
-            )),
-            _ => Ok(()),
-        };
-        let terms = refusal.and_then(|()| {
+        let terms = || {
+            if equation.input.columns() == 0 && !schedule.b.is_empty() {
+                return Err(Error::invalid(
+                    "the schedule has a term of B, but the equation has no B; give one, which may be zero",
+                ));
+            }
             Ok([
                 Terms::of("C", &equation.source, &schedule.c)?,
                 Terms::of("B", &equation.input, &schedule.b)?,
             ])
-        });
-        let ([c, b], layout) = (rows.settle(terms)?, system.layout.clone());
+        };
+        let ([c, b], layout) = (rows.settle(terms())?, system.layout.clone());
         if rows.all(system.is_constant())? {
             let (weights, frozen) = (&system.signals.last, system.frozen(&system.signals.last));
             let (source, input) = (c.at(&weights[layout.c]), b.at(&weights[layout.b]));
