@@ -4,7 +4,7 @@ use num_complex::Complex;
 
 use super::continuation::residual_block;
 use super::poles::PoleChooser;
-use super::tangential::RateErrors;
+use super::tangential::{RateErrors, RateRecord};
 use super::{Expansion, SpaceProperties, SubspaceGenerator};
 use crate::linalg::{MatRef, Matrix, Scalar};
 use crate::pencil::Pencil;
@@ -46,6 +46,8 @@ pub struct Rational {
     observed: usize,
     /// How many blocks the last proposal held.
     proposed: usize,
+    /// What the tangential blocks have done so far.
+    records: Vec<RateRecord>,
 }
 
 impl Rational {
@@ -60,8 +62,12 @@ impl Rational {
         Self { given: Some(poles.into_iter().map(Into::into).collect()), ..Self::default() }
     }
 
-    /// The chooser of poles, with an up-to-date picture of the spectrum.
-    fn chooser<T: Scalar>(&mut self, expansion: &Expansion<'_, '_, T>) -> Result<&mut PoleChooser> {
+    /// The block at poles that are chosen from an up-to-date picture of the spectrum.
+    fn chosen_block<T: Scalar>(
+        &mut self,
+        expansion: &mut Expansion<'_, '_, T>,
+        seed: MatRef<'_, T>,
+    ) -> Result<Matrix<T>> {
         let (model, columns) = (expansion.basis.pencil.properties(), expansion.basis.columns());
         let spans = [expansion.span, expansion.first_span];
         let chooser =
@@ -75,7 +81,16 @@ impl Rational {
             }
             self.observed = columns;
         }
-        Ok(chooser)
+        let known = expansion.guidance.source.rows() > 0;
+        let stiff = model.diffusive && chooser.spread() > TANGENTIAL_SPREAD;
+        let wanted = expansion.tangential || (stiff && known && chooser.has_visited_slowest());
+        expansion.tangential = expansion.basis.pencil.rows().all(wanted)?;
+        if expansion.tangential
+            && let Some(block) = tangential_block(chooser, &mut self.records, expansion)?
+        {
+            return Ok(block);
+        }
+        whole_block(chooser, expansion, seed)
     }
 }
 
@@ -154,11 +169,12 @@ fn whole_block<T: Scalar>(
 /// if the errors cannot be told.
 fn tangential_block<T: Scalar>(
     chooser: &mut PoleChooser,
+    records: &mut Vec<RateRecord>,
     expansion: &Expansion<'_, '_, T>,
 ) -> Result<Option<Matrix<T>>> {
     let (basis, pencil) = (expansion.basis, expansion.basis.pencil);
     let mut errors =
-        RateErrors::new(basis, expansion.guidance, expansion.span, &chooser.midpoints());
+        RateErrors::new(basis, expansion.guidance, expansion.span, &chooser.midpoints(), records);
     let (mut poles, mut widths) = (Vec::new(), Vec::new());
     let mut coefficients = Matrix::zeros(basis.columns(), 0);
     loop {
@@ -178,6 +194,7 @@ fn tangential_block<T: Scalar>(
         widths.push((pole.re, needed.columns()));
         coefficients.append_columns(needed.view());
     }
+    *records = errors.records;
     if poles.is_empty() {
         return Ok(None);
     }
@@ -208,20 +225,7 @@ impl<T: Scalar> SubspaceGenerator<T> for Rational {
                 self.turn += 1;
                 expansion.resolve(poles[(self.turn - 1) % poles.len()], seed)?
             }
-            None => {
-                let chooser = self.chooser(expansion)?;
-                let known = expansion.guidance.source.rows() > 0;
-                let stiff =
-                    basis.pencil.properties().diffusive && chooser.spread() > TANGENTIAL_SPREAD;
-                let wanted =
-                    expansion.tangential || (stiff && known && chooser.has_visited_slowest());
-                expansion.tangential = basis.pencil.rows().all(wanted)?;
-                let tangential = expansion.tangential;
-                match if tangential { tangential_block(chooser, expansion)? } else { None } {
-                    Some(block) => block,
-                    None => whole_block(chooser, expansion, seed)?,
-                }
-            }
+            None => self.chosen_block(expansion, seed)?,
         };
         self.proposed = block.columns() / width.max(1);
         Ok(block)

@@ -38,6 +38,10 @@ const LEAST_DIRECTION: f64 = 0.1;
 /// the largest error alone neglects the fast rates until late.
 const USEFUL: (f64, f64) = (0.25, 0.7);
 
+/// An error that keeps the first share of its size, although a pole was put near it, is not of that rate. It is a
+/// fast part of the residual, which only a fast pole lowers. Each such failure weighs it down by the second figure.
+const FAILURE: (f64, f64) = (0.8, 0.5);
+
 /// A continuation ignores what the basis reaches with a squared size below this power of ε.
 const REGULARISATION: f64 = 0.5;
 
@@ -47,6 +51,34 @@ struct RateError<T> {
     log_size: f64,
     /// Its sketch, with the norm 1.
     seen: Matrix<T>,
+}
+
+/// What the earlier blocks have done for the error at one rate.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct RateRecord {
+    rate: f64,
+    /// Its size before the latest block, and whether that had a pole near it.
+    log_size: f64,
+    aimed_at: bool,
+    /// The blocks in a row that aimed at it in vain.
+    failures: u32,
+}
+
+impl RateRecord {
+    /// The record of `error`, which follows on the `earlier` ones.
+    fn of<T>(&RateError { rate, log_size, .. }: &RateError<T>, earlier: &[Self]) -> Self {
+        let failures = match earlier.iter().find(|it| it.rate == rate) {
+            Some(it) if !it.aimed_at => it.failures,
+            Some(it) if log_size > it.log_size + FAILURE.0.ln() => it.failures + 1,
+            _ => 0,
+        };
+        Self { rate, log_size, aimed_at: false, failures }
+    }
+
+    /// The logarithm of the size with which the error counts.
+    fn log_weight(&self) -> f64 {
+        self.log_size + f64::from(self.failures) * FAILURE.1.ln()
+    }
 }
 
 /// `matrix` with the norm 1, and the norm that it had.
@@ -119,19 +151,27 @@ fn errors_at<T: Scalar>(
 /// The errors of a basis over the rates, as the poles of one block lower them.
 pub(super) struct RateErrors<T> {
     errors: Vec<RateError<T>>,
-    /// Their squared sizes, relative to the largest at the start.
+    pub records: Vec<RateRecord>,
+    /// Their squared weights, relative to the largest at the start.
     squares: Vec<f64>,
     /// The sketch of the residual F V − V H.
     residual: Matrix<T>,
 }
 
 impl<T: Scalar> RateErrors<T> {
-    /// The errors at the rising `rates` of a basis that covers `span`.
-    pub fn new(basis: &Basis<'_, T>, guidance: &Guidance<T>, span: f64, rates: &[f64]) -> Self {
+    /// The errors at the rising `rates` of a basis that covers `span`, after the blocks that left the `earlier` records.
+    pub fn new(
+        basis: &Basis<'_, T>,
+        guidance: &Guidance<T>,
+        span: f64,
+        rates: &[f64],
+        earlier: &[RateRecord],
+    ) -> Self {
         let (residual, errors) = errors_at(basis, guidance, span, rates);
-        let top = errors.iter().map(|it| it.log_size).fold(f64::MIN, f64::max);
-        let squares = errors.iter().map(|it| (2.0 * (it.log_size - top)).exp()).collect();
-        Self { errors, squares, residual }
+        let records = Vec::from_iter(errors.iter().map(|it| RateRecord::of(it, earlier)));
+        let top = records.iter().map(RateRecord::log_weight).fold(f64::MIN, f64::max);
+        let squares = records.iter().map(|it| (2.0 * (it.log_weight() - top)).exp()).collect();
+        Self { errors, records, squares, residual }
     }
 
     /// Each error with the factor by which `pole` damps it, and the square that this removes.
@@ -189,8 +229,10 @@ impl<T: Scalar> RateErrors<T> {
 
     /// Takes the errors as lowered by `pole`.
     pub fn damp(&mut self, pole: Complex<f64>) {
-        for (error, square) in self.errors.iter().zip(&mut self.squares) {
-            *square *= damping(error.rate.into(), pole).powi(2);
+        for (record, square) in self.records.iter_mut().zip(&mut self.squares) {
+            let left = damping(record.rate.into(), pole);
+            *square *= left * left;
+            record.aimed_at |= left <= USEFUL.1;
         }
     }
 }
