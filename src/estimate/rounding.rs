@@ -53,6 +53,13 @@ const FORMULA_SHARE: f64 = 0.3;
 /// the error of the data. They guard accuracy.
 const FORMULA_WEIGHTS: (f64, f64) = (0.01, 10.0);
 
+/// The factor on the bound for a dissipative model: 2 for the two sides of Y, 2 for the two parts of the
+/// state, and the rest for the growth that its test lets pass. Guards accuracy.
+const DISSIPATIVE_MARGIN: f64 = 12.0;
+
+/// Below so many columns a second solve costs little, and gives a sharper figure than that bound. Saves time.
+const DEAR_COLUMNS: usize = 200;
+
 /// The rounding error of one solution.
 pub(crate) struct Rounding<'a, T: Scalar> {
     pub solution: &'a Trajectory<T>,
@@ -80,6 +87,34 @@ impl<T: Scalar> Rounding<'_, T> {
         // An ill-conditioned E gives the data large parts that the solution hardly shows, but whose errors it does.
         let applies = self.errors.mixed && self.errors.data <= ILL_CONDITIONED * T::EPSILON;
         (applies && self.shares_of_tolerance(errors)[1] <= FORMULA_SHARE).then_some(errors)
+    }
+
+    /// A bound without a second solve, if that is dear and the bound is small enough to serve.
+    pub fn by_dissipation(&self) -> Option<Errors> {
+        let errors =
+            (self.solution.columns() >= DEAR_COLUMNS).then(|| self.dissipative_bound())??;
+        (self.shares_of_tolerance(errors)[1] <= FORMULA_SHARE).then_some(errors)
+    }
+
+    /// The bound for a model at full size whose free motion does not grow.
+    ///
+    /// An error δ in A moves the cost by 2 δ ‖Y‖ ∫ |x|² dt. The optimal x is a free motion plus the effect of an
+    /// input that costs at most ‖Y‖, so from a unit state |x|² is at most 2 (1 + T ‖B‖² ‖Y‖).
+    fn dissipative_bound(&self) -> Option<Errors> {
+        let (it, span) = (self.solution, self.solution.last().time);
+        let SmallEquation { a, b, .. } = &it.reduced.equation;
+        if self.errors.mixed || it.reduced.extended.is_some() {
+            return None;
+        }
+        let mut loss = a.clone().scaled(-T::one());
+        loss.symmetrize();
+        loss.add_diagonal(T::of(0.5 / span));
+        it.reduced.dense.cholesky(loss).ok()?;
+        let reach = 1.0 + span * b.norm().powi(2) * it.extent() / it.reduced.gram.scale;
+        let share = (T::EPSILON + self.errors.noise + self.errors.data)
+            * (it.columns() as f64 + it.flow.rate() * span);
+        let errors = it.in_value(DISSIPATIVE_MARGIN * share * reach * it.extent());
+        Some(it.decay.lasting(errors).max(Errors::proportional(self.undrawn())))
     }
 
     /// The errors at the samples.
@@ -254,6 +289,37 @@ mod tests {
             found = Some((error, estimate, rounding.by_formula().is_some()));
         });
         found.unwrap()
+    }
+
+    /// The bound and the figure of the draws, for a chain whose neighbours have this `skew` and this symmetric
+    /// `coupling`, under feedback through an input of this `strength`.
+    fn bound_and_draws(skew: f64, coupling: f64, strength: f64) -> Option<[Errors; 2]> {
+        let a = Matrix::from_fn(30, 30, |i, j| match i.abs_diff(j) {
+            0 => -0.01,
+            1 => coupling + if i < j { skew } else { -skew },
+            _ => 0.0,
+        });
+        let unit = |at: usize| Matrix::from_fn(30, 1, |i, _| f64::from(i == at));
+        let equation = Equation::new(&a, unit(3))
+            .quadratic_factor(unit(20).scaled(strength))
+            .initial_factor(unit(9));
+        let mut found = None;
+        Fixture::with(&equation, Space::Full, 20.0, |mut it| {
+            let solution = &it.solve(30);
+            let errors = DataErrors::of(it.space.basis.pencil, &it.problem.projection, true);
+            let rounding = Rounding { solution, errors, target: TARGET };
+            found = rounding.dissipative_bound().map(|it| [it, rounding.by_disturbance()]);
+        });
+        found
+    }
+
+    #[test]
+    fn the_bound_lies_above_the_draws_and_is_refused_where_the_model_grows() {
+        for (skew, strength) in [(1.0, 0.0), (1.0, 1.0), (1e4, 1.0), (1.0, 1e3), (1e3, 1e2)] {
+            let [bound, drawn] = bound_and_draws(skew, 0.0, strength).unwrap().map(|it| it.late);
+            assert!(drawn.value <= bound.value && drawn.gain <= bound.gain, "{skew} {strength}");
+        }
+        assert!(bound_and_draws(1.0, 0.1, 1.0).is_none());
     }
 
     #[test]

@@ -34,14 +34,15 @@ pub(super) fn outputs<T: Scalar>(
     let estimate = Rounding { solution, errors, target };
     let between_samples = times.len() > solution.samples.len();
     let stable = self_adjoint && search.modes(space.properties())?.rate() == 0.0;
-    let (gains, mut rounding) = match estimate.by_formula().filter(|_| stable) {
+    let bound = estimate.by_formula().filter(|_| stable).or_else(|| estimate.by_dissipation());
+    let (gains, mut rounding) = match bound {
         Some(rounding) => (gains(), rounding),
         None if between_samples => parallel::join(gains, || estimate.by_disturbance()),
         // With few outputs all the work is in the second solve, which then has every thread.
         None => (gains(), estimate.by_disturbance()),
     };
     let (gains, scale) = rows.settle(gains)?;
-    if between_samples && !self_adjoint {
+    if between_samples && !self_adjoint && bound.is_none() {
         rounding = rounding.max(estimate.of_gains(&times, &gains));
     }
     let first_time = solution.samples[1].time;
