@@ -10,6 +10,9 @@ const STRIDE_GROWTH: f64 = 1.5;
 /// A step is stretched by up to this factor, so that it leaves no sliver. Saves time.
 const STRETCH: f64 = 1.2;
 
+/// A step that is given up is tried again so many times shorter, on a new basis. Saves refusals.
+pub(super) const RETREAT: f64 = 8.0;
+
 /// The solver gives up on steps of its own choosing when it would need more than this. Saves time.
 const MAX_OWN_STEPS: f64 = 2000.0;
 
@@ -87,6 +90,15 @@ impl<'t> StepControl<'t> {
         outputs.dedup();
         outputs.push(end - self.now);
         sampled(outputs.len()).iter().map(|&i| outputs[i]).collect()
+    }
+
+    /// Gives up the step to `end` for a much shorter one. If that is not worth taking, it returns false, and the
+    /// next step is the longest.
+    pub fn retreat(&mut self, end: f64) -> bool {
+        let stride = (end - self.now) / RETREAT;
+        let is_worth = stride >= self.shortest() && self.now + stride > self.now;
+        self.stride = if is_worth { stride } else { f64::INFINITY };
+        is_worth
     }
 
     /// Takes the step to `end`.

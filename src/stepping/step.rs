@@ -1,7 +1,7 @@
 //! One time step: its basis, and how far that reaches.
 
 use super::budget::ErrorBudget;
-use super::control::StepControl;
+use super::control::{RETREAT, StepControl};
 use crate::estimate::{ModeSearch, RiccatiEstimator, residual_bound};
 use crate::galerkin::{
     CostBalanced, ErrorEstimator, Estimated, ProjectedProblem, Run, Small, galerkin,
@@ -38,14 +38,15 @@ impl<'b, 's, 'a, T: Scalar> Step<'b, 's, 'a, T> {
 
     /// Grows the basis for the step to `end`, and returns where the step ends in fact.
     ///
-    /// Where the basis cannot grow far enough, the step is shortened if it `may_shorten`. Where that
-    /// is hopeless, it is stretched over the rest of the horizon for a best effort.
+    /// Where the basis cannot grow far enough, the step is shortened if it `may_shorten`. There is no result if
+    /// so short a step needs other poles. Where shortening is hopeless, the step is stretched over the rest of the
+    /// horizon for a best effort.
     pub fn cover(
         &mut self,
         budget: &mut ErrorBudget,
         end: f64,
         may_shorten: bool,
-    ) -> Result<(f64, Solved<T>)> {
+    ) -> Result<Option<(f64, Solved<T>)>> {
         let (tolerance, horizon) = (self.problem.interval.target.tolerance, self.control.horizon());
         let (monitor, estimator) = (self.problem.monitor, self.estimator());
         let sizes = CostBalanced {
@@ -63,9 +64,11 @@ impl<'b, 's, 'a, T: Scalar> Step<'b, 's, 'a, T> {
             && best.as_ref().is_none_or(misses)
             && may_shorten
             && !budget.is_cramped()
-            && let Some(shorter) = self.shorten(budget, end, best.as_ref())?
         {
-            return Ok(shorter);
+            let shorter = self.shorten(budget, end, best.as_ref())?;
+            if shorter.is_some() || self.is_fitted_to_span() {
+                return Ok(shorter);
+            }
         }
         let (end, best) = match shortfall {
             Some(reason @ (Shortfall::ColumnLimit | Shortfall::Cancelled)) => {
@@ -87,7 +90,12 @@ impl<'b, 's, 'a, T: Scalar> Step<'b, 's, 'a, T> {
             }
             _ => overflow::<T>().within("on every basis within the limit on columns"),
         };
-        Ok((end, best.ok_or_else(nothing)?))
+        Ok(Some((end, best.ok_or_else(nothing)?)))
+    }
+
+    /// Whether the poles were chosen for the length of the step. Such a basis serves a much shorter one badly.
+    fn is_fitted_to_span(&self) -> bool {
+        self.space.properties().covers_time_scales
     }
 
     /// The solution up to `end` on the finished basis, estimated against a leading part of it.
@@ -116,7 +124,7 @@ impl<'b, 's, 'a, T: Scalar> Step<'b, 's, 'a, T> {
     ) -> Result<Option<(f64, Solved<T>)>> {
         let (control, now) = (self.control, self.control.now);
         let mut span = SHRINK.0 * (end - now);
-        let telling = best.filter(|_| !self.space.resolves_time_scales());
+        let telling = best.filter(|_| !self.is_fitted_to_span());
         if let Some(Estimated { solution, .. }) = telling {
             // The residual up to each time says roughly where the basis gives out.
             let passes = |&[time, residual]: &[f64; 2]| {
@@ -129,7 +137,8 @@ impl<'b, 's, 'a, T: Scalar> Step<'b, 's, 'a, T> {
             [span] = self.space.basis.pencil.rows().agree([guess])?;
         }
         let mut shrink = SHRINK.0;
-        while span >= control.shortest() && now + span > now {
+        let served = if self.is_fitted_to_span() { (end - now) / RETREAT } else { 0.0 };
+        while span >= control.shortest().max(served) && now + span > now {
             match self.solve_until(budget, now + span)? {
                 Some(it) if it.convergence.error <= self.problem.interval.target.tolerance => {
                     return Ok(Some((now + span, it)));

@@ -113,12 +113,16 @@ impl<'s, 'a, T: Scalar> TimeStepper<'s, 'a, T> {
         let search = ModeSearch::new(resolvents, monitor, control.horizon(), options.max_columns);
         let (mut store, mut carried, mut columns) =
             (StepStore::new(options.history_bytes), None, 0);
-        let mut tracking = None;
+        let (mut tracking, mut may_shorten) = (None, options.may_shorten);
         equation.pencil.sharpen_solves(UNKNOWN_SENSITIVITY);
         while control.now < control.horizon() {
             let end = control.proposed_end(monitor.is_cancelled());
-            let mut step = self.begin(generator, &search, &control, carried.take(), end)?;
-            let (end, solved) = step.cover(&mut self.budget, end, options.may_shorten)?;
+            let mut step = self.begin(generator, &search, &control, carried.as_ref(), end)?;
+            let Some((end, solved)) = step.cover(&mut self.budget, end, may_shorten)? else {
+                drop(step);
+                may_shorten = control.retreat(end);
+                continue;
+            };
             columns = columns.max(step.space.basis.columns());
             let solution = Rc::unwrap_or_clone(solved.solution);
             let target = self.budget.target(&control, end);
@@ -171,7 +175,7 @@ impl<'s, 'a, T: Scalar> TimeStepper<'s, 'a, T> {
         generator: &'b mut dyn SubspaceGenerator<T>,
         search: &'b ModeSearch<'s, 'a, T>,
         control: &'b StepControl<'b>,
-        carried: Option<Matrix<T>>,
+        carried: Option<&Matrix<T>>,
         end: f64,
     ) -> Result<Step<'b, 's, 'a, T>> {
         let Self { equation, resolvents, monitor, options, .. } = *self;
@@ -186,7 +190,7 @@ impl<'s, 'a, T: Scalar> TimeStepper<'s, 'a, T> {
             residual_driven: carried.is_some(),
             ..Scope::over(interval.span())
         };
-        let z = carried.as_ref().unwrap_or(&equation.initial);
+        let z = carried.unwrap_or(&equation.initial);
         let mut space =
             SearchSpace::new(generator, resolvents, monitor, equation.first_block(z), scope)?;
         let projection = monitor

@@ -236,3 +236,27 @@ impl<T: Scalar> RateErrors<T> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_error_counts_less_while_poles_near_it_fail_and_in_full_once_one_succeeds() {
+        let mut records = Vec::new();
+        for (size, aimed_at, weight) in [
+            (1.0, false, 1.0),
+            (1.0, true, 1.0),
+            (0.9, true, 0.45),
+            (1.0, false, 0.25),
+            (0.4, true, 0.1),
+            (0.2, true, 0.2),
+        ] {
+            let error =
+                RateError::<f64> { rate: 3.0, log_size: f64::ln(size), seen: Matrix::default() };
+            let record = RateRecord::of(&error, &records);
+            approx::assert_relative_eq!(record.log_weight().exp(), weight, max_relative = 1e-12);
+            records = vec![RateRecord { aimed_at, ..record }];
+        }
+    }
+}

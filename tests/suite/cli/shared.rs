@@ -25,6 +25,20 @@ fn every_form_of_the_rail_gives_the_same_gains() {
 
 #[test]
 #[ignore = "needs ../shared"]
+fn stiff_models_take_few_columns_however_the_threads_round() {
+    for (model, horizon, most) in [("thermal-block", 9, 200.0), ("thruster", 80, 500.0)] {
+        for threads in [1, 2] {
+            let line = format!("lqr --horizon {horizon} --tol 1e-7 --threads {threads} --json");
+            let (out, _) =
+                run(&Desk::with(&[]), &line, &format!("cases/hard/{model}/model.mat"), 0);
+            let summary: serde_json::Value = serde_json::from_str(&out).unwrap();
+            assert!(number(&summary["columns"]) <= most, "{model} on {threads} threads: {out}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
 fn the_constrained_model_is_read_with_its_structure() {
     let desk = Desk::with(&[]);
     let (out, _) = run(&desk, "info", "files/g600.mat", 0);
