@@ -167,7 +167,7 @@ def first_order(structure: SecondOrder, E: Operator | None) -> tuple[_core.Spars
 
     if E is not None:
         raise ValueError("a SecondOrder model has its own mass; leave out E")
-    damping = None if structure.D is None else matrix("D", structure.D)
+    damping = None if structure.damping is None else matrix("damping", structure.damping)
     return _core.first_order(matrix("M", structure.M), damping, matrix("K", structure.K))
 
 

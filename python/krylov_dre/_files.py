@@ -72,5 +72,7 @@ def load_model(
     if problem == "estimate" and "G" not in model and "B" in model:
         model["G"] = model["B"]
     if "M" in model:
-        model["A"] = SecondOrder(M=model.pop("M"), K=model.pop("K"), D=model.pop("damping", None))
+        model["A"] = SecondOrder(
+            M=model.pop("M"), K=model.pop("K"), damping=model.pop("damping", None)
+        )
     return model

@@ -82,12 +82,13 @@ class SecondOrder:
     """The structure M q'' + D q' + K q = B u, to give in the place of A.
 
     Its state is x = [q; q']. B, G and the C of `solve` may have a row for each entry of q, and the C
-    of an output may have a column for each. M may be singular, and D may hold gyroscopic terms.
+    of an output may have a column for each. M may be singular. D is called `damping`, since `D` is
+    the feedthrough of a design. It may hold gyroscopic terms.
     """
 
     M: MatrixLike
     K: MatrixLike
-    D: MatrixLike | None = None
+    damping: MatrixLike | None = None
 
 
 Weight: TypeAlias = Callable[[float], float] | tuple[ArrayLike, ArrayLike]

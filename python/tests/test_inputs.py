@@ -92,7 +92,7 @@ def test_a_loaded_model_gives_the_keywords_of_its_problem(tmp_path: Path) -> Non
     model = krylov_dre.load_model(path, "kalman", ignore=["E", "r", "QF"])
     assert model.keys() == {"A", "G", "C"} and np.array_equal(model["G"], B)
     scipy.io.savemat(path, {"M": np.eye(3), "K": -A - A.T, "D": np.eye(3), "B": B, "Cv": C})
-    structure = krylov_dre.SecondOrder(M=np.eye(3), K=-A - A.T, D=np.eye(3))
+    structure = krylov_dre.SecondOrder(M=np.eye(3), K=-A - A.T, damping=np.eye(3))
     assert np.array_equal(gains(**krylov_dre.load_model(path)), gains(structure, B, Cv=C))
     with pytest.raises(OSError, match="nowhere"):
         krylov_dre.load_model(tmp_path / "nowhere")

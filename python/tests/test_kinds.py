@@ -12,7 +12,7 @@ from krylov_dre import SecondOrder
 N = 30
 K = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(N, N))
 M = sp.diags(np.linspace(1, 2, N))
-CHAIN = SecondOrder(M=M, D=0.5 * M + 0.1 * K, K=K)
+CHAIN = SecondOrder(M=M, damping=0.5 * M + 0.1 * K, K=K)
 FIRST, LAST = np.eye(N)[[0, -1]]
 
 
@@ -21,7 +21,7 @@ def close(found, expected):
 
 
 def test_a_structure_settles_on_the_algebraic_solution():
-    A = np.block([[0 * np.eye(N), np.eye(N)], [-K.toarray(), -CHAIN.D.toarray()]])
+    A = np.block([[0 * np.eye(N), np.eye(N)], [-K.toarray(), -CHAIN.damping.toarray()]])
     A[N:] /= M.diagonal()[:, None]
     B, C = np.r_[0 * FIRST, FIRST][:, None], np.r_[LAST, FIRST][None]
     design = krylov_dre.lqr(CHAIN, FIRST, LAST, Cv=FIRST, horizon=3000)

@@ -46,7 +46,7 @@ impl fmt::Display for Shortfall {
                  solution, and rounding blurs it; the inputs barely act on the cost, or cost almost nothing"
             }
             Self::ColumnLimit => {
-                "the basis reached its limit, and time steps do not make up for it; allow more columns or \
+                "the basis reached its limit before it met the tolerance; allow more columns or \
                  memory, ask for a looser tolerance, or prefer the rational space to the polynomial one"
             }
             Self::TimeSteps => {

@@ -87,8 +87,8 @@ impl Summary {
         self.fact("solving_seconds", phases);
     }
 
-    /// The `report` on one of several solves, under its `name`.
-    pub fn part(&mut self, name: &str, report: &Report) {
+    /// The `report` on one of several solves, under its `name`, and under its `key` in the JSON.
+    pub fn part(&mut self, name: &str, key: &str, report: &Report) {
         let mut own = Self::default();
         own.report(report);
         let shown = own
@@ -98,7 +98,7 @@ impl Summary {
         shown
             .enumerate()
             .for_each(|(i, (_, text))| self.line(if i == 0 { name } else { "" }, text));
-        self.fact(name, own.facts);
+        self.fact(key, own.facts);
     }
 
     pub fn slowest_mode(&mut self, label: &str, Complex { re, im }: Complex<f64>) {

@@ -50,6 +50,7 @@ fn the_damping_is_a_square_d_or_else_a_square_e_but_never_both() {
     desk.write("s/G.txt", "1 -1");
     assert!(desk.run("lqr s --horizon 5", 0).1.contains("G (s/G.txt) is not used"));
     desk.refuses("lqr s --horizon 5 --K x0.txt", "K is 1 × 4");
+    desk.refuses("solve s --horizon 5 --Cv s/M.txt", "this equation has none");
 }
 
 #[test]

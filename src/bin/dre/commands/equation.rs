@@ -56,6 +56,12 @@ pub(super) fn read(
     weights: Option<&Weights>,
     run: &mut Run,
 ) -> Result<(Operators, Factors), Failure> {
+    if source.structure.cv.is_some() {
+        return Err(Failure::refused(
+            "--Cv gives outputs, and this equation has none; give C with a row for each displacement and \
+             each velocity",
+        ));
+    }
     let model =
         Model::read(source, &[], (Purpose::Equation, weights.map_or(&[], |it| &it.names)), run)?;
     let dynamics = model.dynamics()?;

@@ -108,11 +108,11 @@ pub fn lqg<B: DenseKernels<Scalar = f64>>(arguments: &Lqg) -> Result<(), Failure
     run.begin("solving");
     let solver = run::solver::<B>(&job.goal, &job.method, &bar);
     let compensator = solver.lqg(&problem, job.goal.horizon)?.into_best();
-    for (part, report) in [
-        ("regulator", compensator.controller().report()),
-        ("filter", compensator.filter().report()),
+    for (name, key, report) in [
+        ("regulator", "controller", compensator.controller().report()),
+        ("filter", "filter", compensator.filter().report()),
     ] {
-        run.summary.part(part, report);
+        run.summary.part(name, key, report);
         run.heed(report);
     }
     let worse = compensator.as_ref();
