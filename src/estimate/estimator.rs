@@ -100,8 +100,11 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
         if self.history.latest().is_some_and(|it| now.last().time > UNSETTLED * it.last().time) {
             return Ok(Errors::proportional(now.scale));
         }
+        // A best effort may stretch a step beyond the time scales that the poles were chosen for.
+        let covered = now.slowest_mode.is_some() || now.last().time <= space.scope.span;
         // Under such feedback, the slow modes are the model's zeros, and need not be diffusive.
-        let resolved = space.resolves_time_scales() && fast_feedback(space, now)?.is_none();
+        let resolved =
+            covered && space.resolves_time_scales() && fast_feedback(space, now)?.is_none();
         let rows = space.basis.pencil.rows();
         let difference = rows.settle(self.history.difference(now, Regularity::of(space)))?;
         // Following the residual lowers its fast part alone, so its fall tells nothing of slow errors. Nor does

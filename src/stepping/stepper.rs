@@ -35,6 +35,10 @@ const POLYNOMIAL_COLUMNS: (usize, usize) = (256, 1024);
 /// A cut leaves at most this share of the limit on columns, so that the next basis can grow.
 const MAX_RANK_SHARE: f64 = 0.75;
 
+/// The earlier steps have smoothed the solution for a step of up to so many times their length. In a longer one it
+/// holds slower modes as hidden as an initial value does, so that step starts like the first. Guards accuracy.
+const SMOOTHED: f64 = 2.0;
+
 /// How the horizon is to be covered.
 #[derive(Clone, Copy)]
 pub(crate) struct StepOptions {
@@ -187,7 +191,7 @@ impl<'s, 'a, T: Scalar> TimeStepper<'s, 'a, T> {
             patience: options.patience,
             polynomial_columns: (options.may_shorten && options.limit_polynomials)
                 .then_some(polynomial),
-            residual_driven: carried.is_some(),
+            residual_driven: interval.span() <= SMOOTHED * control.now,
             ..Scope::over(interval.span())
         };
         let z = carried.unwrap_or(&equation.initial);

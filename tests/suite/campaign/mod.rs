@@ -217,7 +217,7 @@ fn a_later_step_sees_the_slow_error_behind_its_fast_residual() {
 
 #[test]
 fn a_rational_basis_at_its_limit_gets_new_poles_for_a_shorter_step() {
-    for (seed, verdict) in judge_all(&[3_120_242, 3_120_340, 3_122_574]) {
+    for (seed, verdict) in judge_all(&[3_120_242, 3_121_573, 3_122_574]) {
         let Setup { tolerance, max_columns, .. } = setup(seed);
         assert!(max_columns.is_some());
         assert!(
