@@ -46,7 +46,10 @@ pub(crate) fn constraint_error<T: Scalar>(
     let probe = reduced.gram.weigh(&random).scaled(T::of(
         reduced.gram.scale / reduced.gram.column_norms(&random)[0].max(f64::MIN_POSITIVE),
     ));
-    let mut errors = Errors::default();
+    // A basis of all the finite modes would leave no residual, so what it leaves comes from the constraints too.
+    let has_strayed = basis.is_complete() && solution.residual() > solution.floor();
+    let share = if has_strayed { solution.residual().min(1.0) } else { 0.0 };
+    let mut errors = Errors::proportional(solution.scale.times(share));
     for Sample { time, y, gain } in [&solution.samples[1], solution.last()] {
         let norms =
             Norms { value: change(reduced.dense.mul(y, &probe))?, gain: change(gain.clone())? };

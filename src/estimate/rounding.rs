@@ -28,7 +28,7 @@ pub(crate) const DRAWS: u64 = 3;
 const HIDDEN_SHARE: f64 = 4.0;
 
 /// Beyond this relative loss in the initial value or in a growing mode, every draw is wrong in the same
-/// way. Guards accuracy: the campaign's seeds 3349 and 2005540.
+/// way. Guards accuracy: the campaign's seeds 3349, 2005540 and 3139225.
 const SWAMPED: f64 = 0.01;
 
 /// Doubling can round far more than the formula for that loss allows. So from ε to this power on, the loss
@@ -148,6 +148,10 @@ impl<T: Scalar> Rounding<'_, T> {
         let SmallEquation { b, c, .. } = &it.reduced.equation;
         let span = if it.slowest_mode.is_none() { it.last().time } else { 0.0 };
         let bias = (epsilon * span * b.norm() * c.norm()).min(1.0).powi(2);
+        // The rounding of S acts as an input that reaches every state. It holds an unstable zero at a cost of about
+        // one over its strength. Draws that differ by so much may all be hiding the far larger true cost.
+        let strength = epsilon * span * b.norm().powi(2);
+        let lost = if drawn * it.last().y.norm() * strength > SWAMPED { 1.0 } else { lost };
         let negative =
             negative_part(it, self.target.tolerance).unwrap_or(Errors::proportional(it.scale));
         errors.max(Errors::proportional(it.scale.times(lost.max(bias)))).max(negative)

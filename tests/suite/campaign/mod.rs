@@ -191,6 +191,12 @@ fn no_false_claim_where_a_fall_of_the_solution_or_its_error_is_only_apparent() {
     assert_no_fault(&judge_all(&[3_079_231, 3_078_987, 3_075_600]));
 }
 
+/// A complete basis that has left the constraints, and an unstable zero that the rounding of S holds.
+#[test]
+fn no_false_claim_where_every_disturbed_solve_shares_the_fault() {
+    assert_no_fault(&judge_all(&[3_135_579, 3_139_225]));
+}
+
 /// Asserts that the problem of `seed` is solved on the rational space.
 fn assert_solved(seed: u64, steps: usize, tolerance: f64) {
     let (space, max_columns, linear_solver) = (Space::Rational, None, LinearSolver::Auto);
