@@ -9,7 +9,7 @@ use criterion::Criterion;
 
 fn main() {
     let asked = |name: &str| std::env::args().any(|argument| argument == name);
-    let reports: [(&str, fn()); 8] = [
+    let reports: [(&str, fn()); 9] = [
         ("backends", reports::backends),
         ("solvers", reports::linear_solvers),
         ("accuracy", reports::accuracy),
@@ -17,6 +17,7 @@ fn main() {
         ("kinds", reports::kinds),
         ("others", reports::others),
         ("nonsymmetric", reports::nonsymmetric),
+        ("schedules", reports::schedules),
         ("phases", reports::phases),
     ];
     let chosen: Vec<_> = reports.iter().filter(|(name, _)| asked(name)).collect();

@@ -5,8 +5,8 @@ use std::time::Instant;
 
 use krylov_dre::backends::DefaultBackend;
 use krylov_dre::{
-    Controller, DenseKernels, LinearSolver, Lqr, Matrix, NonsymmetricEquation, Report, Solver,
-    Space, System, models,
+    Controller, DenseKernels, LinearSolver, Lqr, Matrix, NonsymmetricEquation, Orientation, Report,
+    Schedule, Solver, Space, SparseMatrix, System, models,
 };
 
 use crate::workloads::{self, cube, noise, regulator, solid};
@@ -200,6 +200,39 @@ pub fn nonsymmetric() {
     }
 }
 
+/// The part of a plate's A that conducts between two nodes of its upper half.
+fn upper_half(a: &SparseMatrix) -> SparseMatrix {
+    let n = a.rows();
+    let links = a.triplets().filter(|&(i, j, _)| i != j && i.min(j) >= n / 2);
+    SparseMatrix::from_triplets(n, n, links.flat_map(|(i, j, it)| [(i, j, it), (i, i, -it)]))
+        .unwrap()
+}
+
+/// The heat model under smooth schedules, beside the constant problem.
+pub fn schedules() {
+    let model = models::heat(316).unwrap();
+    let (half, wave) = (upper_half(model.a()), |t: f64| 0.5 * (std::f64::consts::TAU * t).sin());
+    heading(&["Schedule", "Columns", "Time", "Over the constant problem"]);
+    let mut constant = None;
+    for (name, schedule) in [
+        ("none", Schedule::new()),
+        ("constant", Schedule::new().a(&half, |_| 0.0)),
+        ("heaters", Schedule::new().b(model.b(), wave)),
+        ("conductivity of the whole plate", Schedule::new().a(model.a(), wave)),
+        ("conductivity of one half", Schedule::new().a(&half, wave)),
+    ] {
+        let (problem, mut columns) = (regulator(&model).schedule(&schedule), 0);
+        let time = seconds(|| {
+            let outcome = Solver::new().tolerance(1e-6).lqr(&problem, 1.0).unwrap();
+            columns = outcome.converged().unwrap().report().columns;
+        });
+        println!(
+            "| {name} | {columns} | {time:.2} s | {:.1}× |",
+            time / *constant.get_or_insert(time)
+        );
+    }
+}
+
 /// Where the time of a large solve goes, beside what the machine can do.
 pub fn phases() {
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
@@ -237,23 +270,44 @@ pub fn phases() {
     let (report, n, width) =
         (result.report(), model.states() as f64, 2.0 * model.c().rows() as f64);
     let (timings, k) = (report.timings, report.columns as f64);
-    // Each block passes five times over the basis so far, and six products have the block's width.
-    let (bytes, operations) = (5.0 * 8.0 * n * k * k / (2.0 * width), 6.0 * n * k * k);
-    heading(&["Phase", "Time", "Share"]);
+    let solver = <DefaultBackend>::sparse_solver(model.a().clone(), model.mass().cloned()).unwrap();
+    let multiplications = solver.predicted_work().unwrap();
+    let factor = solver.prepare(1.0.into(), Orientation::Plain).unwrap().bytes() as f64;
+    let (factors, entries) =
+        (report.factorizations as f64, model.mass().unwrap().nonzeros() as f64);
+    // A solve reads its factor twice, and has four operations for each entry and column.
+    let solves = 2.0 * (k / width).ceil();
+    heading(&["Phase", "Time", "Share", "Limit of bandwidth", "Limit of arithmetic"]);
     let phases = [
-        ("setup and mass matrix", timings.setup),
-        ("factorisations", timings.factorization),
-        ("shifted solves", timings.generation),
-        ("orthogonalisation and projection", timings.orthogonalization),
-        ("projected equation", timings.small_equation),
+        // Each level of the dissection reads the pattern at least once. E is factorised once.
+        (
+            "setup and mass matrix",
+            timings.setup,
+            4.0 * entries * n.log2() + factor,
+            2.0 * multiplications,
+        ),
+        (
+            "factorisations",
+            timings.factorization,
+            factors * factor,
+            2.0 * factors * multiplications,
+        ),
+        ("shifted solves", timings.generation, 2.0 * solves * factor, k * factor / 2.0),
+        // Each block passes five times over the basis so far, and six products have the block's width.
+        (
+            "orthogonalisation and projection",
+            timings.orthogonalization,
+            20.0 * n * k * k / width,
+            6.0 * n * k * k,
+        ),
     ];
-    phases.iter().for_each(|(name, time)| {
-        println!("| {name} | {time:.2} s | {:.0}% |", 100.0 * time / timings.total)
-    });
+    for (name, time, bytes, operations) in phases {
+        let limits = format!("{:.2} s | {:.2} s", bytes / bandwidth, operations / flops);
+        println!("| {name} | {time:.2} s | {:.0}% | {limits} |", 100.0 * time / timings.total);
+    }
     println!(
-        "\n{k} columns, {} factorisations. The passes over the basis need {:.2} s of bandwidth, or {:.2} s of arithmetic.",
-        report.factorizations,
-        bytes / bandwidth,
-        operations / flops
+        "\n{k} columns, and {factors} factorisations of {:.0} MB. The projected equation takes {:.2} s.",
+        factor / 1e6,
+        timings.small_equation
     );
 }
