@@ -35,6 +35,9 @@ const SWAMPED: f64 = 0.01;
 /// is what the draws show of the late solution. Guards accuracy: the campaign's seed 3079231.
 const SUSPECT_LOSS: f64 = 0.5;
 
+/// Below ε to this power, draws may differ through the rounding of the result alone. Saves refusals.
+const DRAWS_DIFFER: f64 = 0.75;
+
 /// A mode that grows by less than ε to minus this power leaves a seed of ε small, where the draws
 /// see it. Saves time.
 const SEED_GROWTH: f64 = 0.25;
@@ -151,7 +154,9 @@ impl<T: Scalar> Rounding<'_, T> {
         // The rounding of S acts as an input that reaches every state. It holds an unstable zero at a cost of about
         // one over its strength. Draws that differ by so much may all be hiding the far larger true cost.
         let strength = epsilon * span * b.norm().powi(2);
-        let lost = if drawn * it.last().y.norm() * strength > SWAMPED { 1.0 } else { lost };
+        let hides = drawn > T::EPSILON.powf(DRAWS_DIFFER)
+            && drawn * it.last().y.norm() * strength > SWAMPED;
+        let lost = if hides { 1.0 } else { lost };
         let negative =
             negative_part(it, self.target.tolerance).unwrap_or(Errors::proportional(it.scale));
         errors.max(Errors::proportional(it.scale.times(lost.max(bias)))).max(negative)
