@@ -58,14 +58,21 @@ pub(super) enum Regularity {
 }
 
 impl Regularity {
-    pub fn of<T: Scalar>(space: &SearchSpace<'_, '_, T>) -> Self {
+    /// That of `space` for the solution `now`.
+    pub fn of<T: Scalar>(space: &SearchSpace<'_, '_, T>, now: &Trajectory<T>) -> Self {
         let model = space.basis.pencil.properties();
-        match (space.resolves_time_scales(), space.tangential || !model.self_adjoint) {
+        // A best effort may stretch a step beyond the time scales that the poles were chosen for.
+        let covered = now.slowest_mode.is_some() || now.last().time <= space.scope.span;
+        match (covered && space.resolves_time_scales(), space.tangential || !model.self_adjoint) {
             (false, _) if model.energy => Self::InEnergy,
             (false, _) => Self::Unknown,
             (true, false) => Self::EveryTimeScale,
             (true, true) => Self::Erratic,
         }
+    }
+
+    pub fn resolves_time_scales(self) -> bool {
+        matches!(self, Self::EveryTimeScale | Self::Erratic)
     }
 
     /// The share of the residual of an `earlier` solution that is left `now`. An erratic basis makes
@@ -268,6 +275,17 @@ mod tests {
                         && !history.has_stalled(&now, 0.8, Regularity::EveryTimeScale)
                 );
                 history.push(Rc::new(now));
+            }
+        });
+    }
+
+    #[test]
+    fn poles_resolve_no_time_beyond_the_span_that_they_were_chosen_for() {
+        with_stiff_model(Space::Rational, |mut it, _| {
+            for (end, expected) in [(0.5, true), (1.0, true), (3.0, false)] {
+                it.problem.interval.times = vec![end];
+                let now = it.solve(12);
+                assert_eq!(Regularity::of(&it.space, &now).resolves_time_scales(), expected);
             }
         });
     }

@@ -100,13 +100,11 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
         if self.history.latest().is_some_and(|it| now.last().time > UNSETTLED * it.last().time) {
             return Ok(Errors::proportional(now.scale));
         }
-        // A best effort may stretch a step beyond the time scales that the poles were chosen for.
-        let covered = now.slowest_mode.is_some() || now.last().time <= space.scope.span;
+        let regularity = Regularity::of(space, now);
         // Under such feedback, the slow modes are the model's zeros, and need not be diffusive.
-        let resolved =
-            covered && space.resolves_time_scales() && fast_feedback(space, now)?.is_none();
+        let resolved = regularity.resolves_time_scales() && fast_feedback(space, now)?.is_none();
         let rows = space.basis.pencil.rows();
-        let difference = rows.settle(self.history.difference(now, Regularity::of(space)))?;
+        let difference = rows.settle(self.history.difference(now, regularity))?;
         // Following the residual lowers its fast part alone, so its fall tells nothing of slow errors. Nor does
         // it in an early steady state, whose slowest modes gather a small residual for very long.
         let early = now.columns() < EARLY_BLOCKS * space.first;
@@ -135,7 +133,7 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
                 let adjoint = rows.settle(now.adjoint_residual())?;
                 let bound = guard([residuals[0].max(adjoint), residuals[1]]).max(grown);
                 let share = bound.whole.relative_to(now.scale).value;
-                let error = self.history.feedforward_difference(now, Regularity::of(space));
+                let error = self.history.feedforward_difference(now, regularity);
                 let error = error.and_then(|it| Ok(it.max(through_adjoint(now, share)?)));
                 errors = errors.max(Errors::of_feedforward(rows.settle(error)?).agreed(rows)?);
             }
@@ -184,7 +182,7 @@ impl<'s, 'a, T: Scalar> ErrorEstimator<SearchSpace<'s, 'a, T>, Trajectory<T>>
         now: Trajectory<T>,
         space: &SearchSpace<'s, 'a, T>,
     ) -> Result<Estimated<Trajectory<T>, Errors>> {
-        let regularity = Regularity::of(space);
+        let regularity = Regularity::of(space, &now);
         // A tangential basis leaves alone the part of the residual that is damped away.
         let lowered = if space.tangential { now.damped_residual() } else { now.residual() };
         let at_rounding_level = lowered <= now.floor()

@@ -4,6 +4,7 @@
 //! [`RiccatiEstimator`] gives the largest of them to the projector. Rounding, and what the pencil
 //! neglects, do not fall, so they are added once the basis is chosen.
 
+mod bias;
 mod difference;
 mod disturbance;
 mod estimator;

@@ -5,13 +5,11 @@
 
 use std::ops::RangeInclusive;
 
-use num_complex::Complex;
-
+use super::bias::{seeded_growth, shared_loss};
 use super::result::{factor_rounding, negative_part};
 use super::{DataErrors, feedforward};
-use crate::Result;
 use crate::flow::SmallEquation;
-use crate::linalg::{Extended, Matrix, Scalar, parallel};
+use crate::linalg::{Matrix, Scalar};
 use crate::pencil::ILL_CONDITIONED;
 use crate::riccati::{Errors, NEWTON_SHARE, Norms, Target, Trajectory};
 
@@ -26,28 +24,6 @@ pub(crate) const DRAWS: u64 = 3;
 /// A basis of k columns hides a share of so many ε √k of any mode. Guards accuracy: the campaign's
 /// seed 102746.
 const HIDDEN_SHARE: f64 = 4.0;
-
-/// Beyond this relative loss in the initial value or in a growing mode, every draw is wrong in the same
-/// way. Guards accuracy: the campaign's seeds 3349, 2005540 and 3139225.
-const SWAMPED: f64 = 0.01;
-
-/// Doubling can round far more than the formula for that loss allows. So from ε to this power on, the loss
-/// is what the draws show of the late solution. Guards accuracy: the campaign's seed 3079231.
-const SUSPECT_LOSS: f64 = 0.5;
-
-/// Below ε to this power, draws may differ through the rounding of the result alone. Saves refusals.
-const DRAWS_DIFFER: f64 = 0.75;
-
-/// A mode that grows by less than ε to minus this power leaves a seed of ε small, where the draws
-/// see it. Saves time.
-const SEED_GROWTH: f64 = 0.25;
-
-/// A seeded mode is watched at so many times, for so many times as long as that growth takes, and
-/// stands for the modes with at least this share of its rate. Guards accuracy.
-const SEED_WATCH: (u8, f64, f64) = (24, 6.0, 0.4);
-
-/// Only a relative difference above this shows a seed that is all rounding. Saves refusals.
-const SEED_SHOWN: f64 = 1e-3;
 
 /// The formula stands for the draws where it is below this share of the tolerance. Saves time.
 const FORMULA_SHARE: f64 = 0.3;
@@ -131,35 +107,13 @@ impl<T: Scalar> Rounding<'_, T> {
             // A hidden share of the initial factor stays while the rest of the solution decays.
             errors = errors.max(it.decay.lasting(it.scale.times(self.hidden_share().powi(2))));
         }
-        if self.errors.mixed
-            && it.slowest_mode.is_none()
-            && it.gain_sensitivity > 0.0
-            && self.shares_of_tolerance(errors)[0] <= 1.0
-        {
-            let seeded = self.seeded_growth().unwrap_or(it.decay.lasting(it.scale));
-            if seeded.late.value > SEED_SHOWN * it.scale.value {
-                errors = errors.max(seeded.times(ROUNDING_MARGIN));
-            }
+        if self.errors.mixed && self.shares_of_tolerance(errors)[0] <= 1.0 {
+            errors = errors.max(seeded_growth(it, &self.errors).times(ROUNDING_MARGIN));
         }
-        let epsilon = if it.reduced.extended.is_some() { Extended::EPSILON } else { T::EPSILON };
-        let shown = match it.initial_loss > epsilon.powf(SUSPECT_LOSS) {
-            true => it.initial_loss.max(drawn / ROUNDING_MARGIN),
-            false => it.initial_loss,
-        };
-        let lost = if shown > SWAMPED { shown.min(1.0) } else { 0.0 };
-        // The flow rounds at the rate of the feedback. The square of that is a bias, which every draw shares.
-        let SmallEquation { b, c, .. } = &it.reduced.equation;
-        let span = if it.slowest_mode.is_none() { it.last().time } else { 0.0 };
-        let bias = (epsilon * span * b.norm() * c.norm()).min(1.0).powi(2);
-        // The rounding of S acts as an input that reaches every state. It holds an unstable zero at a cost of about
-        // one over its strength. Draws that differ by so much may all be hiding the far larger true cost.
-        let strength = epsilon * span * b.norm().powi(2);
-        let hides = drawn > T::EPSILON.powf(DRAWS_DIFFER)
-            && drawn * it.last().y.norm() * strength > SWAMPED;
-        let lost = if hides { 1.0 } else { lost };
+        let shared = shared_loss(it, drawn, ROUNDING_MARGIN);
         let negative =
             negative_part(it, self.target.tolerance).unwrap_or(Errors::proportional(it.scale));
-        errors.max(Errors::proportional(it.scale.times(lost.max(bias)))).max(negative)
+        errors.max(Errors::proportional(it.scale.times(shared))).max(negative)
     }
 
     /// The errors of the `gains` at all the rising `outputs`. Where the closed loop oscillates, the
@@ -230,46 +184,6 @@ impl<T: Scalar> Rounding<'_, T> {
         // If a disturbance of this size breaks the solve, no digit of it can be trusted.
         moved
             .map_or(Errors::proportional(it.scale), |moved| moved.times(ROUNDING_MARGIN).max(least))
-    }
-
-    /// Whether the feedback can hold the growing mode of this eigenvalue through rounding alone. The flow
-    /// rounds at its fastest rate, which couples the inputs to a mode that they do not reach.
-    fn is_held_by_rounding(&self, value: Complex<f64>) -> Result<bool> {
-        let (it, b) = (self.solution, &self.solution.reduced.equation.b);
-        let (dense, coupling) = (it.reduced.dense, T::EPSILON * it.flow.rate() / value.re);
-        let loss = it.last().y.norm() * (coupling * b.norm()).powi(2) / value.re;
-        if it.reduced.extended.is_some() || loss <= SWAMPED {
-            return Ok(false);
-        }
-        let x = dense.eigenvector(&it.reduced.equation.a, value)?;
-        Ok(dense.mul(b.t(), &x).norm() <= coupling * b.norm() * x.norm())
-    }
-
-    /// The errors from unstable modes that rounding has seeded. Feedback brings such a mode to the same
-    /// level whatever its seed, so two disturbed solves differ only while it grows, between the outputs.
-    fn seeded_growth(&self) -> Result<Errors> {
-        let (reduced, span) = (&self.solution.reduced, self.solution.last().time);
-        let (needed, (count, length, alike)) = (-SEED_GROWTH * T::EPSILON.ln(), SEED_WATCH);
-        let mut growing = reduced.dense.eigenvalues(&reduced.equation.a)?;
-        growing.retain(|value| value.re * span > needed && value.im >= 0.0);
-        for &value in &growing {
-            if self.is_held_by_rounding(value)? {
-                return Ok(Errors::proportional(self.solution.scale));
-            }
-        }
-        let mut rates: Vec<f64> = growing.iter().map(|value| value.re).collect();
-        rates.sort_by(|a, b| b.total_cmp(a));
-        rates.dedup_by(|slower, faster| *slower > alike * *faster);
-        let mut error = Errors::default();
-        for rate in rates {
-            let end = span.min(length * needed / rate);
-            let times: Vec<f64> =
-                (1..=count).map(|i| end * f64::from(i) / f64::from(count)).collect();
-            let solve = |seed: u64| self.errors.solve(self.solution, seed, &times, true);
-            let (first, second) = parallel::join(|| solve(3), || solve(4));
-            error = error.max(self.solution.distance(&first?, &second?)?);
-        }
-        Ok(error)
     }
 }
 
