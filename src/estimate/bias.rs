@@ -30,7 +30,7 @@ const SEED_WATCH: (u8, f64, f64) = (24, 6.0, 0.4);
 /// Only a relative difference above this shows a seed that is all rounding. Saves refusals.
 const SEED_SHOWN: f64 = 1e-3;
 
-/// The share of the solution that all draws may have lost. They differ by `drawn` of it, which includes the factor
+/// The share of the solution that all draws may have lost. They differ by `drawn` of it. Both include the factor
 /// `margin`.
 pub(super) fn shared_loss<T: Scalar>(it: &Trajectory<T>, drawn: f64, margin: f64) -> f64 {
     let epsilon = if it.reduced.extended.is_some() { Extended::EPSILON } else { T::EPSILON };
@@ -39,10 +39,11 @@ pub(super) fn shared_loss<T: Scalar>(it: &Trajectory<T>, drawn: f64, margin: f64
         false => it.initial_loss,
     };
     let of_initial_value = if shown > SWAMPED { shown.min(1.0) } else { 0.0 };
-    // The flow rounds at the rate of the feedback. The square of that is a bias.
+    // The flow rounds at the rate of the feedback. The square of that is a bias, to which each column adds.
     let SmallEquation { b, c, .. } = &it.reduced.equation;
     let span = if it.slowest_mode.is_none() { it.last().time } else { 0.0 };
-    let of_feedback = (epsilon * span * b.norm() * c.norm()).min(1.0).powi(2);
+    let of_feedback =
+        (margin * it.columns() as f64 * (epsilon * span * b.norm() * c.norm()).powi(2)).min(1.0);
     // The rounding of S acts as an input that reaches every state. It holds an unstable zero at a cost of about
     // one over its strength. Draws that differ by so much may all be hiding the far larger true cost.
     let strength = epsilon * span * b.norm().powi(2);

@@ -21,6 +21,10 @@ const REFERENCE_FALL: f64 = 0.25;
 /// see most of the solution, or has blown up. Guards accuracy.
 const ALIKE: Range<f64> = 0.5..2.0;
 
+/// From this relative change on, a reference had no correct digit. Its error was then as large as the solution allows,
+/// and says nothing of how much a residual is magnified. Guards accuracy.
+const SATURATED: f64 = 0.1;
+
 /// The factor on the scaled change. Guards accuracy.
 const MARGIN: f64 = 2.5;
 
@@ -202,7 +206,7 @@ impl<T: Scalar> History<T> {
     ///
     /// A few blocks can lower the residual and leave the error at some time scale as it was. So the latest
     /// reference on a clearly smaller basis counts too. Where the error `stalls` for longer, that basis must be
-    /// clearly smaller than the latest reference's.
+    /// clearly smaller than the latest reference's. Beside a [`SATURATED`] reference, the last change counts in full.
     fn scaled_change(
         &self,
         now: &Trajectory<T>,
@@ -212,12 +216,19 @@ impl<T: Scalar> History<T> {
     ) -> Result<Option<Errors>> {
         let mut references = self.references(now, residual);
         let Some(latest) = references.next() else { return Ok(None) };
-        let mut change = scaled(now, latest, margin, power)?;
+        let from = |earlier: &Trajectory<T>| now.distance(&now.samples, &earlier.samples);
+        let unscaled = from(latest.0)?;
+        let mut change = scaled(now, latest, unscaled, [margin, power]);
+        if unscaled.whole.value >= SATURATED * now.scale.value
+            && let Some(last) = self.latest()
+        {
+            change = change.max(from(last)?);
+        }
         let beside = if stalls { latest.0 } else { now };
         if !is_clearly_smaller(latest.0, beside)
             && let Some(smaller) = references.find(|it| is_clearly_smaller(it.0, beside))
         {
-            change = change.max(scaled(now, smaller, margin, power)?);
+            change = change.max(scaled(now, smaller, from(smaller.0)?, [margin, power]));
         }
         Ok(Some(change))
     }
@@ -227,21 +238,20 @@ fn is_clearly_smaller<T: Scalar>(earlier: &Trajectory<T>, now: &Trajectory<T>) -
     earlier.columns() as f64 <= CLEARLY_SMALLER * now.columns() as f64
 }
 
-/// The change from a `reference`, times `margin` and this `power` of the `fall` of its residual.
+/// The `change` from a `reference`, times `margin` and this `power` of the `fall` of its residual.
 fn scaled<T: Scalar>(
     now: &Trajectory<T>,
     (reference, fall): (&Trajectory<T>, f64),
-    margin: f64,
-    power: f64,
-) -> Result<Errors> {
-    let change = now.distance(&now.samples, &reference.samples)?;
+    change: Errors,
+    [margin, power]: [f64; 2],
+) -> Errors {
     // Where the solution decays, its late residual can fall while that of its large start does not.
     let start = match now.counted_decay() > ALIKE.end {
         true => (now.residuals()[0] / reference.residuals()[0]).max(fall).min(1.0),
         false => fall,
     };
     let whole = change.whole.times(margin * start.powf(power));
-    Ok(Errors { whole, ..change.times(margin * fall.powf(power)) })
+    Errors { whole, ..change.times(margin * fall.powf(power)) }
 }
 
 #[cfg(all(test, any(feature = "faer", feature = "nalgebra")))]

@@ -197,6 +197,12 @@ fn no_false_claim_where_every_disturbed_solve_shares_the_fault() {
     assert_no_fault(&judge_all(&[3_135_579, 3_139_225]));
 }
 
+/// A reference solution that had no correct digit, and the rounding of very fast feedback, which every column collects.
+#[test]
+fn no_false_claim_where_an_error_is_scaled_from_too_little() {
+    assert_no_fault(&judge_all(&[3_142_623, 3_144_905]));
+}
+
 /// Asserts that the problem of `seed` is solved on the rational space.
 fn assert_solved(seed: u64, steps: usize, tolerance: f64) {
     let (space, max_columns, linear_solver) = (Space::Rational, None, LinearSolver::Auto);
