@@ -3,7 +3,7 @@
 use super::Hamiltonian;
 use super::map::RiccatiMap;
 use crate::linalg::dense::overflow;
-use crate::linalg::expm::pade_reach;
+use crate::linalg::expm::{Degree, pade_reach};
 use crate::linalg::{Dense, Matrix, Scalar};
 use crate::{Error, ErrorKind, Result};
 
@@ -48,8 +48,12 @@ impl<T: Scalar> Doubled<T> {
         if !repeats.is_finite() {
             return Err(overflow::<T>());
         }
-        let mut map =
-            RiccatiMap::short(dense, &hamiltonian.matrix, hamiltonian.unit, span / repeats)?;
+        let mut map = RiccatiMap::short(
+            dense,
+            &hamiltonian.matrix,
+            hamiltonian.unit,
+            (span / repeats, Degree::Thirteen),
+        )?;
         while repeats > 1.0 {
             visit(span / repeats, &map)?;
             let Some(twice) = safely_doubled(dense, &map) else { break };

@@ -2,7 +2,7 @@
 //! and Stoer). A step has the order 8, and costs a sixth of one map of a [`PanelFlow`](super::PanelFlow).
 
 use super::hamiltonian::rate_of;
-use super::panel::{Coefficients, Panel};
+use super::panel::Panel;
 use crate::Result;
 use crate::linalg::{Dense, Matrix, Scalar, parallel};
 
@@ -33,21 +33,6 @@ pub(crate) struct Extrapolation<'e, T> {
     pub longest: f64,
     /// The steps that cost as much as the other method.
     pub affordable: usize,
-}
-
-impl<T: Scalar> Coefficients<T> {
-    /// Ẏ
-    fn slope(&self, dense: &Dense<T>, y: &Matrix<T>) -> Matrix<T> {
-        let (equation, cross) = (&self.equation, &self.cross);
-        let (mut half, gain) = (Matrix::zeros(y.rows(), y.rows()), dense.mul(y, &equation.b));
-        let plus = Matrix::beside(&[equation.c.view(), cross.view(), gain.view()]);
-        let mut signed = plus.clone();
-        (equation.c.columns()..plus.columns()).for_each(|j| signed.scale_column(j, -T::one()));
-        dense.add_mul(&mut half, 2.0, &equation.a, y);
-        dense.add_mul(&mut half, 1.0, &plus, signed.t());
-        half.symmetrize();
-        half
-    }
 }
 
 impl<T: Scalar> Extrapolation<'_, T> {

@@ -118,7 +118,7 @@ impl<T: Scalar> Hamiltonian<T> {
 }
 
 /// A bound for the rates of a finite `matrix`: its 1-norm, or its 2-norm with a margin if that is less.
-pub(super) fn rate_of<T: Scalar>(dense: &Dense<T>, matrix: &Matrix<T>) -> f64 {
+pub(crate) fn rate_of<T: Scalar>(dense: &Dense<T>, matrix: &Matrix<T>) -> f64 {
     match matrix.norm_one() {
         one if matrix.rows() < SPECTRAL_FROM || one == 0.0 => one,
         one => one.min(SPECTRAL_MARGIN * spectral_estimate(dense, matrix, one)),

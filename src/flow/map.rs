@@ -3,6 +3,7 @@
 use super::short_step::short_step;
 use crate::Result;
 use crate::linalg::dense::overflow;
+use crate::linalg::expm::Degree;
 use crate::linalg::matrix::norm;
 use crate::linalg::{Dense, MatRef, Matrix, Scalar, parallel};
 
@@ -38,8 +39,13 @@ fn flush<T: Scalar>(matrix: &mut Matrix<T>, size: f64) {
 
 impl<T: Scalar> RiccatiMap<T> {
     /// The map of one [`short_step`], for a Hamiltonian in this `unit`.
-    pub fn short(dense: &Dense<T>, hamiltonian: &Matrix<T>, unit: T, span: f64) -> Result<Self> {
-        let (k, blocks) = (hamiltonian.rows() / 2, short_step(dense, hamiltonian, span)?);
+    pub fn short(
+        dense: &Dense<T>,
+        hamiltonian: &Matrix<T>,
+        unit: T,
+        step: (f64, Degree),
+    ) -> Result<Self> {
+        let (k, blocks) = (hamiltonian.rows() / 2, short_step(dense, hamiltonian, step)?);
         let block =
             |i: usize, j: usize| blocks.block(i * k..(i + 1) * k, j * k..(j + 1) * k).to_matrix();
         let (g, p) = (symmetric(block(0, 1).scaled(-T::one())), symmetric(block(1, 0)));

@@ -9,13 +9,16 @@ use super::doubling::GROWTH;
 use super::hamiltonian::{Hamiltonian, SmallEquation};
 use super::map::RiccatiMap;
 use crate::linalg::dense::overflow;
-use crate::linalg::expm::pade_reach;
+use crate::linalg::expm::{Degree, pade_reach};
 use crate::linalg::{Dense, Matrix, Scalar, chebyshev, parallel};
 use crate::{Error, ErrorKind, Result};
 
 /// A short step errs by z³ η over this, where z is its length times the fastest rate, and η the relative
 /// change of the coefficients within it. Guards accuracy.
 const MAGNUS_ERROR: f64 = 100.0;
+
+/// The exponentials of all short steps together may err by this share of the accuracy. Guards accuracy.
+const PADE_SHARE: f64 = 1e-3;
 
 /// N short steps integrate a polynomial with q points to the fourth power of q over this times N.
 const QUADRATURE_ERROR: f64 = 8.0;
@@ -40,6 +43,19 @@ pub(crate) struct Coefficients<T> {
 }
 
 impl<T: Scalar> Coefficients<T> {
+    /// Ẏ
+    pub(super) fn slope(&self, dense: &Dense<T>, y: &Matrix<T>) -> Matrix<T> {
+        let (equation, cross) = (&self.equation, &self.cross);
+        let (mut half, gain) = (Matrix::zeros(y.rows(), y.rows()), dense.mul(y, &equation.b));
+        let plus = Matrix::beside(&[equation.c.view(), cross.view(), gain.view()]);
+        let mut signed = plus.clone();
+        (equation.c.columns()..plus.columns()).for_each(|j| signed.scale_column(j, -T::one()));
+        dense.add_mul(&mut half, 2.0, &equation.a, y);
+        dense.add_mul(&mut half, 1.0, &plus, signed.t());
+        half.symmetrize();
+        half
+    }
+
     fn hamiltonian(&self, dense: &Dense<T>, root: f64) -> Matrix<T> {
         let (mut matrix, k) = (Hamiltonian::matrix(dense, &self.equation, root), self.cross.rows());
         let cross = self.cross.clone().scaled(T::of(root.recip()));
@@ -106,8 +122,10 @@ impl<T: Scalar> PanelFlow<T> {
         if !steps.is_finite() {
             return Err(overflow::<T>());
         }
-        let short =
-            |node: &f64| panel.short_step(&dense, root, node * (1.0 - steps.recip()), steps);
+        let degree = Degree::at(stiffness / steps, PADE_SHARE * resolution.accuracy / steps);
+        let short = |node: &f64| {
+            panel.short_step(&dense, (root, degree), node * (1.0 - steps.recip()), steps)
+        };
         let maps = parallel::map_if_large(work, nodes.iter().collect(), short);
         let maps = maps.into_iter().collect::<Result<_>>()?;
         let mut flow = Self { dense, maps, steps: 1, stiffness, sink: sink * panel.span / steps };
@@ -184,6 +202,15 @@ pub(crate) enum Start<'a, T> {
     Value(&'a Matrix<T>),
 }
 
+impl<T: Scalar> Start<'_, T> {
+    pub fn formed(self, dense: &Dense<T>) -> Matrix<T> {
+        match self {
+            Self::Factor(z) => dense.outer(z),
+            Self::Value(y) => y.clone(),
+        }
+    }
+}
+
 /// The first term of the Chebyshev series of a map that its points do not hold.
 pub(crate) struct Omitted {
     /// The weights of the maps in a bound for it.
@@ -203,7 +230,7 @@ impl<T: Scalar> Panel<'_, T> {
     fn short_step(
         &self,
         dense: &Dense<T>,
-        root: f64,
+        (root, degree): (f64, Degree),
         start: f64,
         steps: f64,
     ) -> Result<RiccatiMap<T>> {
@@ -223,7 +250,7 @@ impl<T: Scalar> Panel<'_, T> {
             });
             mean.add_scaled(T::one(), &commutator);
         }
-        RiccatiMap::short(dense, &mean, T::of(root * root), length)
+        RiccatiMap::short(dense, &mean, T::of(root * root), (length, degree))
     }
 }
 

@@ -5,7 +5,7 @@
 //! the entries of a product are computed.
 
 use crate::Result;
-use crate::linalg::expm::pade_polynomials;
+use crate::linalg::expm::{Degree, pade_polynomials};
 use crate::linalg::{Dense, MatRef, Matrix, Scalar};
 
 const EVEN: f64 = 1.0;
@@ -46,14 +46,14 @@ fn product<T: Scalar>(
 pub(super) fn short_step<T: Scalar>(
     dense: &Dense<T>,
     hamiltonian: &Matrix<T>,
-    span: f64,
+    (span, degree): (f64, Degree),
 ) -> Result<Matrix<T>> {
     let k = hamiltonian.rows() / 2;
     let h = Matrix::beside(&[hamiltonian.block(0..k, 0..2 * k), hamiltonian.block(k..2 * k, 0..k)])
         .scaled(T::of(span));
     let square = product(dense, (&h, ODD), (&h, ODD));
     let (mut sides, odd_over_h) =
-        pade_polynomials(square, |a, b| product(dense, (a, EVEN), (b, EVEN)));
+        pade_polynomials(degree, square, |a, b| product(dense, (a, EVEN), (b, EVEN)));
     let odd = product(dense, (&h, ODD), (&odd_over_h, EVEN));
     drop((h, odd_over_h));
     // With N = even + odd and D = even − odd, a step is D [U₁; V₁] = N [U₀; V₀]. The map states it as

@@ -13,12 +13,30 @@ pub(crate) fn pade_reach<T: Scalar>() -> f64 {
     PADE_REACH * (T::EPSILON / f64::EPSILON).min(1.0).powf(1.0 / 26.0)
 }
 
-/// The coefficients (26 − j)! / (j! (13 − j)!) of the approximant's numerator, over a power of two
+/// The approximant of degree 5 errs by this times the eleventh power of the norm.
+const QUINTIC_ERROR: f64 = 1e-10;
+
+/// The degree of an approximant.
+#[derive(Clone, Copy)]
+pub(crate) enum Degree {
+    /// It takes half the products.
+    Five,
+    Thirteen,
+}
+
+impl Degree {
+    /// The lower one if it errs by at most `allowed` at this `norm`.
+    pub fn at(norm: f64, allowed: f64) -> Self {
+        if QUINTIC_ERROR * norm.powi(11) <= allowed { Self::Five } else { Self::Thirteen }
+    }
+}
+
+/// The N coefficients (2m − j)! / (j! (m − j)!) of the numerator of degree m, over a power of two
 /// that brings them into range. Each is exact in `f64`.
-fn coefficients() -> [f64; 14] {
-    let mut c = [1u64; 14];
-    for j in (1..14).rev() {
-        c[j - 1] = c[j] * (j * (27 - j)) as u64 / (14 - j) as u64;
+fn coefficients<const N: usize>() -> [f64; N] {
+    let mut c = [1u64; N];
+    for j in (1..N).rev() {
+        c[j - 1] = c[j] * (j * (2 * N - 1 - j)) as u64 / (N - j) as u64;
     }
     c.map(|it| it as f64 / c[0].next_power_of_two() as f64)
 }
@@ -42,7 +60,8 @@ impl<T: Scalar> Dense<T> {
 
     /// The even and odd parts of the numerator: exp(a) ≈ (even − odd)⁻¹ (even + odd).
     fn pade_parts(&self, a: &Matrix<T>) -> (Matrix<T>, Matrix<T>) {
-        let (even, odd_over_a) = pade_polynomials(self.mul(a, a), |x, y| self.mul(x, y));
+        let (even, odd_over_a) =
+            pade_polynomials(Degree::Thirteen, self.mul(a, a), |x, y| self.mul(x, y));
         (even, self.mul(a, &odd_over_a))
     }
 }
@@ -50,11 +69,21 @@ impl<T: Scalar> Dense<T> {
 /// The numerator's even part, and its odd part divided by a, from a². `mul` multiplies two
 /// polynomials in a², and may use their structure.
 pub(crate) fn pade_polynomials<T: Scalar>(
+    degree: Degree,
     a2: Matrix<T>,
     mul: impl Fn(&Matrix<T>, &Matrix<T>) -> Matrix<T>,
 ) -> (Matrix<T>, Matrix<T>) {
-    let c = coefficients().map(T::of);
     let a4 = mul(&a2, &a2);
+    if let Degree::Five = degree {
+        let c = coefficients::<6>();
+        let polynomial = |parity: usize| {
+            let mut sum = Matrix::combination([&a2, &a4], &[c[parity + 2], c[parity + 4]]);
+            sum.add_diagonal(T::of(c[parity]));
+            sum
+        };
+        return (polynomial(0), polynomial(1));
+    }
+    let c = coefficients::<14>().map(T::of);
     let a6 = mul(&a4, &a2);
     let combine = |first: usize| {
         let powers = a2.as_slice().iter().zip(a4.as_slice()).zip(a6.as_slice());

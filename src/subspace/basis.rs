@@ -122,9 +122,10 @@ impl<'a, T: Scalar> Basis<'a, T> {
     pub fn coordinates(&self, x: MatRef<'_, T>) -> Result<Matrix<T>> {
         let (rows, dense) = (self.pencil.rows(), self.pencil.dense());
         let weighted = self.pencil.weigh(x)?;
-        Ok(rows
-            .inner(dense, &[self.vectors.view()], weighted.as_ref().map_or(x, Matrix::view))?
-            .cast())
+        let sums =
+            rows.inner(dense, &[self.vectors.view()], weighted.as_ref().map_or(x, Matrix::view))?;
+        weighted.into_iter().for_each(|used| self.pencil.workspace().recycle(used));
+        Ok(sums.cast())
     }
 
     /// Appends what is new in `block`, up to `limit` columns in all. Returns the number appended.

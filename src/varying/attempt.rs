@@ -63,8 +63,9 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
         let mut problem = VaryingRiccati::new(context, projection, (times, tolerance), monitor);
         monitor.begin(tolerance, 0.0);
         let estimator = CorrectionEstimator::new(tolerance, options.patience);
+        let sizes = Strides { tolerance, states: equation.pencil.properties().states };
         let (Estimated { solution, errors, .. }, shortfall) =
-            match galerkin(&mut problem, &mut space, estimator, &Strides, tolerance, monitor)? {
+            match galerkin(&mut problem, &mut space, estimator, &sizes, tolerance, monitor)? {
                 Run { best: Some(best), shortfall } => (best, shortfall),
                 Run { shortfall: Some(Shortfall::Cancelled), .. } => {
                     return Err(Error::new(

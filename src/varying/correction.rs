@@ -6,7 +6,8 @@ use super::context::Context;
 use super::residual::{Kind, Part};
 use crate::Result;
 use crate::linalg::matrix::norm;
-use crate::linalg::{Matrix, Scalar};
+use crate::linalg::tall::each_panel;
+use crate::linalg::{MatMut, Matrix, Scalar};
 use crate::pencil::Resolvents;
 use crate::subspace::{Basis, real_poles};
 
@@ -27,11 +28,15 @@ pub(super) const ROUGH_SOLVES: f64 = 1e-12;
 /// horizon. Saves estimates.
 const FAST_BANDS: f64 = 0.5;
 
-/// A part of the residual, with the solves of its first columns.
+/// Adding an entry takes about as long as so many multiplications of a dense product. Saves time.
+const WORK_PER_ENTRY: usize = 10;
+
+/// A part of the residual, with its size.
 #[derive(Clone)]
 pub(super) struct Measured<T> {
     part: Part<T>,
-    probes: Matrix<T>,
+    /// Its columns among the probes.
+    probes: Range<usize>,
     /// The root of the mean square of the lifted probes, and the relative error that it stands for.
     size: f64,
     error: f64,
@@ -39,16 +44,28 @@ pub(super) struct Measured<T> {
 
 /// The measured parts of one residual.
 #[derive(Clone, Default)]
-pub(super) struct Residual<T>(Vec<Measured<T>>);
+pub(super) struct Residual<T> {
+    parts: Vec<Measured<T>>,
+    /// The solves of the first columns of each.
+    probes: Matrix<T>,
+}
+
+/// Columns of the error, with the weight of each.
+pub(super) struct Samples<T> {
+    block: Matrix<T>,
+    weights: Vec<f64>,
+}
 
 impl<T: Scalar> Residual<T> {
     fn of(&self, wanted: impl Fn(Kind) -> bool) -> f64 {
-        norm(&Vec::from_iter(self.0.iter().filter(|it| wanted(it.part.kind)).map(|it| it.error)))
+        norm(&Vec::from_iter(
+            self.parts.iter().filter(|it| wanted(it.part.kind)).map(|it| it.error),
+        ))
     }
 
     /// The relative error that the corrections stand for.
     pub fn corrected(&self) -> f64 {
-        let has_bands = self.0.iter().any(|it| matches!(it.part.kind, Kind::Band(_)));
+        let has_bands = self.parts.iter().any(|it| matches!(it.part.kind, Kind::Band(_)));
         self.of(|kind| kind != Kind::Integral || !has_bands)
     }
 
@@ -109,11 +126,14 @@ impl<'a, T: Scalar> Corrector<'_, 'a, T> {
                 pencil.rows().agree_on(Ok(std::mem::take(&mut part.coefficients)))?;
         }
         parts.retain(|it| it.coefficients.columns() > 0);
-        let solved = self.solve(basis, &Vec::from_iter(parts.iter().map(|it| (it, 0..PROBES))))?;
+        let mut solved = pencil.workspace().scratch(PROBES * parts.len());
+        let first_columns = Vec::from_iter(parts.iter().map(|it| (it, 0..PROBES)));
+        self.solve(basis, &first_columns, solved.view_mut())?;
+        let lifted = lifted(basis, &solved)?;
         for (index, part) in parts.into_iter().enumerate() {
-            let probes = solved.column_range(index * PROBES..(index + 1) * PROBES).to_matrix();
-            let size = pencil.rows().norm(pencil.lift(probes.clone())?.as_slice())?
-                / (PROBES as f64).sqrt();
+            let (probes, rows) = (index * PROBES..(index + 1) * PROBES, lifted.rows());
+            let entries = &lifted.as_slice()[rows * probes.start..rows * probes.end];
+            let size = pencil.rows().norm(entries)? / (PROBES as f64).sqrt();
             // The source enters the solution squared, and a cross term enters the gain as it is.
             let error = match part.kind {
                 Kind::Source if self.context.variation.has_cross_term() => size,
@@ -123,17 +143,24 @@ impl<'a, T: Scalar> Corrector<'_, 'a, T> {
             };
             measured.push(Measured { part, probes, size, error });
         }
-        Ok(Residual(measured))
+        pencil.workspace().recycle(lifted);
+        Ok(Residual { parts: measured, probes: solved })
     }
 
-    /// The solves for some columns of each of the `parts`, side by side.
-    fn solve(&self, basis: &Basis<'_, T>, parts: &[(&Part<T>, Range<usize>)]) -> Result<Matrix<T>> {
-        let Some(mut block) = self.forces(basis, parts)? else {
-            return Ok(Matrix::zeros(basis.pencil.size(), 0));
-        };
+    /// Fills `block` with the solves for some columns of each of the `parts`, side by side.
+    fn solve(
+        &self,
+        basis: &Basis<'_, T>,
+        parts: &[(&Part<T>, Range<usize>)],
+        mut block: MatMut<'_, T>,
+    ) -> Result<()> {
+        if parts.is_empty() {
+            return Ok(());
+        }
+        self.forces(basis, parts, block.view_mut())?;
         let pole =
             |part: &Part<T>| if let Kind::Band(pole) = part.kind { Some(pole) } else { None };
-        let mut rest = block.view_mut();
+        let mut rest = block;
         let alike =
             parts.chunk_by(|a, b| a.0.point == b.0.point && pole(a.0).and(pole(b.0)).is_some());
         // Two solves run side by side.
@@ -151,26 +178,27 @@ impl<'a, T: Scalar> Corrector<'_, 'a, T> {
                 None => resolvents.pencil.solve_mass(columns)?,
             }
         }
-        Ok(block)
+        Ok(())
     }
 
-    /// Those columns at full size, if there are any.
+    /// Fills `sum` with those columns at full size.
     fn forces(
         &self,
         basis: &Basis<'_, T>,
         parts: &[(&Part<T>, Range<usize>)],
-    ) -> Result<Option<Matrix<T>>> {
-        if parts.is_empty() {
-            return Ok(None);
-        }
+        mut sum: MatMut<'_, T>,
+    ) -> Result<()> {
         let (pencil, dense, k) = (basis.pencil, basis.pencil.dense(), basis.columns());
         let all = Matrix::beside(&Vec::from_iter(
             parts.iter().map(|it| it.0.coefficients.column_range(it.1.clone())),
         ));
         let Context { a, mass, .. } = self.context;
         let (count, width) = (a.len() + mass.len().max(1), all.columns());
-        let mut sum = dense
-            .tall_mul(self.thin.view(), &all.block(count * k..all.rows(), 0..width).to_matrix());
+        dense.tall_product(
+            sum.view_mut(),
+            self.thin.view(),
+            all.block(count * k..all.rows(), 0..width),
+        );
         let [mut states, mut image] = [0; 2].map(|_| pencil.workspace().scratch(width));
         for index in 0..count {
             dense.tall_product(
@@ -182,10 +210,17 @@ impl<'a, T: Scalar> Corrector<'_, 'a, T> {
                 Some(term) => term.apply_into(states.view(), image.view_mut())?,
                 None => pencil.apply_mass(states.view(), image.view_mut())?,
             }
-            sum.add_scaled(T::one(), &image);
+            each_panel(WORK_PER_ENTRY * image.as_slice().len(), sum.view_mut(), |rows, panel| {
+                for (j, piece) in panel.iter_mut().enumerate() {
+                    piece
+                        .iter_mut()
+                        .zip(&image.column(j)[rows.clone()])
+                        .for_each(|(x, &y)| *x += y);
+                }
+            });
         }
         [states, image].into_iter().for_each(|it| pencil.workspace().recycle(it));
-        Ok(Some(sum))
+        Ok(())
     }
 
     /// Samples of the error that `residual` stands for, which will do for the `wanted` number of its
@@ -195,9 +230,9 @@ impl<'a, T: Scalar> Corrector<'_, 'a, T> {
         basis: &Basis<'_, T>,
         residual: &Residual<T>,
         (wanted, cut): (usize, f64),
-    ) -> Result<Matrix<T>> {
+    ) -> Result<Samples<T>> {
         let (pencil, horizon) = (basis.pencil, self.context.variation.signals.horizon());
-        let has = |test: fn(Kind) -> bool| residual.0.iter().any(|it| test(it.part.kind));
+        let has = |test: fn(Kind) -> bool| residual.parts.iter().any(|it| test(it.part.kind));
         let (has_bands, has_integral) =
             (has(|it| matches!(it, Kind::Band(_))), has(|it| it == Kind::Integral));
         let merit = |it: &Measured<T>| match it.part.kind {
@@ -207,49 +242,72 @@ impl<'a, T: Scalar> Corrector<'_, 'a, T> {
             }
             _ => it.error,
         };
-        let top = residual.0.iter().map(merit).fold(0.0, f64::max);
+        let top = residual.parts.iter().map(merit).fold(0.0, f64::max);
         let need = |it: &Measured<T>| (merit(it) / (cut * top)).ln().max(0.0);
-        let total: f64 = residual.0.iter().map(need).sum();
+        let total: f64 = residual.parts.iter().map(need).sum();
         let columns = |it: &Measured<T>| {
             ((OVERSAMPLING * wanted as f64 * need(it) / total) as usize)
                 .clamp(PROBES, it.part.coefficients.columns())
         };
         let mut counts = Vec::from_iter(
-            residual.0.iter().map(|it| if need(it) > 0.0 { columns(it) as f64 } else { 0.0 }),
+            residual.parts.iter().map(|it| if need(it) > 0.0 { columns(it) as f64 } else { 0.0 }),
         );
         pencil.rows().agree_in_place(&mut counts)?;
         let chosen = Vec::from_iter(
-            residual.0.iter().zip(counts.into_iter().map(|it| it as usize)).filter(|it| it.1 > 0),
+            residual
+                .parts
+                .iter()
+                .zip(counts.into_iter().map(|it| it as usize))
+                .filter(|it| it.1 > 0),
         );
         let more =
             chosen.iter().filter(|it| it.1 > PROBES).map(|(it, count)| (&it.part, PROBES..*count));
-        let mut block = self.solve(basis, &Vec::from_iter(more))?;
-        chosen.iter().for_each(|(it, _)| block.append_columns(it.probes.view()));
+        let mut block = pencil.workspace().scratch(chosen.iter().map(|it| it.1).sum());
+        let (mut known, fresh) = block.view_mut().split_at_column(PROBES * chosen.len());
+        self.solve(basis, &Vec::from_iter(more), fresh)?;
+        for (it, _) in &chosen {
+            let mut own;
+            (own, known) = known.split_at_column(PROBES);
+            own.copy_from(residual.probes.column_range(it.probes.clone()));
+        }
         let weight = |&(it, count): &(&Measured<T>, usize)| {
-            T::of(merit(it) / top / it.size / (count as f64).sqrt())
+            merit(it) / top / it.size / (count as f64).sqrt()
         };
         let of_more = chosen.iter().flat_map(|it| vec![weight(it); it.1 - PROBES]);
-        let weights = of_more.chain(chosen.iter().flat_map(|it| [weight(it); PROBES]));
-        weights.enumerate().for_each(|(j, weight)| block.scale_column(j, weight));
-        Ok(block)
+        let weights = chosen.iter().flat_map(|it| [weight(it); PROBES]).chain(of_more).collect();
+        Ok(Samples { block, weights })
     }
 }
 
-/// Those of `block` outside `basis`: at most the `wanted` number, down to the share `cut` of the largest.
+/// `block` in the user's states, in spare memory.
+fn lifted<T: Scalar>(basis: &Basis<'_, T>, block: &Matrix<T>) -> Result<Matrix<T>> {
+    let mut copy = basis.pencil.workspace().scratch(block.columns());
+    copy.view_mut().copy_from(block.view());
+    basis.pencil.lift(copy)
+}
+
+/// Those of the samples outside `basis`: at most the `wanted` number, down to the share `cut` of the largest.
 pub(super) fn principal_directions<T: Scalar>(
     basis: &Basis<'_, T>,
-    mut block: Matrix<T>,
+    Samples { mut block, weights }: Samples<T>,
     (wanted, cut): (usize, f64),
 ) -> Result<Matrix<T>> {
     let (pencil, dense) = (basis.pencil, basis.pencil.dense());
+    each_panel(WORK_PER_ENTRY * block.as_slice().len(), block.view_mut(), |_, panel| {
+        for (piece, &weight) in panel.iter_mut().zip(&weights) {
+            piece.iter_mut().for_each(|x| *x *= T::of(weight));
+        }
+    });
     let known = basis.coordinates(block.view())?;
     dense.tall_subtract(block.view_mut(), basis.vectors().view(), &known);
-    let lifted = pencil.lift(block.clone())?;
+    let lifted = lifted(basis, &block)?;
     let gram = pencil.rows().inner(dense, &[lifted.view()], lifted.view())?.cast();
+    pencil.workspace().recycle(lifted);
     let leading = dense.symmetric_eigen(&gram).map(|(values, vectors)| {
         let count =
             values.iter().take(wanted).take_while(|&&it| it > cut * cut * values[0]).count();
         vectors.resized(vectors.rows(), count)
     });
-    Ok(dense.tall_mul(block.view(), &pencil.rows().agree_on(leading)?))
+    dense.tall_transform(&mut block, &pencil.rows().agree_on(leading)?);
+    Ok(block)
 }

@@ -12,6 +12,10 @@ use crate::subspace::SearchSpace;
 /// The generator adds so many times the first block to it, but at most so many columns. Saves estimates.
 const KRYLOV_START: (usize, usize) = (5, 48);
 
+/// On a large model, an estimate costs as much as some thirty columns. So the generator adds this many blocks for each
+/// digit of the tolerance, while they are below the second share of the states. Saves estimates.
+const LARGE_START: (f64, f64) = (2.5, 0.02);
+
 /// The basis grows by this share at a time, and by at least so many columns. Saves estimates.
 const STRIDE: (f64, usize) = (0.4, 16);
 
@@ -19,7 +23,10 @@ const STRIDE: (f64, usize) = (0.4, 16);
 const POLYNOMIAL_WIDTH: usize = 6;
 
 /// The sizes of a basis of corrections. The last one stops short by itself, where its directions become too small.
-pub(super) struct Strides;
+pub(super) struct Strides {
+    pub tolerance: f64,
+    pub states: usize,
+}
 
 impl Strides {
     pub fn from(columns: usize) -> usize {
@@ -29,7 +36,9 @@ impl Strides {
 
 impl SizeSchedule for Strides {
     fn first(&self, columns: usize) -> usize {
-        columns + (KRYLOV_START.0 * columns).min(KRYLOV_START.1)
+        let large = (-LARGE_START.0 * self.tolerance.log10() * columns as f64)
+            .min(LARGE_START.1 * self.states as f64);
+        columns + (KRYLOV_START.0 * columns).max(large as usize).min(KRYLOV_START.1)
     }
 
     fn after(&self, columns: usize, _: Option<Convergence>) -> usize {

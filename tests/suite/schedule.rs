@@ -3,6 +3,7 @@
 mod campaign;
 mod problems;
 mod reference;
+mod stiff;
 
 use std::f64::consts::TAU;
 

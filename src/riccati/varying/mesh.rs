@@ -26,6 +26,10 @@ pub(super) struct Section {
     pub measured: Option<(f64, f64)>,
     /// Whether explicit steps may cross it at less cost than maps.
     pub may_be_mild: bool,
+    /// The length of the first step of collocation, unless that method does not suit it.
+    pub first_step: Option<f64>,
+    /// Whether `nodes` has been found to be enough.
+    pub is_mapped: bool,
 }
 
 impl Section {
@@ -35,6 +39,28 @@ impl Section {
 
     pub fn span(&self) -> f64 {
         self.stops[self.stops.len() - 1] - self.start()
+    }
+
+    /// The time at this `share` of it, which is exact if that is the `stop` with some index.
+    pub fn time(&self, share: f64, stop: Option<usize>) -> f64 {
+        stop.map_or(self.start() + share * self.span(), |it| self.stops[it])
+    }
+
+    /// The panels that cover it up to `time`.
+    pub fn until(self, signals: &Signals, time: f64) -> Vec<Self> {
+        if time >= self.stops[self.stops.len() - 1] {
+            return vec![self];
+        }
+        let stops = Vec::from_iter(self.stops.iter().map(|it| it.min(time)));
+        let mut head = Mesh::new(signals, self.start(), &stops).0;
+        head.iter_mut().take(1).for_each(|it| it.first_step = self.first_step);
+        head
+    }
+
+    /// The panels that cover it from `time` on, where collocation would go on with the `next_step`.
+    pub fn after(&self, signals: &Signals, time: f64, next_step: Option<f64>) -> Vec<Self> {
+        let rest = Mesh::new(signals, time, &self.stops).0;
+        rest.into_iter().map(|it| Self { first_step: next_step, ..it }).collect()
     }
 
     /// The points that the last measurement calls for, if the error may be `allowed`.
@@ -66,7 +92,9 @@ impl Section {
         }
         let middle = self.stops.len() / 2;
         self.nodes = SPLIT_FROM;
-        let second = Self { stops: self.stops[middle..].to_vec(), ..*self };
+        // The transient that kept collocation from the whole may have faded by then.
+        let (stops, first_step) = (self.stops[middle..].to_vec(), Some(f64::INFINITY));
+        let second = Self { stops, first_step, is_mapped: false, ..*self };
         self.stops.truncate(middle + 1);
         Some(second)
     }
@@ -108,6 +136,8 @@ impl Mesh {
                             nodes,
                             measured: None,
                             may_be_mild: true,
+                            first_step: (nodes > 1).then_some(f64::INFINITY),
+                            is_mapped: false,
                         });
                     }
                 }

@@ -1,6 +1,7 @@
 //! The solution of a varying equation on one basis.
 
-use super::integration::{Effort, Event};
+use super::effort::Effort;
+use super::integration::Event;
 use super::mesh::Mesh;
 use super::model::VaryingModel;
 use crate::Result;

@@ -10,6 +10,7 @@ use krylov_dre::{
 
 use super::problems::Problem;
 use super::reference::{Outputs, reference};
+use super::stiff::{STIFF_FROM, Stiff};
 use crate::support::{formed, product, spectral_norm, sum};
 
 fn matrix_free(matrix: &Matrix) -> FnOperator<'_> {
@@ -96,31 +97,50 @@ fn error(found: &[Outputs], expected: &[Outputs], waived: bool) -> f64 {
         .fold(0.0, f64::max)
 }
 
-/// Whether the problem of `seed` is solved, and the fault of a false claim.
-fn judge(seed: u64) -> (bool, Option<String>) {
+/// The report for the problem of `seed`, and its error if the reference can tell it.
+fn measured(seed: u64, tolerance: f64) -> Result<(Report, Option<f64>)> {
     let (problem, times) = (Problem::new(seed), [0.0, 0.25, 0.5, 0.75, 1.0]);
-    let tolerance = 10f64.powi(-fastrand::Rng::with_seed(seed + 1).i32(2..9));
-    let label =
-        format!("{seed} ({}, {} states, tolerance {tolerance:e})", problem.kind, problem.z.rows());
-    let (report, found) = match solve(&problem, seed, tolerance, &times) {
-        Ok(solved) => solved,
-        Err(error) => return (false, Some(format!("{label}: {error}"))),
-    };
-    let Report { shortfall, error_estimate, columns, late_error, .. } = report;
+    let (report, found) = solve(&problem, seed, tolerance, &times)?;
     let against = |share: f64| {
-        error(
-            &found,
-            &reference(&problem, &times, (share * tolerance).max(1e-14)),
-            late_error.is_some(),
-        )
+        let expected = reference(&problem, &times, (share * tolerance).max(1e-14));
+        error(&found, &expected, report.late_error.is_some())
     };
     let error =
         Some(against(1e-3)).filter(|&it| it <= tolerance / 2.0).unwrap_or_else(|| against(1e-6));
+    Ok((report, Some(error)))
+}
+
+/// The same for a stiff problem, which is also compared between its output times.
+fn measured_stiff(seed: u64, tolerance: f64) -> Result<(Report, Option<f64>)> {
+    let (problem, times) = (Stiff::new(seed), [0.0, 0.25, 0.4, 0.5, 0.6, 0.75, 1.0]);
+    let space = if seed.is_multiple_of(5) { Space::Auto } else { Space::Rational };
+    let solver = Solver::new().space(space).tolerance(tolerance).outputs(4).threads(1);
+    let (report, found) = problem.solve(&solver, &times)?;
+    let expected = problem.reference(&times, tolerance / 10.0);
+    let error = expected.map(|it| error(&found, &it, report.late_error.is_some()));
+    Ok((report, error))
+}
+
+/// Whether the problem of `seed` is solved, and the fault of a false claim.
+fn judge(seed: u64) -> (bool, Option<String>) {
+    let tolerance = 10f64.powi(-fastrand::Rng::with_seed(seed + 1).i32(2..9));
+    let (kind, measure): (_, fn(u64, f64) -> _) = match seed >= STIFF_FROM {
+        true => ("stiff", measured_stiff),
+        false => (Problem::new(seed).kind, measured),
+    };
+    let label = format!("{seed} ({kind}, tolerance {tolerance:e})");
+    let (Report { shortfall, error_estimate, columns, .. }, error) = match measure(seed, tolerance)
+    {
+        Ok(measured) => measured,
+        Err(error) => return (false, Some(format!("{label}: {error}"))),
+    };
+    let shown = error.map_or("unknown".into(), |it| format!("{it:.1e}"));
     let line = format!(
-        "{label}: {columns} columns, error {error:.1e}, estimate {error_estimate:.1e}, {shortfall:?}"
+        "{label}: {columns} columns, error {shown}, estimate {error_estimate:.1e}, {shortfall:?}"
     );
     println!("{line}");
-    (shortfall.is_none(), (shortfall.is_none() && error > tolerance).then_some(line))
+    let claimed = error.filter(|_| shortfall.is_none());
+    (claimed.is_some(), claimed.filter(|&it| it > tolerance).map(|_| line))
 }
 
 /// The share of the `seeds` that is solved.
@@ -142,6 +162,11 @@ fn campaign(seeds: Range<u64>) -> f64 {
 #[test]
 fn no_false_claim_on_a_slice_of_schedules() {
     assert!(campaign(0..18) > 0.85);
+}
+
+#[test]
+fn no_false_claim_on_a_slice_of_stiff_schedules() {
+    assert!(campaign(STIFF_FROM + 2..STIFF_FROM + 14) > 0.75);
 }
 
 #[test]

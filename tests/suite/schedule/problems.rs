@@ -76,12 +76,12 @@ pub struct Problem {
 const KINDS: [&str; 6] =
     ["diffusion", "contrast", "convection", "resonances", "unstable", "faint unstable mode"];
 
-fn scaled(matrix: &Matrix, factor: f64) -> Matrix {
+pub fn scaled(matrix: &Matrix, factor: f64) -> Matrix {
     sum(matrix, factor - 1.0, matrix)
 }
 
 /// A chain of springs or conductors of these strengths, with both ends held.
-fn chain(n: usize, strength: impl Fn(usize) -> f64) -> Matrix {
+pub fn chain(n: usize, strength: impl Fn(usize) -> f64) -> Matrix {
     Matrix::from_fn(n, n, |i, j| match i.abs_diff(j) {
         0 => -strength(i) - strength(i + 1),
         1 => strength(i.max(j)),
