@@ -22,6 +22,7 @@ from ._results import (
     NotConverged,
     Simulation,
     Solution,
+    Unstabilizable,
 )
 from ._types import Options, Progress, Schedule, SecondOrder, Symmetric
 
@@ -42,6 +43,7 @@ __all__ = [
     "Simulation",
     "Solution",
     "Symmetric",
+    "Unstabilizable",
     "__version__",
     "estimate",
     "kalman",

@@ -65,7 +65,7 @@ def converged(result: Result, tol: float) -> Result:
         return result
     raise NotConverged(
         f"the tolerance {tol:.1e} was not reached (estimate {result.error_estimate:.1e}): "
-        f"{result._shortfall}{CANCELLED if report['cancelled'] else ''}",
+        f"{report['explanation']}{CANCELLED if result.shortfall == 'cancelled' else ''}",
         result,
     )
 

@@ -19,6 +19,7 @@ __all__ = [
     "lqr",
     "read_model",
     "reduce",
+    "save_estimates",
     "simulate",
     "simulate_lqg",
     "solve",
@@ -76,6 +77,7 @@ def simulate(
 def estimate(
     design: tuple[Model, Handle], data: list[Array], x0: list[float] | None, options: Settings
 ) -> dict[str, Any]: ...
+def save_estimates(path: str, times: list[float], signals: list[Array]) -> None: ...
 def simulate_lqg(
     designs: list[tuple[Model, Handle]], noise: dict[str, Any], options: Settings
 ) -> dict[str, Any]: ...

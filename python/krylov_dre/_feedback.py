@@ -33,6 +33,13 @@ class Estimates:
     variance: Array
     y: Array
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes them to a `.npz` or `.mat` file, as `dre kalman --estimates` does."""
+        signals = [real(name, getattr(self, name)).T for name in ("x", "variance", "y")]
+        if any(it.ndim != 2 or it.shape[1] != len(self.t) for it in signals):
+            raise ValueError("x, variance and y each need a row for each time")
+        _core.save_estimates(os.fspath(path), real("t", self.t).tolist(), signals)
+
 
 @dataclass(frozen=True, eq=False)
 class Compensator:
@@ -269,7 +276,7 @@ def reduce(
         threads: The most threads to use.
 
     Raises:
-        numpy.linalg.LinAlgError: If the loop is not stable.
+        Unstabilizable: If the loop is not stable.
         RuntimeError: If no order keeps to the loss.
     """
     if loss is not None and order is not None:

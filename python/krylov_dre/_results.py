@@ -29,11 +29,11 @@ class Account:
 
     def __init__(self, handle: _core.Handle | _core.NonsymmetricHandle) -> None:
         report = handle.report()
-        self._shortfall: str | None = report["shortfall"]
+        self.shortfall: str | None = report["shortfall"]
         self.t: Array = np.array(handle.times())
         self.t.flags.writeable = False
         self.error_estimate: float = report["error_estimate"]
-        self.converged: bool = self._shortfall is None
+        self.converged: bool = self.shortfall is None
         self.late_error: float | None = report["late_error"]
         self.horizon: float = float(self.t[-1]) if len(self.t) > 1 else np.inf
         self.columns: int = report["columns"]
@@ -56,6 +56,8 @@ class Solution(Account):
         horizon: T.
         error_estimate: The estimated relative error of the matrix and of the gain.
         converged: Whether that is within the tolerance.
+        shortfall: None, or why the tolerance was missed: "rounding", "tiny_gain", "column_limit",
+            "time_steps", "stability" or "cancelled". Later releases may add reasons.
         late_error: None, unless the matrix decays so far that the tolerance holds only relative to
             its largest norm. Then it is the estimated relative error of the last time solved for.
         residual: For an infinite horizon, the relative residual of the algebraic equation.
@@ -117,8 +119,8 @@ class Solution(Account):
 class NonsymmetricSolution(Account):
     """The n x m matrix X(t) of `solve_nonsymmetric`, in low-rank form.
 
-    It has the attributes `t`, `horizon`, `error_estimate`, `converged`, `late_error`, `columns`,
-    `space` and `linear_solver` of a `Solution`. The tolerance covers every time, not only `t`.
+    It has the attributes `t`, `horizon`, `error_estimate`, `converged`, `shortfall`, `late_error`,
+    `columns`, `space` and `linear_solver` of a `Solution`. The tolerance covers every time, not only `t`.
     """
 
     def __init__(self, handle: _core.NonsymmetricHandle) -> None:
@@ -128,6 +130,16 @@ class NonsymmetricSolution(Account):
     def factors(self, t: float) -> tuple[Array, Array]:
         """The pair with X(t) = `left @ right.T`. The columns of `left` are orthonormal."""
         return self._handle.factors(t)
+
+    @cached_property
+    def L(self) -> Array:
+        """The left factor at the horizon."""
+        return self.factors(self.horizon)[0]
+
+    @cached_property
+    def R(self) -> Array:
+        """The right factor at the horizon."""
+        return self.factors(self.horizon)[1]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes X at the output times to a `.npz` or `.mat` file, as the program `dre` does."""
@@ -233,6 +245,10 @@ class NotConverged(RuntimeError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (str(self), self.best), self.__dict__
+
+
+class Unstabilizable(np.linalg.LinAlgError):
+    """An infinite horizon has no stabilising solution, or a controller does not stabilise its plant."""
 
 
 class FiniteEscape(OverflowError):

@@ -10,6 +10,7 @@ use pyo3::prelude::*;
 
 pyo3::import_exception!(numpy.linalg, LinAlgError);
 pyo3::import_exception!(krylov_dre, FiniteEscape);
+pyo3::import_exception!(krylov_dre, Unstabilizable);
 
 pub fn exception(error: Error) -> PyErr {
     let message = error.to_string();
@@ -20,10 +21,10 @@ pub fn exception(error: Error) -> PyErr {
         ErrorKind::NotFinite => PyFloatingPointError::new_err(message),
         ErrorKind::Overflow => PyOverflowError::new_err(message),
         ErrorKind::FiniteEscape => FiniteEscape::new_err((message, error.escape_time())),
-        ErrorKind::Singular
-        | ErrorKind::InnerSolve
-        | ErrorKind::Numerical
-        | ErrorKind::Unstabilizable => LinAlgError::new_err(message),
+        ErrorKind::Unstabilizable => Unstabilizable::new_err(message),
+        ErrorKind::Singular | ErrorKind::InnerSolve | ErrorKind::Numerical => {
+            LinAlgError::new_err(message)
+        }
         _ => PyRuntimeError::new_err(message.replace("keep_history(true)", "keep_history=True")),
     }
 }

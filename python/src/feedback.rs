@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use krylov_dre::backends::Faer;
 use krylov_dre::io::{self, Destination};
 use krylov_dre::{
-    Compensator, Complex, Lqg, ReducedController, Reduction, Result, Solver, StateSpace, Trials,
+    Compensator, Complex, Estimates, Lqg, ReducedController, Reduction, Result, Solver, StateSpace,
+    Trials,
 };
 use numpy::{IntoPyArray, PyReadonlyArray2};
 use pyo3::prelude::*;
@@ -42,6 +43,16 @@ pub fn estimate<'py>(
         fields.set_item(name, to_array(py, values.transpose())?)?;
     }
     Ok(fields)
+}
+
+#[pyfunction]
+pub fn save_estimates(
+    path: PathBuf,
+    times: Vec<f64>,
+    signals: [PyReadonlyArray2<'_, f64>; 3],
+) -> PyResult<()> {
+    let estimates = Estimates::from_parts(times, signals.each_ref().map(to_matrix));
+    Destination::new(path).and_then(|it| io::save_estimates(&it, &estimates)).map_err(exception)
 }
 
 /// Gives `work` the problem of a regulator and a filter, and the compensator that they make.

@@ -146,5 +146,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(feedback::simulate_lqg, module)?)?;
     module.add_function(wrap_pyfunction!(feedback::reduce, module)?)?;
     module.add_function(wrap_pyfunction!(feedback::export, module)?)?;
+    module.add_function(wrap_pyfunction!(feedback::save_estimates, module)?)?;
     module.add_function(wrap_pyfunction!(simulate, module)?)
 }

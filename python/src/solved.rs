@@ -83,14 +83,14 @@ pub fn described<'py>(py: Python<'py>, report: &Report) -> PyResult<Bound<'py, P
     fields.set_item("unused_initial_value", report.unused_initial_value)?;
     fields.set_item("residual", report.residual)?;
     fields.set_item("slowest_mode", report.slowest_mode.map(|it| (it.re, it.im)))?;
-    fields.set_item("cancelled", report.shortfall == Some(Shortfall::Cancelled))?;
     fields.set_item("columns", report.columns)?;
     fields.set_item("steps", report.steps)?;
     fields.set_item("space", space.map(|(name, _)| name))?;
     let solver = LINEAR_SOLVERS.iter().find(|(_, it)| Some(*it) == report.linear_solver);
     fields.set_item("linear_solver", solver.map(|(name, _)| name))?;
     fields.set_item("fallback", report.fallback)?;
-    fields.set_item("shortfall", report.shortfall.map(|reason| reason.to_string()))?;
+    fields.set_item("shortfall", report.shortfall.map(Shortfall::name))?;
+    fields.set_item("explanation", report.shortfall.map(|reason| reason.to_string()))?;
     Ok(fields)
 }
 

@@ -82,6 +82,7 @@ def test_a_missed_tolerance_raises_with_the_best_result() -> None:
     with pytest.raises(krylov_dre.NotConverged, match="cancelled.*tqdm") as caught:
         design(space="rational", tol=1e-11, progress=lambda state: state.estimate < 0.1)
     best = caught.value.best
+    assert best.shortfall == "cancelled"
     assert not best.converged and 1e-11 < best.error_estimate < 0.1
     assert_close(best.K, design(space="full").K, best.error_estimate)
     copy = pickle.loads(pickle.dumps(caught.value))

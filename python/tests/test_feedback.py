@@ -64,7 +64,7 @@ def test_a_pickle_keeps_all_digits_of_a_model_that_needs_higher_precision():
 
 
 def test_a_mode_out_of_reach_is_named():
-    with pytest.raises(np.linalg.LinAlgError, match="3.0000e0 is unstable and out of"):
+    with pytest.raises(krylov_dre.Unstabilizable, match="3.0000e0 is unstable and out of"):
         krylov_dre.lqr(np.diag([3.0, -1.0]), [0, 1], [1, 1], horizon=np.inf)
 
 

@@ -53,7 +53,10 @@ def test_a_steady_compensator_still_filters_and_reduces() -> None:
 
 def test_a_nonsymmetric_solution_opens_whole() -> None:
     # X = (1, 2)' tan t
-    left, right = stored("nonsymmetric").factors(0.123)
+    solution = stored("nonsymmetric")
+    at_horizon = np.tan(solution.horizon) * np.array([1, 2])
+    assert (solution.L @ solution.R.T).ravel() == pytest.approx(at_horizon, rel=1e-8)
+    left, right = solution.factors(0.123)
     assert (left @ right.T).ravel() == pytest.approx(np.tan(0.123) * np.array([1, 2]), rel=1e-8)
 
 
@@ -78,3 +81,17 @@ def test_an_exported_controller_has_the_keys_and_shapes_of_the_stored_one(
     assert (before["A"], before["C"] @ before["B"]) == (pytest.approx(-2), pytest.approx(-1))
     for name in ("A", "B", "C", "D", "t", "cost", "full_cost", "loss", "slowest_mode"):
         assert np.array_equal(now[name], before[name]), name
+
+
+@pytest.mark.parametrize(("suffix", "read"), [("npz", np.load), ("mat", loadmat)])
+def test_saved_estimates_have_the_keys_and_shapes_of_the_stored_ones(
+    tmp_path, suffix, read
+) -> None:
+    path = tmp_path / f"estimates.{suffix}"
+    stored("records")[1].save(path)
+    before, now = read(STORED / f"estimates-1.{suffix}"), read(path)
+    # From the measurement 2, the steady filter has x = 2 (1 - exp(-t)) and the variance 1.
+    assert before["x"].ravel() == pytest.approx([0, 2 * (1 - np.exp(-1))], rel=1e-6)
+    for name in ("t", "x", "variance", "y"):
+        assert now[name].shape == before[name].shape, name
+        assert now[name] == pytest.approx(before[name], rel=1e-6), name

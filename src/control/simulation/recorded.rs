@@ -32,6 +32,14 @@ pub struct Estimates<T: Scalar = f64> {
     pub outputs: Matrix<T>,
 }
 
+impl<T: Scalar> Estimates<T> {
+    /// The estimates with these states, variances and outputs, for the Python package.
+    #[doc(hidden)]
+    pub fn from_parts(times: Vec<f64>, [states, variances, outputs]: [Matrix<T>; 3]) -> Self {
+        Self { times, states, variances, outputs }
+    }
+}
+
 /// A filter on its way. Its signals are [u; y].
 struct Filtering<'a, T: Scalar> {
     pencil: &'a dyn Pencil<T>,

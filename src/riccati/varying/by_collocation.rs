@@ -4,10 +4,9 @@ use super::effort::Effort;
 use super::mesh::Section;
 use super::model::VaryingModel;
 use super::modes::Modes;
+use super::pace::Pace;
 use crate::Result;
-use crate::flow::{
-    COLLOCATION_ORDER, Collocated, Collocation, DenseOutput, Reached, Start, rate_of,
-};
+use crate::flow::{Collocated, Collocation, DenseOutput, Reached, Start, rate_of};
 use crate::linalg::table::SAME_TIME;
 use crate::linalg::{Matrix, Scalar, parallel};
 
@@ -28,21 +27,11 @@ const COUPLING: (f64, f64) = (1.5, 24.0);
 /// The most steps whose solutions are held at once, and the most that are tried for each. Saves memory and time.
 const MAX_STEPS: (usize, usize) = (32, 10);
 
+/// Maps take over if that many steps cover less than this share of a panel. Saves time.
+const LEAST_PROGRESS: f64 = 0.02;
+
 /// The modes are found anew once they have changed by this share. Saves time.
 const STALE: f64 = 0.03;
-
-/// The next step is this share of the one that would just do, and within this range of the last. Saves rejected steps.
-const NEXT_STEP: (f64, [f64; 2]) = (0.85, [0.02, 8.0]);
-
-/// The steps are taken to go on changing as they did (Gustafsson), within this range. They grow as a transient fades,
-/// which a first step below this share of the panel is a sign of. Saves steps.
-const TREND: (f64, [f64; 2]) = (0.1, [0.5, 3.0]);
-
-/// A step does not grow after so many passes, and one that has diverged is cut to this share. Saves rejected steps.
-const SLOW_ITERATION: (usize, f64) = (12, 0.35);
-
-/// In a transient, the error falls only with about this power of the step. Saves rejected steps.
-const TRANSIENT_ORDER: f64 = 2.5;
 
 /// A step ends at a stop that is within this share of its length.
 const SNAP: f64 = 0.1;
@@ -80,33 +69,6 @@ pub(super) struct Covered<T> {
     pub next_step: Option<f64>,
 }
 
-/// Chooses the lengths of the steps, as shares of the panel.
-struct Pace {
-    length: f64,
-    /// The length that would just have done for the last step.
-    ideal: Option<f64>,
-}
-
-impl Pace {
-    /// After a step of the length `taken` with this `excess`. It returns the length that would have done.
-    fn accept(&mut self, taken: f64, excess: f64, passes: usize) -> f64 {
-        let (aim, [_, most]) = NEXT_STEP;
-        let ideal = taken * (aim * excess.powf(-1.0 / COLLOCATION_ORDER as f64)).min(most);
-        let (short, [falling, rising]) = TREND;
-        let at_first = if taken < short { rising } else { 1.0 };
-        let trend = self.ideal.replace(ideal).map_or(at_first, |earlier| ideal / earlier);
-        let most = if passes >= SLOW_ITERATION.0 { 1.0 } else { most };
-        self.length = (ideal * trend.clamp(falling, rising)).min(most * taken);
-        ideal.min(most * taken)
-    }
-
-    fn reject(&mut self, taken: f64, excess: f64) {
-        let (aim, [least, _]) = NEXT_STEP;
-        let order = if self.ideal.is_none() { TRANSIENT_ORDER } else { COLLOCATION_ORDER as f64 };
-        self.length = taken * (aim * excess.powf(-1.0 / order)).max(least);
-    }
-}
-
 impl<T: Scalar> Crossing<'_, T> {
     fn values(&self, share: f64) -> Vec<f64> {
         let Self { model, section, .. } = self;
@@ -139,7 +101,7 @@ impl<T: Scalar> Crossing<'_, T> {
             return Ok(covered);
         }
         let length = (first_step / span).min(1.0) * if effort.check { CHECK.1 } else { 1.0 };
-        let (mut pace, mut modes, mut now) = (Pace { length, ideal: None }, None, 0.0);
+        let (mut pace, mut modes, mut now) = (Pace::new(length), None, 0.0);
         let initial = y.norm();
         for _ in 0..MAX_STEPS.0 {
             // Shorter steps than this would cost more than another method.
@@ -166,6 +128,7 @@ impl<T: Scalar> Crossing<'_, T> {
                 break;
             }
         }
+        covered.next_step.take_if(|_| now < LEAST_PROGRESS);
         // Maps take the factor of an initial value as it is, and so keep its small directions.
         let loses_factor = matches!(before, Start::Factor(_)) && rounds(initial / y.norm());
         Ok(if loses_factor { Covered::default() } else { covered })
@@ -213,8 +176,7 @@ impl<T: Scalar> Crossing<'_, T> {
                 span: taken * span,
                 excess: &|error, y| self.excess(&input, error, y),
             };
-            let outcome = method.step(y)?;
-            match outcome {
+            match method.step(y)? {
                 Collocated::Solved(output, excess) => {
                     let ideal = pace.accept(taken, excess, output.passes);
                     return Ok(Some((end, output, ideal)));
@@ -227,7 +189,7 @@ impl<T: Scalar> Crossing<'_, T> {
                     }
                 }
                 Collocated::Diverged if taken * span < least => break,
-                Collocated::Diverged => pace.length = SLOW_ITERATION.1 * taken,
+                Collocated::Diverged => pace.retreat(taken),
             }
         }
         Ok(None)

@@ -8,6 +8,7 @@ mod integration;
 mod mesh;
 mod model;
 mod modes;
+mod pace;
 mod solution;
 mod variation;
 
