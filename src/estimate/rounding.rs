@@ -65,6 +65,8 @@ impl<T: Scalar> Rounding<'_, T> {
         let errors = it.decay.lasting(it.in_value(share * it.scale.value)).max(factor_rounding(it));
         // An ill-conditioned E gives the data large parts that the solution hardly shows, but whose errors it does.
         let applies = self.errors.mixed && self.errors.data <= ILL_CONDITIONED * T::EPSILON;
+        // With a cross term, the equation's operator is A − N Bᵀ, whose modes are the model's zeros and may grow.
+        let applies = applies && it.reduced.offset.max_abs() == 0.0;
         (applies && self.shares_of_tolerance(errors)[1] <= FORMULA_SHARE).then_some(errors)
     }
 

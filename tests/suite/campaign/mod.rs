@@ -203,6 +203,12 @@ fn no_false_claim_where_an_error_is_scaled_from_too_little() {
     assert_no_fault(&judge_all(&[3_142_623, 3_144_905]));
 }
 
+/// A stable, symmetric flow, whose large feedthrough makes its unstable zeros the modes of the equation.
+#[test]
+fn no_false_claim_where_a_cross_term_makes_a_stable_model_grow() {
+    assert_no_fault(&judge_all(&[3_155_548]));
+}
+
 /// Asserts that the problem of `seed` is solved on the rational space.
 fn assert_solved(seed: u64, steps: usize, tolerance: f64) {
     let (space, max_columns, linear_solver) = (Space::Rational, None, LinearSolver::Auto);
