@@ -170,6 +170,17 @@ impl<'a, T: Scalar> Projection<'a, T> {
         self.equation.quadratic.as_ref().map_or(0.0, |s| s.noise)
     }
 
+    /// For each column of `block`, the largest product with a column of B, over the length of that.
+    pub fn seen_by_input(&self, block: MatRef<'_, T>) -> Result<Vec<f64>> {
+        let ExplicitEquation { pencil, given, .. } = self.equation;
+        let products = pencil.rows().inner(pencil.dense(), &[given.input.view()], block)?;
+        let largest = |j: usize| {
+            let shares = products.column(j).iter().zip(&self.input_lengths);
+            shares.map(|(product, length)| product.abs() / length).fold(0.0, f64::max)
+        };
+        Ok((0..block.columns()).map(largest).collect())
+    }
+
     /// Projects B or S on the columns of `v` that are new.
     fn catch_up(&mut self, v: &Matrix<T>) -> Result<()> {
         let ExplicitEquation { pencil, given, quadratic, .. } = self.equation;

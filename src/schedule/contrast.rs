@@ -1,7 +1,7 @@
 //! The few sets of weights at which the model is frozen for its shifted solves.
 //!
-//! A solve with a frozen model serves at another time as long as the two differ by a modest factor in all
-//! but a few rows. A sample of the rows tells that, from their products with noise.
+//! A solve with a frozen model serves at another time as long as the two differ by a modest factor in every
+//! row. A sample of the rows tells that, from their products with noise.
 
 use super::signals::Layout;
 use super::system::VaryingSystem;
@@ -12,9 +12,6 @@ use crate::pencil::Coefficient;
 
 /// The rows that are sampled, and the vectors of noise.
 const SAMPLE: (usize, usize) = (1000, 8);
-
-/// So many rows may differ by any factor, since a few more columns of the basis make up for them. Saves time.
-const FREE_ROWS: f64 = 12.0;
 
 /// A frozen model serves where rows differ from it by at most this multiple of the smaller. Saves time.
 const SERVED: f64 = 2.5;
@@ -35,8 +32,6 @@ pub(crate) struct FrozenPoints {
     terms: [Vec<Matrix>; 2],
     layout: Layout,
     horizon: f64,
-    /// How many of the sampled rows may differ by any factor.
-    free_rows: usize,
 }
 
 impl FrozenPoints {
@@ -48,8 +43,7 @@ impl FrozenPoints {
     ) -> Result<Self> {
         let (n, signals) = (system.fixed.size(), &system.signals);
         let (noise, each) = (rows.noise::<T>(n, SAMPLE.1, 31), SAMPLE.0.div_ceil(rows.ranks()));
-        let [total, longest] = [rows.total(n as f64)?, rows.total(n.min(each) as f64)?];
-        let width = each.min(total as usize);
+        let width = each.min(rows.total(n as f64)? as usize);
         let sampled = |image: Matrix<T>| -> Result<Matrix> {
             let mut sample = Matrix::zeros(SAMPLE.1, width * rows.ranks());
             let mut random = fastrand::Rng::with_seed(32);
@@ -81,7 +75,6 @@ impl FrozenPoints {
             terms,
             layout: system.layout.clone(),
             horizon,
-            free_rows: (FREE_ROWS * longest / total.max(1.0)) as usize,
         };
         let times = (0..CANDIDATES).map(|i| horizon * (i as f64 + 0.5) / CANDIDATES as f64);
         let mut candidates = Vec::from_iter(times.map(|time| signals.at(time)));
@@ -123,7 +116,7 @@ impl FrozenPoints {
             .map(|(terms, weights)| Matrix::combination(terms, weights))
     }
 
-    /// The difference of the rows over the smaller of the two, in all but the free rows. A rate below
+    /// The largest difference of a row over the smaller of the two. A rate below
     /// one over the horizon counts as that.
     fn contrast(&self, [a, e]: &SampledRows, [other_a, other_e]: &SampledRows) -> f64 {
         let (gap_a, gap_e) = (a.minus(other_a), e.minus(other_e));
@@ -133,11 +126,7 @@ impl FrozenPoints {
             let mass = e.min(other_e).max(f64::MIN_POSITIVE);
             (gap_a / (a.min(other_a) + mass / self.horizon)).max(gap_e / mass).max(0.0)
         };
-        let mut contrasts = Vec::from_iter((0..a.columns()).map(of_row));
-        match self.free_rows < contrasts.len() {
-            true => *contrasts.select_nth_unstable_by(self.free_rows, |a, b| b.total_cmp(a)).1,
-            false => 0.0,
-        }
+        (0..a.columns()).map(of_row).fold(0.0, f64::max)
     }
 
     /// The index of the point that serves best for these `weights`, and the contrast with it.

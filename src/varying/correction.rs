@@ -9,6 +9,7 @@ use crate::linalg::matrix::norm;
 use crate::linalg::tall::each_panel;
 use crate::linalg::{MatMut, Matrix, Scalar};
 use crate::pencil::Resolvents;
+use crate::riccati::Projection;
 use crate::subspace::{Basis, real_poles};
 
 /// The columns of each part that measure its size. Guards accuracy.
@@ -40,6 +41,8 @@ pub(super) struct Measured<T> {
     /// The root of the mean square of the lifted probes, and the relative error that it stands for.
     size: f64,
     error: f64,
+    /// The share of it that the input sees.
+    seen: f64,
 }
 
 /// The measured parts of one residual.
@@ -73,6 +76,13 @@ impl<T: Scalar> Residual<T> {
     pub fn least_error(&self) -> f64 {
         (BAND_SHARE * self.corrected())
             .max(self.of(|kind| matches!(kind, Kind::Impulse | Kind::Source)))
+    }
+
+    /// The part of that which lies where the input sees it. The gain and the feedforward have it in full, although the
+    /// basis may lack every direction in which it would show.
+    pub fn least_seen_error(&self) -> f64 {
+        let bands = self.parts.iter().filter(|it| matches!(it.part.kind, Kind::Band(_)));
+        BAND_SHARE * norm(&Vec::from_iter(bands.map(|it| it.seen * it.error)))
     }
 
     /// The relative size of its integral over time, if that was measured.
@@ -113,12 +123,14 @@ impl<'a, T: Scalar> Corrector<'_, 'a, T> {
         parts
     }
 
-    /// Measures the sampled `parts` against a solution of this `scale`.
+    /// Measures the sampled `parts` against a solution of this `scale`, whose basis has this `projection` of the data
+    /// and lifted columns of about this `length`.
     pub fn measure(
         &self,
         basis: &Basis<'_, T>,
         mut parts: Vec<Part<T>>,
         scale: f64,
+        (projection, length): (&Projection<'_, T>, f64),
     ) -> Result<Residual<T>> {
         let (pencil, mut measured) = (basis.pencil, Vec::new());
         for part in &mut parts {
@@ -129,7 +141,7 @@ impl<'a, T: Scalar> Corrector<'_, 'a, T> {
         let mut solved = pencil.workspace().scratch(PROBES * parts.len());
         let first_columns = Vec::from_iter(parts.iter().map(|it| (it, 0..PROBES)));
         self.solve(basis, &first_columns, solved.view_mut())?;
-        let lifted = lifted(basis, &solved)?;
+        let (lifted, seen) = (lifted(basis, &solved)?, projection.seen_by_input(solved.view())?);
         for (index, part) in parts.into_iter().enumerate() {
             let (probes, rows) = (index * PROBES..(index + 1) * PROBES, lifted.rows());
             let entries = &lifted.as_slice()[rows * probes.start..rows * probes.end];
@@ -141,7 +153,8 @@ impl<'a, T: Scalar> Corrector<'_, 'a, T> {
                 _ if size == 0.0 => 0.0,
                 _ => (size / scale).min(T::EPSILON.recip()),
             };
-            measured.push(Measured { part, probes, size, error });
+            let seen = length * norm(&seen[probes.clone()]) / (PROBES as f64).sqrt();
+            measured.push(Measured { part, probes, size, error, seen: (seen / size).min(1.0) });
         }
         pencil.workspace().recycle(lifted);
         Ok(Residual { parts: measured, probes: solved })

@@ -94,6 +94,7 @@ impl<T: Scalar> CorrectionEstimator<T> {
         let bound = if at_rounding_level { 0.0 } else { integral };
         // If the basis has not reached the inputs, nothing is known of the gain but that it is tiny.
         let least = scales.spread(now.residual.least_error(), scales.peak().gain == 0.0);
+        let least = least.max(scales.spread(now.residual.least_seen_error(), true));
         Ok(change.times(MARGIN * factor).max(least).max(scales.spread(bound, true)))
     }
 }

@@ -144,9 +144,10 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
         let integrate = || self.integrate((&model, &gram), plan, sampled.then_some(&mut sampler));
         let solved = rows.settle(monitor.time(Phase::SmallEquation, integrate))?;
         let parts = sampler.parts;
-        let [scale] = rows.agree([solved.scales.least().value])?;
-        let residual =
-            monitor.time(Phase::Generation, || space.corrector.measure(basis, parts, scale))?;
+        let [scale, length] = rows.agree([solved.scales.least().value, gram.scale.sqrt()])?;
+        let data = (&self.projection.data, length);
+        let residual = monitor
+            .time(Phase::Generation, || space.corrector.measure(basis, parts, scale, data))?;
         (self.mesh, self.scales) = (solved.mesh.clone(), Some(solved.scales.clone()));
         Ok(Solved { residual: Rc::new(residual), ..solved })
     }
