@@ -55,8 +55,8 @@ mod subspace;
 mod varying;
 
 pub use control::{
-    Compensator, Controller, Estimates, Filter, Kalman, Lqg, Lqr, NoisyRuns, ReducedController,
-    Reduction, Simulation, StateSpace, Trials,
+    Compensator, Controller, ControllerMatrices, Estimates, Filter, Kalman, Lqg, Lqr, NoisyRuns,
+    ReducedController, Reduction, RunSettings, Simulation,
 };
 pub use error::{Error, ErrorKind, Result};
 pub use flow::Integrator;

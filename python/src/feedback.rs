@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use krylov_dre::backends::Faer;
 use krylov_dre::io::{self, Destination};
 use krylov_dre::{
-    Compensator, Complex, Estimates, Lqg, ReducedController, Reduction, Result, Solver, StateSpace,
-    Trials,
+    Compensator, Complex, ControllerMatrices, Estimates, Lqg, ReducedController, Reduction, Result,
+    RunSettings, Solver,
 };
 use numpy::{IntoPyArray, PyReadonlyArray2};
 use pyo3::prelude::*;
@@ -90,9 +90,9 @@ pub fn simulate_lqg<'py>(
     let trials = noise
         .x0
         .iter()
-        .fold(Trials::new(noise.runs).seed(noise.seed), |it, x0| it.initial_state(x0));
-    let trials = noise.duration.into_iter().fold(trials, Trials::duration);
-    let trials = noise.intervals.into_iter().fold(trials, Trials::intervals);
+        .fold(RunSettings::new(noise.runs).seed(noise.seed), |it, x0| it.initial_state(x0));
+    let trials = noise.duration.into_iter().fold(trials, RunSettings::duration);
+    let trials = noise.intervals.into_iter().fold(trials, RunSettings::intervals);
     let runs = with_compensator(py, &designs, &options, |solver, problem, compensator| {
         solver.simulate_lqg(problem, compensator, &trials)
     })?;
@@ -123,7 +123,7 @@ pub fn reduce<'py>(
     let small = with_compensator(py, &designs, &options, |solver, problem, compensator| {
         solver.reduce(problem, compensator, reduction)
     })?;
-    let arrays = |StateSpace { a, b, c, d, .. }: &StateSpace| {
+    let arrays = |ControllerMatrices { a, b, c, d, .. }: &ControllerMatrices| {
         [a, b, c, d].into_iter().map(|it| to_array(py, it.clone())).collect::<PyResult<Vec<_>>>()
     };
     let fields = PyDict::new(py);

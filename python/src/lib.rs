@@ -113,11 +113,11 @@ fn read_model(
     ignored: Vec<String>,
 ) -> PyResult<(HashMap<String, Sparse>, Vec<String>)> {
     let purpose = match problem {
-        "lqr" => Purpose::Regulator,
-        "kalman" => Purpose::Filter,
-        "estimate" => Purpose::Estimation,
-        "lqg" => Purpose::OutputFeedback,
-        _ => Purpose::Equation,
+        "lqr" => Purpose::Lqr,
+        "kalman" => Purpose::Kalman,
+        "estimate" => Purpose::Estimate,
+        "lqg" => Purpose::Lqg,
+        _ => Purpose::Solve,
     };
     let read = || {
         let files = ignored.iter().fold(ModelFiles::open(path)?, |files, name| files.ignore(name));

@@ -87,14 +87,14 @@ impl<'a, T: Scalar> Kalman<'a, T> {
         self
     }
 
-    /// Adds Z Zᵀ to P(0), for a Z with n rows.
+    /// Sets the part Z Zᵀ of P(0), for a Z with n rows. It adds to an [`initial_covariance`](Self::initial_covariance).
     #[must_use]
     pub fn initial_factor(mut self, z: impl Into<Matrix<T>>) -> Self {
         self.initial_factor = Some(z.into());
         self
     }
 
-    /// Adds a covariance given in full (n × n) to P(0). Up to 5,000 of its rows may be other than zero.
+    /// Sets the part of P(0) that is given in full (n × n). Up to 5,000 of its rows may be other than zero.
     #[must_use]
     pub fn initial_covariance(self, p0: impl Into<Matrix<T>>) -> Self {
         self.sparse_initial_covariance(&(&p0.into()).into())

@@ -17,6 +17,8 @@ mod weights;
 
 pub use controller::Controller;
 pub use kalman::{Filter, Kalman};
-pub use lqg::{Compensator, Lqg, NoisyRuns, ReducedController, Reduction, StateSpace, Trials};
+pub use lqg::{
+    Compensator, ControllerMatrices, Lqg, NoisyRuns, ReducedController, Reduction, RunSettings,
+};
 pub use lqr::Lqr;
 pub use simulation::{Estimates, Simulation};

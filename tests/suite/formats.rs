@@ -44,7 +44,7 @@ fn read_folder<C: AsRef<[u8]>>(files: &[(&str, C)]) -> Result<Matrices> {
     files
         .iter()
         .for_each(|(name, contents)| std::fs::write(folder.path().join(name), contents).unwrap());
-    ModelFiles::open(folder.path())?.read_for(Purpose::Regulator)
+    ModelFiles::open(folder.path())?.read_for(Purpose::Lqr)
 }
 
 /// Asserts that there is one warning for each of the `phrases`, and no other.

@@ -3,8 +3,8 @@
 use approx::assert_relative_eq;
 use krylov_dre::models::{self, Model};
 use krylov_dre::{
-    Equation, ErrorKind, Kalman, Lqg, Lqr, Matrix, NoisyRuns, Reduction, Solver, Space, StateSpace,
-    Table, Trials,
+    ControllerMatrices, Equation, ErrorKind, Kalman, Lqg, Lqr, Matrix, NoisyRuns, Reduction,
+    RunSettings, Solver, Space, Table,
 };
 
 use crate::support::{diagonal, formed, one_of_each_kind, product, sum};
@@ -89,7 +89,7 @@ fn the_mean_cost_of_an_integrator_is_its_closed_form() {
     for (horizon, expected) in [(2.0, 0.25 * 2f64.tanh() + integral), (FOR_EVER, 2.0)] {
         let compensator = Solver::new().lqg(&problem, horizon).unwrap().converged().unwrap();
         let runs = Solver::new()
-            .simulate_lqg(&problem, &compensator, &Trials::new(4000).initial_state(&[0.5]))
+            .simulate_lqg(&problem, &compensator, &RunSettings::new(4000).initial_state(&[0.5]))
             .unwrap();
         assert_relative_eq!(runs.predicted_cost, expected, max_relative = 1e-6);
         assert_as_predicted(&runs, 0.02);
@@ -102,7 +102,7 @@ fn on_every_kind_of_model_the_mean_cost_is_the_predicted_one() {
         let (solver, problem) = (Solver::new().tolerance(1e-6), lqg(model));
         let compensator = solver.lqg(&problem, horizon).unwrap().converged().unwrap();
         assert_as_predicted(
-            &solver.simulate_lqg(&problem, &compensator, &Trials::new(96)).unwrap(),
+            &solver.simulate_lqg(&problem, &compensator, &RunSettings::new(96)).unwrap(),
             0.1,
         );
     }
@@ -118,7 +118,7 @@ fn a_prior_and_a_terminal_cost_count_and_the_seed_decides_the_runs() {
         (Solver::new(), Lqg::new(regulator, filter.initial_covariance(vec![4.0])));
     let compensator = solver.lqg(&problem, 2.0).unwrap().converged().unwrap();
     let runs = |count, seed| {
-        solver.simulate_lqg(&problem, &compensator, &Trials::new(count).seed(seed)).unwrap()
+        solver.simulate_lqg(&problem, &compensator, &RunSettings::new(count).seed(seed)).unwrap()
     };
     assert_as_predicted(&runs(2000, 1), 0.04);
     assert!(runs(3, 5).costs == runs(3, 5).costs && runs(3, 5).costs != runs(3, 6).costs);
@@ -126,7 +126,10 @@ fn a_prior_and_a_terminal_cost_count_and_the_seed_decides_the_runs() {
 }
 
 /// The cost rate of the loop in which both matrices are formed, for `lqg` of a model without E.
-fn cost_of_dense_loop(model: &Model, StateSpace { a, b, c, .. }: &StateSpace) -> f64 {
+fn cost_of_dense_loop(
+    model: &Model,
+    ControllerMatrices { a, b, c, .. }: &ControllerMatrices,
+) -> f64 {
     let (n, inputs, blocks) = (
         model.states(),
         c.rows(),
@@ -218,11 +221,11 @@ fn the_steps_resolve_a_fast_oscillation_beside_a_slow_mode_or_there_is_a_warning
         (Solver::new(), Lqg::new(Lqr::new(&a, b.clone(), &c), Kalman::new(&a, b, &c)));
     let compensator = solver.lqg(&problem, FOR_EVER).unwrap().converged().unwrap();
     assert_as_predicted(
-        &solver.simulate_lqg(&problem, &compensator, &Trials::new(1024)).unwrap(),
+        &solver.simulate_lqg(&problem, &compensator, &RunSettings::new(1024)).unwrap(),
         0.15,
     );
     let coarse =
-        solver.simulate_lqg(&problem, &compensator, &Trials::new(16).intervals(64)).unwrap();
+        solver.simulate_lqg(&problem, &compensator, &RunSettings::new(16).intervals(64)).unwrap();
     assert!(coarse.step_error.unwrap() > 0.5);
 }
 
@@ -240,4 +243,20 @@ fn a_structure_with_a_rigid_body_mode_is_reduced() {
     let compensator = solver.lqg(&problem, FOR_EVER).unwrap().converged().unwrap();
     let whole = solver.reduce(&problem, &compensator, Reduction::Order(4)).unwrap();
     assert_relative_eq!(whole.cost(), whole.full_cost(), max_relative = 1e-7);
+}
+
+#[test]
+fn a_regulator_and_a_filter_on_different_models_are_refused() {
+    let [a, copy, other, mass] = [-1.0, -1.0, -2.0, 3.0].map(|it| Matrix::from_rows(&[[it]]));
+    let design = |ours: krylov_dre::System<'_>, theirs: &Matrix| {
+        let filter = Kalman::new(theirs, vec![1.0], vec![1.0]);
+        Solver::new().lqg(&Lqg::new(Lqr::new(ours, vec![1.0], vec![1.0]), filter), 1.0)
+    };
+    let plain = krylov_dre::System::new(&a);
+    assert!(design(plain, &copy).is_ok());
+    for (ours, theirs, word) in
+        [(plain, &other, "different A"), (plain.mass(&mass), &a, "different E")]
+    {
+        assert!(design(ours, theirs).unwrap_err().to_string().contains(word));
+    }
 }

@@ -4,7 +4,7 @@
 //! with a small entry is both easy to estimate and cheap to leave alone. Those coordinates come from the
 //! singular vectors of the product of the two low-rank factors.
 
-use super::StateSpace;
+use super::ControllerMatrices;
 use super::plant::Plant;
 use crate::Result;
 use crate::control::simulation::Gains;
@@ -128,7 +128,7 @@ impl<T: Scalar> Balanced<T> {
         dense: &Dense<T>,
         gains: &BalancedGains<T>,
         order: usize,
-    ) -> StateSpace<T> {
+    ) -> ControllerMatrices<T> {
         let (outputs, inputs) = (self.d.rows(), self.d.columns());
         let (b, c) = (
             gains.filter.resized(order, outputs),
@@ -138,7 +138,7 @@ impl<T: Scalar> Balanced<T> {
         dense.add_mul(&mut predicted, 1.0, &self.d, &c);
         dense.add_mul(&mut a, 1.0, &self.b.resized(order, inputs), &c);
         dense.add_mul(&mut a, -1.0, &b, &predicted);
-        StateSpace { a, b, c, d: Matrix::zeros(inputs, outputs) }
+        ControllerMatrices { a, b, c, d: Matrix::zeros(inputs, outputs) }
     }
 
     /// The cost that a constant `controller` adds on the balanced plant, unless their loop is unstable.
@@ -148,10 +148,10 @@ impl<T: Scalar> Balanced<T> {
     pub fn excess(
         &self,
         dense: &Dense<T>,
-        (controller, gains): (&StateSpace<T>, &BalancedGains<T>),
+        (controller, gains): (&ControllerMatrices<T>, &BalancedGains<T>),
         [noise, effort]: [&Matrix<T>; 2],
     ) -> Option<f64> {
-        let StateSpace { a, b, c, .. } = controller;
+        let ControllerMatrices { a, b, c, .. } = controller;
         let mut own = a.clone();
         dense.add_mul(&mut own, 1.0, b, &dense.mul(&self.d, c));
         let upper = Matrix::beside(&[self.a.view(), dense.mul(&self.b, c).view()]);

@@ -2,7 +2,7 @@
 
 use num_complex::Complex;
 
-use super::StateSpace;
+use super::ControllerMatrices;
 use super::plant::Plant;
 use crate::control::simulation::Cost;
 use crate::linalg::matrix::dot;
@@ -24,11 +24,11 @@ impl<T: Scalar> Plant<'_, T> {
     pub fn close(
         &self,
         settings: &Settings<'_, T>,
-        controller: &StateSpace<T>,
+        controller: &ControllerMatrices<T>,
         states: &Matrix<T>,
     ) -> Result<Option<(f64, Option<Complex<f64>>)>> {
         let (pencil, dense, rows) = (self.pencil, self.pencil.dense(), self.pencil.rows());
-        let StateSpace { a, b, c, d } = &self.in_units_of(controller, states)?;
+        let ControllerMatrices { a, b, c, d } = &self.in_units_of(controller, states)?;
         let (n, mut own) = (pencil.size(), a.clone());
         dense.add_mul(&mut own, 1.0, b, &dense.mul(&self.input.feedthrough, c));
         let halves = [[d, c], [b, &own]].map(|it| Matrix::beside(&it.map(Matrix::view)));
@@ -61,13 +61,18 @@ impl<T: Scalar> Plant<'_, T> {
     }
 
     /// The same `controller`, with each state in a unit that weighs as the plant's states do.
-    fn in_units_of(&self, controller: &StateSpace<T>, states: &Matrix<T>) -> Result<StateSpace<T>> {
-        let (StateSpace { a, b, c, d }, weighted) = (controller, self.pencil.weigh(states.view())?);
+    fn in_units_of(
+        &self,
+        controller: &ControllerMatrices<T>,
+        states: &Matrix<T>,
+    ) -> Result<ControllerMatrices<T>> {
+        let (ControllerMatrices { a, b, c, d }, weighted) =
+            (controller, self.pencil.weigh(states.view())?);
         let square = |j| dot(states.column(j), weighted.as_ref().unwrap_or(states).column(j));
         let mut squares = Vec::from_iter((0..a.rows()).map(square));
         self.pencil.rows().sum(&mut squares)?;
         let unit = |j: usize| T::of(squares[j].sqrt());
-        Ok(StateSpace {
+        Ok(ControllerMatrices {
             a: Matrix::from_fn(a.rows(), a.rows(), |i, j| unit(i) * a[(i, j)] / unit(j)),
             b: Matrix::from_fn(b.rows(), b.columns(), |i, j| unit(i) * b[(i, j)]),
             c: Matrix::from_fn(c.rows(), c.columns(), |i, j| c[(i, j)] / unit(j)),

@@ -1,7 +1,8 @@
 //! The linear-quadratic-Gaussian problem, and its solution of full order.
 
 use crate::control::{Controller, Filter, Kalman, Lqr};
-use crate::linalg::{DenseKernels, Rows, Scalar};
+use crate::linalg::rows::noise;
+use crate::linalg::{DenseKernels, LinearOperator, Matrix, Rows, Scalar};
 use crate::solution::{Outcome, Report};
 use crate::solver::Solver;
 use crate::{Error, Result};
@@ -12,7 +13,8 @@ const NO_SCHEDULE: &str =
 /// Steer E ẋ = A x + B u + G w at the least expected cost, from the noisy measurements y = C x + D u + v.
 ///
 /// The regulator gives the model, B and the cost. The filter, on the same model, gives G, the measurements and
-/// the noises, so its C and [D](Kalman::feedthrough) need not be those of the cost. If E is singular, the part
+/// the noises, so its C and [D](Kalman::feedthrough) need not be those of the cost. Its D is zero unless you
+/// give it one. Models that differ are refused. If E is singular, the part
 /// of the state that follows w at once has no cost, since it would have an infinite one.
 #[derive(Clone, Debug)]
 pub struct Lqg<'a, T: Scalar = f64> {
@@ -46,6 +48,15 @@ impl<'a, T: Scalar> Lqg<'a, T> {
         regulator.check()?;
         regulator.check_weights()?;
         filter.check()?;
+        let (ours, theirs) = (regulator.system, filter.system);
+        for (name, pair) in [("A", [Some(ours.a), Some(theirs.a)]), ("E", [ours.mass, theirs.mass])]
+        {
+            if differ(pair, n)? {
+                return Err(Error::invalid(format!(
+                    "the regulator and the filter have a different {name}; give both the same System"
+                )));
+            }
+        }
         let Some(it) = compensator else { return Ok(()) };
         if it.controller.backwards.varying.is_some() || it.filter.solution.varying.is_some() {
             return Err(Error::invalid(NO_SCHEDULE));
@@ -53,6 +64,22 @@ impl<'a, T: Scalar> Lqg<'a, T> {
         it.controller.backwards.check_gain_fits("controller", regulator.input.columns(), n)?;
         it.filter.solution.check_gain_fits("filter", filter.output.rows(), n)
     }
+}
+
+/// Whether two operators of size `n` give clearly different products. One that is absent is the identity.
+fn differ<T: Scalar>(pair: [Option<&dyn LinearOperator<T>>; 2], n: usize) -> Result<bool> {
+    let is_same = matches!(pair, [Some(first), Some(second)] if std::ptr::addr_eq(first, second));
+    if is_same || pair.iter().flatten().any(|it| it.size() != n) {
+        return Ok(false);
+    }
+    let probe = noise(n, 1, 41);
+    let [first, second] = pair.map(|operator| -> Result<Matrix<T>> {
+        let mut image = probe.clone();
+        operator.iter().try_for_each(|it| it.apply(probe.view(), image.view_mut()))?;
+        Ok(image)
+    });
+    let first = first?;
+    Ok(first.minus(&second?).norm() > T::EPSILON.sqrt() * first.norm())
 }
 
 /// The best output feedback: u = −K(t) x̂, where x̂ is the filter's estimate. It has the order of the model;

@@ -13,6 +13,6 @@ mod sampling;
 mod trials;
 
 pub use design::{Compensator, Lqg};
-pub use reduced::{ReducedController, StateSpace};
+pub use reduced::{ControllerMatrices, ReducedController};
 pub use reduction::Reduction;
-pub use trials::{NoisyRuns, Trials};
+pub use trials::{NoisyRuns, RunSettings};

@@ -9,7 +9,7 @@ use crate::linalg::{Matrix, Scalar};
 /// The sign is in C, so the loop is closed with positive feedback.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct StateSpace<T = f64> {
+pub struct ControllerMatrices<T = f64> {
     /// order × order
     pub a: Matrix<T>,
     /// order × measurements
@@ -26,7 +26,7 @@ pub struct StateSpace<T = f64> {
 #[derive(Clone, Debug)]
 pub struct ReducedController<T: Scalar = f64> {
     pub(super) times: Vec<f64>,
-    pub(super) matrices: Vec<StateSpace<T>>,
+    pub(super) matrices: Vec<ControllerMatrices<T>>,
     pub(super) cost: f64,
     pub(super) full_cost: f64,
     pub(super) slowest_mode: Option<Complex<f64>>,
@@ -40,8 +40,10 @@ impl<T: Scalar> ReducedController<T> {
         [cost, full_cost]: [f64; 2],
         slowest_mode: Option<Complex<f64>>,
     ) -> Self {
-        let (times, matrices) =
-            table.into_iter().map(|(time, [a, b, c, d])| (time, StateSpace { a, b, c, d })).unzip();
+        let (times, matrices) = table
+            .into_iter()
+            .map(|(time, [a, b, c, d])| (time, ControllerMatrices { a, b, c, d }))
+            .unzip();
         Self { times, matrices, cost, full_cost, slowest_mode }
     }
 
@@ -56,12 +58,12 @@ impl<T: Scalar> ReducedController<T> {
     }
 
     /// The matrices at each of the times.
-    pub fn matrices(&self) -> &[StateSpace<T>] {
+    pub fn matrices(&self) -> &[ControllerMatrices<T>] {
         &self.matrices
     }
 
     /// The matrices at `time`. Outside the horizon they are those at its nearer end.
-    pub fn at(&self, time: f64) -> StateSpace<T> {
+    pub fn at(&self, time: f64) -> ControllerMatrices<T> {
         let after = self.times.partition_point(|&it| it <= time);
         let (from, to) = (after.saturating_sub(1), after.min(self.times.len() - 1));
         let share = if from == to {
@@ -69,12 +71,12 @@ impl<T: Scalar> ReducedController<T> {
         } else {
             (time - self.times[from]) / (self.times[to] - self.times[from])
         };
-        let blend = |part: fn(&StateSpace<T>) -> &Matrix<T>| {
+        let blend = |part: fn(&ControllerMatrices<T>) -> &Matrix<T>| {
             let mut blend = part(&self.matrices[from]).clone().scaled(T::of(1.0 - share));
             blend.add_scaled(T::of(share), part(&self.matrices[to]));
             blend
         };
-        StateSpace {
+        ControllerMatrices {
             a: blend(|it| &it.a),
             b: blend(|it| &it.b),
             c: blend(|it| &it.c),

@@ -18,7 +18,7 @@ const MOST: usize = 1_000_000;
 
 /// How often to run a loop, from where, and with which noise.
 #[derive(Clone, Debug)]
-pub struct Trials<T: Scalar = f64> {
+pub struct RunSettings<T: Scalar = f64> {
     runs: usize,
     seed: u64,
     mean: Option<Matrix<T>>,
@@ -26,7 +26,7 @@ pub struct Trials<T: Scalar = f64> {
     intervals: Option<usize>,
 }
 
-impl<T: Scalar> Trials<T> {
+impl<T: Scalar> RunSettings<T> {
     /// So many runs.
     pub fn new(runs: usize) -> Self {
         Self { runs, seed: 0, mean: None, duration: None, intervals: None }
@@ -122,14 +122,14 @@ impl<B: DenseKernels> Solver<'_, B> {
         &self,
         problem: &Lqg<'_, B::Scalar>,
         compensator: &Compensator<B::Scalar>,
-        trials: &Trials<B::Scalar>,
+        trials: &RunSettings<B::Scalar>,
     ) -> Result<NoisyRuns<B::Scalar>> {
         Plant::with(&self.settings, (problem, compensator), false, |plant| simulate(plant, trials))
     }
 }
 
-fn simulate<T: Scalar>(plant: &Plant<'_, T>, trials: &Trials<T>) -> Result<NoisyRuns<T>> {
-    let (pencil, dense, Trials { runs, seed, duration, intervals, .. }) =
+fn simulate<T: Scalar>(plant: &Plant<'_, T>, trials: &RunSettings<T>) -> Result<NoisyRuns<T>> {
+    let (pencil, dense, RunSettings { runs, seed, duration, intervals, .. }) =
         (plant.pencil, plant.pencil.dense(), trials);
     pencil.rows().settle(trials.check(plant))?;
     let shared =

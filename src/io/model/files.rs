@@ -19,7 +19,7 @@ use crate::{Error, Result};
 /// use krylov_dre::io::{ModelFiles, Purpose};
 ///
 /// let files = ModelFiles::open("rail")?.with_file("R", "weights/cheap.csv");
-/// let model = files.read_for(Purpose::Regulator)?;
+/// let model = files.read_for(Purpose::Lqr)?;
 /// model.warnings().iter().for_each(|warning| eprintln!("{warning}"));
 /// let (a, mass, b) = (model.require("A")?, model.get("E"), model.dense("B")?);
 /// # Ok::<(), krylov_dre::Error>(())

@@ -11,14 +11,12 @@ const LONGEST_NAME: usize = 8;
 /// The matrices that a variable of this name may have been meant for.
 fn meanings(name: &str, purpose: Purpose) -> Vec<&'static str> {
     let initials: &[(&str, &[&'static str])] = match purpose {
-        Purpose::Regulator | Purpose::Simulation => &[("Q", &["Q", "QF"]), ("R", &["R"])],
-        Purpose::OutputFeedback => {
-            &[("Q", &["Q", "QF"]), ("R", &["R"]), ("W", &["W"]), ("V", &["V"])]
-        }
-        Purpose::Filter | Purpose::Estimation => {
+        Purpose::Lqr | Purpose::Simulate => &[("Q", &["Q", "QF"]), ("R", &["R"])],
+        Purpose::Lqg => &[("Q", &["Q", "QF"]), ("R", &["R"]), ("W", &["W"]), ("V", &["V"])],
+        Purpose::Kalman | Purpose::Estimate => {
             &[("QW", &["W"]), ("RV", &["V"]), ("BG", &["G"]), ("P", &["P0"])]
         }
-        Purpose::Equation => &[],
+        Purpose::Solve => &[],
         Purpose::Description => return Vec::new(),
     };
     let dynamics: [(&str, &[&str]); 2] = [("EM", &["E"]), ("CD", &["damping"])];

@@ -124,7 +124,7 @@ pub(super) fn read(
     let mut roles = [dynamics, &purpose.roles(false)].concat();
     // Known inputs have no effect on a filter's covariance, so B matters only as a stand-in for G.
     let sought =
-        [&names(&roles)[..], if purpose == Purpose::Filter { &["B"] } else { &[] }].concat();
+        [&names(&roles)[..], if purpose == Purpose::Kalman { &["B"] } else { &[] }].concat();
     let mut candidates = match second_order {
         true => request.of_structure(&sought, warnings)?,
         false => request.candidates(&sought)?,

@@ -7,17 +7,17 @@ use super::shapes::{Role, Side};
 #[non_exhaustive]
 pub enum Purpose {
     /// An [`Lqr`](crate::Lqr): A, B, C, D, E, R, Z, Q, N and QF.
-    Regulator,
+    Lqr,
     /// The same, and the initial state x0.
-    Simulation,
+    Simulate,
     /// A [`Kalman`](crate::Kalman) filter: A, C, G or else B, E, W, V, Z and P0.
-    Filter,
+    Kalman,
     /// The same to run on data: also the known input B, D and the first estimate x0.
-    Estimation,
+    Estimate,
     /// An [`Lqg`](crate::Lqg): those of a simulation, and G, W, V, P0 and the measurements Cm.
-    OutputFeedback,
+    Lqg,
     /// An [`Equation`](crate::Equation): A, C, E, Z, B and S.
-    Equation,
+    Solve,
     /// The matrices of all these, whether or not they fit.
     #[doc(hidden)]
     Description,
@@ -135,13 +135,13 @@ impl Purpose {
             _ => role,
         };
         match self {
-            Self::Regulator => REGULATOR.into(),
-            Self::Simulation => [&REGULATOR[..], &[INITIAL_STATE]].concat(),
-            Self::Filter => FILTER.map(of_noise).into(),
-            Self::Estimation if standing_in => [&FILTER.map(of_noise)[..], &ON_DATA].concat(),
-            Self::Estimation => [&FILTER[..], &[KNOWN_INPUT], &ON_DATA].concat(),
-            Self::OutputFeedback => [&REGULATOR[..], &NOISES].concat(),
-            Self::Equation => EQUATION.into(),
+            Self::Lqr => REGULATOR.into(),
+            Self::Simulate => [&REGULATOR[..], &[INITIAL_STATE]].concat(),
+            Self::Kalman => FILTER.map(of_noise).into(),
+            Self::Estimate if standing_in => [&FILTER.map(of_noise)[..], &ON_DATA].concat(),
+            Self::Estimate => [&FILTER[..], &[KNOWN_INPUT], &ON_DATA].concat(),
+            Self::Lqg => [&REGULATOR[..], &NOISES].concat(),
+            Self::Solve => EQUATION.into(),
             Self::Description => {
                 let others = ["S", "G", "W", "V", "P0", "x0"];
                 let others = others.map(|name| Role::optional(name, Side::Any, Side::Any));
@@ -152,19 +152,19 @@ impl Purpose {
 
     pub(super) fn unused(self) -> Vec<Unused> {
         match self {
-            Self::Regulator | Self::Simulation => BESIDE_REGULATOR.into(),
-            Self::Filter | Self::Estimation => [&BESIDE_FILTER[..], &NOISE_NAMES].concat(),
-            Self::OutputFeedback => [&BESIDE_REGULATOR[..], &NOISE_NAMES].concat(),
-            Self::Equation => BESIDE_EQUATION.into(),
+            Self::Lqr | Self::Simulate => BESIDE_REGULATOR.into(),
+            Self::Kalman | Self::Estimate => [&BESIDE_FILTER[..], &NOISE_NAMES].concat(),
+            Self::Lqg => [&BESIDE_REGULATOR[..], &NOISE_NAMES].concat(),
+            Self::Solve => BESIDE_EQUATION.into(),
             Self::Description => Vec::new(),
         }
     }
 
     pub(super) fn is_regulator(self) -> bool {
-        matches!(self, Self::Regulator | Self::Simulation | Self::OutputFeedback)
+        matches!(self, Self::Lqr | Self::Simulate | Self::Lqg)
     }
 
     pub(super) fn has_noise(self) -> bool {
-        matches!(self, Self::Filter | Self::Estimation | Self::OutputFeedback)
+        matches!(self, Self::Kalman | Self::Estimate | Self::Lqg)
     }
 }

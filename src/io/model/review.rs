@@ -51,7 +51,7 @@ pub(super) fn check_structure(matrices: &Matrices, purpose: Purpose) -> Result<(
     let is_other =
         |it: &SparseMatrix| it.rows() == 2 * n && it.triplets().any(|it| it.0 < n && it.2 != 0.0);
     match ["G", "B"].into_iter().find(|name| matrices.get(name).is_some_and(is_other)) {
-        Some(name) if purpose != Purpose::Equation => Err(Error::invalid(format!(
+        Some(name) if purpose != Purpose::Solve => Err(Error::invalid(format!(
             "{name} has {} rows, and belongs to another first-order form than ours; give only its {n} \
              rows of forces",
             2 * n

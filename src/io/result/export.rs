@@ -3,7 +3,7 @@
 use crate::io::Destination;
 use crate::io::write::Array;
 use crate::linalg::parallel;
-use crate::{Estimates, Matrix, ReducedController, Result, Scalar, StateSpace};
+use crate::{ControllerMatrices, Estimates, Matrix, ReducedController, Result, Scalar};
 
 /// Writes the matrices `A`, `B`, `C` and `D` of `controller`, with what its check has found.
 ///
@@ -30,9 +30,13 @@ pub fn export<T: Scalar>(
     parallel::with_threads(1, || destination.write(&arrays))
 }
 
-type Part<T> = fn(&StateSpace<T>) -> &Matrix<T>;
+type Part<T> = fn(&ControllerMatrices<T>) -> &Matrix<T>;
 
-fn tabulated<T: Scalar>(table: &[StateSpace<T>], part: Part<T>, time_last: bool) -> Array<'_> {
+fn tabulated<T: Scalar>(
+    table: &[ControllerMatrices<T>],
+    part: Part<T>,
+    time_last: bool,
+) -> Array<'_> {
     let (times, rows, columns) = (table.len(), part(&table[0]).rows(), part(&table[0]).columns());
     let (shape, long) = match (times, time_last) {
         (1, _) => (vec![rows, columns], 0),

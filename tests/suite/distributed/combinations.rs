@@ -1,7 +1,7 @@
 //! Walks the table of docs/models.md, which says which problem works on which kind of model.
 
 use krylov_dre::{
-    FnOperator, LinearOperator, Lqg, NonsymmetricEquation, Reduction, Schedule, Table, Trials,
+    FnOperator, LinearOperator, Lqg, NonsymmetricEquation, Reduction, RunSettings, Schedule, Table,
 };
 
 use super::*;
@@ -48,7 +48,7 @@ fn attempt(problem: &str, Plant { system, a, b, c }: &Plant<'_>) -> Result<()> {
     if has("`lqg`") {
         let lqg = Lqg::new(lqr, kalman);
         let compensator = solver.lqg(&lqg, horizon)?.converged()?;
-        solver.simulate_lqg(&lqg, &compensator, &Trials::new(2).intervals(8))?;
+        solver.simulate_lqg(&lqg, &compensator, &RunSettings::new(2).intervals(8))?;
         solver.reduce(&lqg, &compensator, Reduction::Order(3))?;
     }
     if has("non-symmetric") {

@@ -1,7 +1,7 @@
 //! The infinite horizon, tracking and output feedback, with the rows spread over ranks.
 
 use approx::assert_relative_eq;
-use krylov_dre::{Lqg, Reduction, Table, Trials};
+use krylov_dre::{Lqg, Reduction, RunSettings, Table};
 
 use super::*;
 
@@ -24,7 +24,7 @@ fn ranks_find_the_serial_steady_state_and_small_controller() {
                     let reduced = solver.reduce(&problem, &found, Reduction::Order(3)).unwrap();
                     assert_relative_eq!(reduced.cost(), small.cost(), max_relative = 1e-4);
                     let runs = solver
-                        .simulate_lqg(&problem, &found, &Trials::new(2).intervals(8))
+                        .simulate_lqg(&problem, &found, &RunSettings::new(2).intervals(8))
                         .unwrap();
                     assert_relative_eq!(
                         runs.predicted_cost,

@@ -134,7 +134,7 @@ fn changed_tables_with_several_readings_are_read_soundly_or_refused() {
             let files = ["A", "B", "Q"]
                 .iter()
                 .fold(ModelFiles::default(), |it, name| it.with_file(name, path));
-            files.threads(1).read_for(Purpose::Regulator)?.require("A").map(assert_sound)
+            files.threads(1).read_for(Purpose::Lqr)?.require("A").map(assert_sound)
         });
     }
 }

@@ -85,19 +85,19 @@ fn no_saved_workspace_changes_the_problem_in_silence() {
     let read =
         |name: &str, purpose| ModelFiles::open(path(&format!("{name}.mat")))?.read_for(purpose);
     for (name, purpose, phrases) in [
-        ("radius", Purpose::Regulator, &["--ignore r"][..]),
-        ("damping", Purpose::Regulator, &["--ignore d"]),
-        ("speed", Purpose::Filter, &["--ignore v"]),
-        ("poles", Purpose::Regulator, &["--ignore e"]),
-        ("c-and-q", Purpose::Regulator, &["counts twice"]),
-        ("mass", Purpose::Regulator, &["give it as --E"]),
-        ("noise", Purpose::Filter, &["--W", "--V"]),
+        ("radius", Purpose::Lqr, &["--ignore r"][..]),
+        ("damping", Purpose::Lqr, &["--ignore d"]),
+        ("speed", Purpose::Kalman, &["--ignore v"]),
+        ("poles", Purpose::Lqr, &["--ignore e"]),
+        ("c-and-q", Purpose::Lqr, &["counts twice"]),
+        ("mass", Purpose::Lqr, &["give it as --E"]),
+        ("noise", Purpose::Kalman, &["--W", "--V"]),
     ] {
         assert_warns(&read(name, purpose).unwrap(), phrases);
     }
     for (name, phrase) in [("young", "--ignore E"), ("sampled", "sys.Ts"), ("mess-update", "eqn.U")]
     {
-        assert_refused(read(name, Purpose::Regulator), &[phrase]);
+        assert_refused(read(name, Purpose::Lqr), &[phrase]);
     }
     let z = read_matrix(path("stored-false.mat")).unwrap().to_dense();
     assert_eq!(z, Matrix::from_rows(&[[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]]));

@@ -30,7 +30,7 @@ fn read(variables: &str, purpose: Purpose, ignored: &[&str]) -> Result<Matrices>
 }
 
 fn regulator(more: &str) -> Result<Matrices> {
-    read(&format!("{PLANT}|{more}"), Purpose::Regulator, &[])
+    read(&format!("{PLANT}|{more}"), Purpose::Lqr, &[])
 }
 
 #[test]
@@ -54,30 +54,30 @@ fn whatever_is_guessed_or_left_out_gets_a_warning_that_ignoring_it_ends() {
         assert_warns(&model, &[phrase]);
         assert_eq!(model.get(name).is_some(), is_used, "{more}");
         let (variable, _) = more.split_once('=').unwrap();
-        let quiet = read(&format!("{PLANT}|{more}"), Purpose::Regulator, &[variable]).unwrap();
+        let quiet = read(&format!("{PLANT}|{more}"), Purpose::Lqr, &[variable]).unwrap();
         assert!(quiet.warnings().is_empty() && quiet.get(name).is_none(), "{more}");
     }
     assert_warns(&regulator("R=2|D=0|QF=1 2|Q=0 0;0 1|M=5|Ts=0").unwrap(), &[]);
-    assert_warns(&read("a=-1 1;0 -2|b=1;2|c=1 0|r=2", Purpose::Regulator, &[]).unwrap(), &[]);
+    assert_warns(&read("a=-1 1;0 -2|b=1;2|c=1 0|r=2", Purpose::Lqr, &[]).unwrap(), &[]);
 }
 
 #[test]
 fn b_stands_in_for_a_lower_case_g_that_cannot_be_the_noise_input() {
-    let model = read(&format!("{PLANT}|g=0;0;-9.81"), Purpose::Filter, &[]).unwrap();
+    let model = read(&format!("{PLANT}|g=0;0;-9.81"), Purpose::Kalman, &[]).unwrap();
     assert!(model.get("B").is_some() && model.get("G").is_none());
     assert_warns(&model, &["--ignore g"]);
 }
 
 #[test]
 fn a_lower_case_variable_outside_the_models_struct_is_a_guess() {
-    let model = read("sys={3}|a=-1 1;0 -2|b=1;2|c=1 0|r=2", Purpose::Regulator, &[]).unwrap();
+    let model = read("sys={3}|a=-1 1;0 -2|b=1;2|c=1 0|r=2", Purpose::Lqr, &[]).unwrap();
     assert_warns(&model, &["--ignore r"]);
 }
 
 #[test]
 fn a_structure_is_found_beside_a_scalar_a_and_its_damping_is_never_lost_in_silence() {
     let structure = |more: &str| {
-        read(&format!("M=1 0;0 2|K=2 -1;-1 2|B=1;2|C=1 0|{more}"), Purpose::Regulator, &[]).unwrap()
+        read(&format!("M=1 0;0 2|K=2 -1;-1 2|B=1;2|C=1 0|{more}"), Purpose::Lqr, &[]).unwrap()
     };
     let named = structure("damping=1 0;0 1|a=0.3");
     assert_eq!(
@@ -88,8 +88,7 @@ fn a_structure_is_found_beside_a_scalar_a_and_its_damping_is_never_lost_in_silen
         assert_warns(&structure(&format!("{name}=1 0;0 1")), &["give it as --damping"]);
     }
     let square = |more: &str| {
-        read(&format!("M=1 0;0 2|K=2 -1;-1 2|B=1;2|C=3 0;0 3{more}"), Purpose::Regulator, &[])
-            .unwrap()
+        read(&format!("M=1 0;0 2|K=2 -1;-1 2|B=1;2|C=3 0;0 3{more}"), Purpose::Lqr, &[]).unwrap()
     };
     assert_warns(&square(""), &["so there is no damping"]);
     assert_warns(&square("|D=1 0;0 1"), &[]);
@@ -97,7 +96,7 @@ fn a_structure_is_found_beside_a_scalar_a_and_its_damping_is_never_lost_in_silen
 
 #[test]
 fn ignoring_a_lower_case_name_keeps_its_capital_and_a_name_that_is_absent_is_said_to_be() {
-    let model = read(&format!("{PLANT}|n=2|N=0.1 0;0 0"), Purpose::Regulator, &["n", "F"]).unwrap();
+    let model = read(&format!("{PLANT}|n=2|N=0.1 0;0 0"), Purpose::Lqr, &["n", "F"]).unwrap();
     assert!(model.get("N").is_some());
     assert_warns(&model, &["no F to ignore"]);
 }
@@ -105,7 +104,7 @@ fn ignoring_a_lower_case_name_keeps_its_capital_and_a_name_that_is_absent_is_sai
 #[test]
 fn a_square_r_or_n_of_the_states_is_passed_over_and_other_misfits_are_refused() {
     let single = "A=-1 1;0 -2|B=1;2|C=1 0";
-    let model = read(&format!("{single}|R=1 0;1 1|N=1 0;0 1"), Purpose::Regulator, &[]).unwrap();
+    let model = read(&format!("{single}|R=1 0;1 1|N=1 0;0 1"), Purpose::Lqr, &[]).unwrap();
     assert!(model.get("R").or(model.get("N")).is_none());
     assert_warns(&model, &["--ignore R", "--ignore N"]);
     for more in ["E=2.1e11", "D=3", "R=1 2 3", "Z=1 2", "r=2"] {
@@ -121,29 +120,29 @@ fn a_model_that_is_more_than_its_matrices_is_refused_by_name() {
         ("U=1;0|V=0;1", "A + U Vᵀ", "U"),
     ] {
         let variables = format!("eqn={{6}}|{PLANT}|{more}|haveUV=1");
-        assert_refused(read(&variables, Purpose::Regulator, &[]), &[cause]);
-        assert!(read(&variables, Purpose::Regulator, &[ignored]).is_ok());
+        assert_refused(read(&variables, Purpose::Lqr, &[]), &[cause]);
+        assert!(read(&variables, Purpose::Lqr, &[ignored]).is_ok());
     }
 }
 
 #[test]
 fn the_weights_of_mess_keep_their_meaning() {
     let mess = |more: &str, purpose| read(&format!("eqn={{5}}|{PLANT}|{more}"), purpose, &[]);
-    let model = mess("Rinv=2 1;1 1|Q=9", Purpose::Regulator).unwrap();
+    let model = mess("Rinv=2 1;1 1|Q=9", Purpose::Lqr).unwrap();
     assert_eq!(model.dense("R").unwrap(), Some(Matrix::from_rows(&[[1.0, -1.0], [-1.0, 2.0]])));
     assert_eq!(
         (model.dense("C").unwrap(), model.get("Q")),
         (Some(Matrix::from_rows(&[[3.0, 0.0]])), None)
     );
-    assert_warns(&mess("Rinv=2 1;1 1|R=5", Purpose::Regulator).unwrap(), &["Rinv) is not used"]);
-    assert_refused(mess("Rinv=1 1;1 1|R2=5", Purpose::Regulator), &["no inverse"]);
-    assert_warns(&mess("haveE=0|E_=2 0;0 1", Purpose::Regulator).unwrap(), &["--ignore E"]);
+    assert_warns(&mess("Rinv=2 1;1 1|R=5", Purpose::Lqr).unwrap(), &["Rinv) is not used"]);
+    assert_refused(mess("Rinv=1 1;1 1|R2=5", Purpose::Lqr), &["no inverse"]);
+    assert_warns(&mess("haveE=0|E_=2 0;0 1", Purpose::Lqr).unwrap(), &["--ignore E"]);
     let advice =
         |name, noise| format!("{name}) is not used; if it is the intensity of the {noise}");
     let (weights, crossed) =
         ("Q=9|R=2 0;0 2", [advice("Q", "measurement"), advice("R", "process")]);
-    assert_warns(&mess(weights, Purpose::Filter).unwrap(), &[&crossed[0], &crossed[1]]);
-    let plain = read(&format!("{PLANT}|{weights}"), Purpose::Filter, &[]).unwrap();
+    assert_warns(&mess(weights, Purpose::Kalman).unwrap(), &[&crossed[0], &crossed[1]]);
+    let plain = read(&format!("{PLANT}|{weights}"), Purpose::Kalman, &[]).unwrap();
     assert_warns(&plain, &[&advice("Q", "process"), &advice("R", "measurement")]);
 }
 
@@ -152,7 +151,7 @@ fn the_further_matrices_of_suitesparse_join_its_principal_one() {
     let problem = |last: &str| {
         let variables =
             format!("Problem={{3}}|A=-1 1;0 -2|b=5;5|aux={{3}}|B=1;2|C=1 0|{last}=2 0;0 1");
-        read(&variables, Purpose::Regulator, &[])
+        read(&variables, Purpose::Lqr, &[])
     };
     let model = problem("E").unwrap();
     assert!(["B", "C", "E"].iter().all(|name| model.origin(name).unwrap().contains(".aux.")));

@@ -63,7 +63,7 @@ pub(super) fn read(
         ));
     }
     let model =
-        Model::read(source, &[], (Purpose::Equation, weights.map_or(&[], |it| &it.names)), run)?;
+        Model::read(source, &[], (Purpose::Solve, weights.map_or(&[], |it| &it.names)), run)?;
     let dynamics = model.dynamics()?;
     let n = dynamics.a.rows();
     let c = match model.has("Z") && !model.has("C") {

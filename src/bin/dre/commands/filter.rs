@@ -55,7 +55,7 @@ pub fn kalman<B: DenseKernels<Scalar = f64>>(
     let data = recorded.data.as_ref().map(|path| read_data(path, &run)).transpose()?;
     let extra =
         [("B", recorded.b.as_ref()), ("D", recorded.d.as_ref()), ("x0", recorded.x0.as_ref())];
-    let purpose = if data.is_some() { Purpose::Estimation } else { Purpose::Filter };
+    let purpose = if data.is_some() { Purpose::Estimate } else { Purpose::Kalman };
     let weights = Weights::read(&design.variation, &run)?;
     let model = Model::read(&job.source, &extra, (purpose, &weights.names), &mut run)?;
     let (dynamics, c) = (model.dynamics()?, model.outputs()?);

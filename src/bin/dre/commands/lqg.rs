@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use krylov_dre::io::{self, Destination, Purpose};
-use krylov_dre::{DenseKernels, Kalman, NoisyRuns, ReducedController, Reduction, Trials};
+use krylov_dre::{DenseKernels, Kalman, NoisyRuns, ReducedController, Reduction, RunSettings};
 
 use super::{filter, regulator};
 use crate::arguments::{Display, Job};
@@ -90,7 +90,7 @@ pub fn lqg<B: DenseKernels<Scalar = f64>>(arguments: &Lqg) -> Result<(), Failure
         export.export.as_ref().map(Destination::new).transpose().map_err(Failure::refused)?;
     run.protect_times(&job.goal)?;
     let extra = [&noises.each()[..], &[("x0", runs.x0.as_ref())]].concat();
-    let model = Model::read(&job.source, &extra, (Purpose::OutputFeedback, &[]), &mut run)?;
+    let model = Model::read(&job.source, &extra, (Purpose::Lqg, &[]), &mut run)?;
     let dynamics = model.dynamics()?;
     let (mut regulator, _) = regulator::problem(&model, &dynamics, &mut run)?;
     if arguments.steady_terminal_cost {
@@ -145,16 +145,16 @@ pub fn lqg<B: DenseKernels<Scalar = f64>>(arguments: &Lqg) -> Result<(), Failure
 
 impl Runs {
     /// The runs that are asked for. A command that `exports` makes none unless a flag speaks of them.
-    fn trials(&self, x0: Option<Vec<f64>>, exports: bool) -> Option<Trials> {
+    fn trials(&self, x0: Option<Vec<f64>>, exports: bool) -> Option<RunSettings> {
         let is_wanted = !exports
             || self.trajectory.is_some()
             || self.plot.is_some()
             || self.duration.is_some()
             || self.intervals.is_some();
-        let trials = Trials::new(self.runs.or(is_wanted.then_some(RUNS))?).seed(self.seed);
+        let trials = RunSettings::new(self.runs.or(is_wanted.then_some(RUNS))?).seed(self.seed);
         let trials = x0.iter().fold(trials, |trials, x0| trials.initial_state(x0));
-        let trials = self.duration.into_iter().fold(trials, Trials::duration);
-        Some(self.intervals.into_iter().fold(trials, Trials::intervals))
+        let trials = self.duration.into_iter().fold(trials, RunSettings::duration);
+        Some(self.intervals.into_iter().fold(trials, RunSettings::intervals))
     }
 
     fn save(&self, it: &NoisyRuns) -> Result<(), Failure> {

@@ -48,7 +48,7 @@ pub fn simulate<B: DenseKernels<Scalar = f64>>(arguments: &Simulate) -> Result<(
     run.protect_times(&job.goal)?;
     let extra = [("x0", arguments.x0.as_ref())];
     let weights = Weights::read(&arguments.variation, &run)?;
-    let model = Model::read(&job.source, &extra, (Purpose::Simulation, &weights.names), &mut run)?;
+    let model = Model::read(&job.source, &extra, (Purpose::Simulate, &weights.names), &mut run)?;
     let dynamics = model.dynamics()?;
     let x0 = match model.initial_state(dynamics.a.rows())? {
         Some(x0) => x0,
