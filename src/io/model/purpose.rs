@@ -10,7 +10,7 @@ pub enum Purpose {
     Lqr,
     /// The same, and the initial state x0.
     Simulate,
-    /// A [`Kalman`](crate::Kalman) filter: A, C, G or else B, E, W, V, Z and P0.
+    /// A [`Kalman`](crate::Kalman) filter: A, C, G, E, W, V, Z and P0. If there is no G, take B for it.
     Kalman,
     /// The same to run on data: also the known input B, D and the first estimate x0.
     Estimate,
