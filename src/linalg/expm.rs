@@ -1,4 +1,4 @@
-//! The matrix exponential by the Padé approximant of degree 13 (Higham, 2005).
+//! The matrix exponential by the Padé approximant of degree 13 (Higham, 2005), or of degree 5 for a very short step.
 
 use super::dense::overflow;
 use super::{Dense, Matrix, Scalar};
@@ -59,7 +59,7 @@ impl<T: Scalar> Dense<T> {
     }
 
     /// The even and odd parts of the numerator: exp(a) ≈ (even − odd)⁻¹ (even + odd).
-    fn pade_parts(&self, a: &Matrix<T>) -> (Matrix<T>, Matrix<T>) {
+    pub(crate) fn pade_parts(&self, a: &Matrix<T>) -> (Matrix<T>, Matrix<T>) {
         let (even, odd_over_a) =
             pade_polynomials(Degree::Thirteen, self.mul(a, a), |x, y| self.mul(x, y));
         (even, self.mul(a, &odd_over_a))

@@ -15,6 +15,9 @@ const STREAM_COST: usize = 8;
 /// Speed only: the same for an entry that is also written back.
 const REWRITE_COST: usize = 16;
 
+/// Speed only: the same for an entry that is scaled or added to.
+const UPDATE_COST: usize = 10;
+
 impl<T: Scalar> Dense<T> {
     /// [l₁, l₂, …]ᵀ `right` over the rows of this rank. Panels are summed in `f64`, in an order
     /// that does not depend on the threads.
@@ -97,6 +100,24 @@ impl<T: Scalar> Dense<T> {
         });
         block.keep_columns(&Vec::from_iter(0..small.columns()));
     }
+}
+
+/// Multiplies each column of `block` by its factor.
+pub(crate) fn scale_columns<T: Scalar>(block: &mut Matrix<T>, factors: &[T]) {
+    each_panel(UPDATE_COST * block.as_slice().len(), block.view_mut(), |_, panel| {
+        for (piece, &factor) in panel.iter_mut().zip(factors) {
+            piece.iter_mut().for_each(|x| *x *= factor);
+        }
+    });
+}
+
+/// target += block
+pub(crate) fn add_to<T: Scalar>(target: MatMut<'_, T>, block: &Matrix<T>) {
+    each_panel(UPDATE_COST * block.as_slice().len(), target, |rows, panel| {
+        for (j, piece) in panel.iter_mut().enumerate() {
+            piece.iter_mut().zip(&block.column(j)[rows.clone()]).for_each(|(x, &y)| *x += y);
+        }
+    });
 }
 
 fn scatter<T: Scalar>(source: &Matrix<T>, panel: &mut [&mut [T]]) {

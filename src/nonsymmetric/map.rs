@@ -6,7 +6,6 @@
 use super::small::Centred;
 use crate::Result;
 use crate::linalg::dense::overflow;
-use crate::linalg::expm::{Degree, pade_polynomials};
 use crate::linalg::{Dense, Matrix, Scalar};
 
 /// The map's four matrices. E and F are kept less the identity, since they would round a slow rate by ε over the span.
@@ -41,9 +40,7 @@ fn moved<T: Scalar>(
 
 /// exp(`a`) − I, for a matrix whose norm is below 1.
 fn exponential_drift<T: Scalar>(dense: &Dense<T>, a: &Matrix<T>) -> Result<Matrix<T>> {
-    let (even, odd_over_a) =
-        pade_polynomials(Degree::Thirteen, dense.mul(a, a), |x, y| dense.mul(x, y));
-    let odd = dense.mul(a, &odd_over_a);
+    let (even, odd) = dense.pade_parts(a);
     dense.solve(even.minus(&odd), odd.scaled(T::of(2.0)))
 }
 

@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::linalg::dense::overflow;
 use crate::linalg::matrix::dot;
-use crate::linalg::tall::each_panel;
+use crate::linalg::tall::scale_columns;
 use crate::linalg::{MatRef, Matrix, Scalar};
 use crate::pencil::Pencil;
 
@@ -26,9 +26,6 @@ const HIDDEN_PIVOT: f64 = 0.7;
 
 /// Columns within this power of the scalar's range are not rescaled. Saves time.
 const SAFE_RANGE: f64 = 0.1;
-
-/// Scaling an entry takes about as long as so many multiplications of a dense product. Saves time.
-const WORK_PER_ENTRY: usize = 10;
 
 /// A direction is dropped when less than this share of it is new.
 pub(crate) fn deflation_threshold<T: Scalar>() -> f64 {
@@ -108,12 +105,7 @@ fn normalise<T: Scalar>(pencil: &dyn Pencil<T>, block: &mut Matrix<T>) -> Result
     let least = T::min_positive_value().wide();
     let factors: Vec<T> =
         sizes.iter().map(|size| T::of((-size.max(least).log2().floor()).exp2())).collect();
-    each_panel(WORK_PER_ENTRY * block.as_slice().len(), block.view_mut(), |_, panel| {
-        panel
-            .iter_mut()
-            .zip(&factors)
-            .for_each(|(piece, &factor)| piece.iter_mut().for_each(|x| *x *= factor));
-    });
+    scale_columns(block, &factors);
     Ok(())
 }
 

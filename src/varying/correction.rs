@@ -6,7 +6,7 @@ use super::context::Context;
 use super::residual::{Kind, Part};
 use crate::Result;
 use crate::linalg::matrix::norm;
-use crate::linalg::tall::each_panel;
+use crate::linalg::tall::{add_to, scale_columns};
 use crate::linalg::{MatMut, Matrix, Scalar};
 use crate::pencil::Resolvents;
 use crate::riccati::Projection;
@@ -29,9 +29,6 @@ pub(super) const ROUGH_SOLVES: f64 = 1e-12;
 /// horizon. Saves estimates.
 const FAST_BANDS: f64 = 0.5;
 
-/// Adding an entry takes about as long as so many multiplications of a dense product. Saves time.
-const WORK_PER_ENTRY: usize = 10;
-
 /// A part of the residual, with its size.
 #[derive(Clone)]
 pub(super) struct Measured<T> {
@@ -51,12 +48,6 @@ pub(super) struct Residual<T> {
     parts: Vec<Measured<T>>,
     /// The solves of the first columns of each.
     probes: Matrix<T>,
-}
-
-/// Columns of the error, with the weight of each.
-pub(super) struct Samples<T> {
-    block: Matrix<T>,
-    weights: Vec<f64>,
 }
 
 impl<T: Scalar> Residual<T> {
@@ -223,14 +214,7 @@ impl<'a, T: Scalar> Corrector<'_, 'a, T> {
                 Some(term) => term.apply_into(states.view(), image.view_mut())?,
                 None => pencil.apply_mass(states.view(), image.view_mut())?,
             }
-            each_panel(WORK_PER_ENTRY * image.as_slice().len(), sum.view_mut(), |rows, panel| {
-                for (j, piece) in panel.iter_mut().enumerate() {
-                    piece
-                        .iter_mut()
-                        .zip(&image.column(j)[rows.clone()])
-                        .for_each(|(x, &y)| *x += y);
-                }
-            });
+            add_to(sum.view_mut(), &image);
         }
         [states, image].into_iter().for_each(|it| pencil.workspace().recycle(it));
         Ok(())
@@ -243,7 +227,7 @@ impl<'a, T: Scalar> Corrector<'_, 'a, T> {
         basis: &Basis<'_, T>,
         residual: &Residual<T>,
         (wanted, cut): (usize, f64),
-    ) -> Result<Samples<T>> {
+    ) -> Result<Matrix<T>> {
         let (pencil, horizon) = (basis.pencil, self.context.variation.signals.horizon());
         let has = |test: fn(Kind) -> bool| residual.parts.iter().any(|it| test(it.part.kind));
         let (has_bands, has_integral) =
@@ -284,11 +268,12 @@ impl<'a, T: Scalar> Corrector<'_, 'a, T> {
             own.copy_from(residual.probes.column_range(it.probes.clone()));
         }
         let weight = |&(it, count): &(&Measured<T>, usize)| {
-            merit(it) / top / it.size / (count as f64).sqrt()
+            T::of(merit(it) / top / it.size / (count as f64).sqrt())
         };
         let of_more = chosen.iter().flat_map(|it| vec![weight(it); it.1 - PROBES]);
-        let weights = chosen.iter().flat_map(|it| [weight(it); PROBES]).chain(of_more).collect();
-        Ok(Samples { block, weights })
+        let weights = chosen.iter().flat_map(|it| [weight(it); PROBES]).chain(of_more);
+        scale_columns(&mut block, &Vec::from_iter(weights));
+        Ok(block)
     }
 }
 
@@ -299,18 +284,13 @@ fn lifted<T: Scalar>(basis: &Basis<'_, T>, block: &Matrix<T>) -> Result<Matrix<T
     basis.pencil.lift(copy)
 }
 
-/// Those of the samples outside `basis`: at most the `wanted` number, down to the share `cut` of the largest.
+/// Those of `block` outside `basis`: at most the `wanted` number, down to the share `cut` of the largest.
 pub(super) fn principal_directions<T: Scalar>(
     basis: &Basis<'_, T>,
-    Samples { mut block, weights }: Samples<T>,
+    mut block: Matrix<T>,
     (wanted, cut): (usize, f64),
 ) -> Result<Matrix<T>> {
     let (pencil, dense) = (basis.pencil, basis.pencil.dense());
-    each_panel(WORK_PER_ENTRY * block.as_slice().len(), block.view_mut(), |_, panel| {
-        for (piece, &weight) in panel.iter_mut().zip(&weights) {
-            piece.iter_mut().for_each(|x| *x *= T::of(weight));
-        }
-    });
     let known = basis.coordinates(block.view())?;
     dense.tall_subtract(block.view_mut(), basis.vectors().view(), &known);
     let lifted = lifted(basis, &block)?;

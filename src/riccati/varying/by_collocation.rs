@@ -10,9 +10,9 @@ use crate::flow::{Collocated, Collocation, DenseOutput, Reached, Start, rate_of}
 use crate::linalg::table::SAME_TIME;
 use crate::linalg::{Matrix, Scalar, parallel};
 
-/// The method rounds by up to the first figure times ε, and the modes by the second times ε and the stiffness or the
+/// The method rounds by up to so many ε, and the modes by ε times the stiffness or the
 /// decay. Both must stay below the accuracy. Guards accuracy.
-const ROUNDING: (f64, f64) = (1e5, 1.0);
+const ROUNDING: f64 = 1e5;
 
 /// The modes mix the rounding of the whole solution into one that is faint. So none may have a rate above this over the
 /// horizon. Guards accuracy.
@@ -71,13 +71,11 @@ pub(super) struct Covered<T> {
 
 impl<T: Scalar> Crossing<'_, T> {
     fn values(&self, share: f64) -> Vec<f64> {
-        let Self { model, section, .. } = self;
-        model.variation.signals.stretches[section.stretch]
-            .at(section.start() + share * section.span())
+        self.section.values(&self.model.variation.signals, share)
     }
 
     fn strides(&self) -> f64 {
-        (self.section.stops.len() - 1) as f64
+        self.section.strides() as f64
     }
 
     /// The fastest rate of the model in the middle of the panel.
@@ -94,8 +92,7 @@ impl<T: Scalar> Crossing<'_, T> {
     pub fn cover(&self, before: Start<'_, T>, first_step: f64, fastest: f64) -> Result<Covered<T>> {
         let Self { model, section, effort, .. } = *self;
         let (span, horizon) = (section.span(), model.variation.signals.horizon());
-        let rounds =
-            |factor: f64| T::EPSILON * ROUNDING.0.max(ROUNDING.1 * factor) > effort.accuracy;
+        let rounds = |factor: f64| T::EPSILON * ROUNDING.max(factor) > effort.accuracy;
         let (mut covered, mut y) = (Covered::default(), before.formed(&model.dense));
         if rounds(fastest * horizon) {
             return Ok(covered);

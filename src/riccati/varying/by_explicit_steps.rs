@@ -30,11 +30,7 @@ impl<T: Scalar> VaryingModel<T> {
         floor: f64,
     ) -> Result<Option<Vec<Reached<T>>>> {
         let (signals, span) = (&self.variation.signals, section.span());
-        let coefficients = &|share| {
-            Ok(self
-                .at(&signals.stretches[section.stretch].at(section.start() + share * span))?
-                .coefficients)
-        };
+        let coefficients = &|share| Ok(self.at(&section.values(signals, share))?.coefficients);
         let allowed = if effort.check { allowed * EXPLICIT_CHECK.0 } else { allowed }
             .max(EXPLICIT_ROUNDING * T::EPSILON);
         let excess = &|error: &Matrix<T>, y: &Matrix<T>| {
@@ -46,7 +42,7 @@ impl<T: Scalar> VaryingModel<T> {
             / if self.mass.is_empty() { 1 } else { 2 };
         let longest = (signals.horizon() / EXPLICIT_SAMPLES / span).min(1.0);
         let steps = Extrapolation {
-            panel: &Panel { coefficients, span, strides: section.stops.len() - 1 },
+            panel: &Panel { coefficients, span, strides: section.strides() },
             excess,
             longest: if effort.check { longest * EXPLICIT_CHECK.1 } else { longest },
             affordable: if effort.check { 2 * affordable } else { affordable },

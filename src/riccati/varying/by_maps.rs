@@ -40,10 +40,9 @@ impl<T: Scalar> VaryingModel<T> {
         effort: Effort,
         (fresh, floor): (bool, f64),
     ) -> Result<Trial<T>> {
-        let stretch = &self.variation.signals.stretches[section.stretch];
-        let at = |share: f64| self.at(&stretch.at(section.start() + share * section.span()));
+        let at = |share: f64| self.at(&section.values(&self.variation.signals, share));
         let coefficients = &|share| Ok(at(share)?.coefficients);
-        let panel = Panel { coefficients, span: section.span(), strides: section.stops.len() - 1 };
+        let panel = Panel { coefficients, span: section.span(), strides: section.strides() };
         let resolution =
             Resolution { nodes: section.nodes, accuracy: effort.accuracy, halved: effort.check };
         let (mut solutions, mut doublings) = (Vec::new(), 0);

@@ -4,8 +4,8 @@
 #[derive(Clone, Copy)]
 pub(crate) struct Effort {
     pub accuracy: f64,
-    /// Whether this is a check of an earlier integration. It then takes one more point on each of that one's
-    /// panels, and other short steps.
+    /// Whether this is a check of an earlier integration. It then takes other steps, and one more point on each
+    /// panel of maps.
     pub check: bool,
     /// Whether the solution is wanted between the stops too.
     pub sampled: bool,

@@ -41,6 +41,15 @@ impl Section {
         self.stops[self.stops.len() - 1] - self.start()
     }
 
+    pub fn strides(&self) -> usize {
+        self.stops.len() - 1
+    }
+
+    /// The values of the `signals` at this `share` of it. At a jump, they are those on its own side.
+    pub fn values(&self, signals: &Signals, share: f64) -> Vec<f64> {
+        signals.stretches[self.stretch].at(self.time(share, None))
+    }
+
     /// The time at this `share` of it, which is exact if that is the `stop` with some index.
     pub fn time(&self, share: f64, stop: Option<usize>) -> f64 {
         stop.map_or(self.start() + share * self.span(), |it| self.stops[it])
@@ -149,6 +158,6 @@ impl Mesh {
 
     /// The number of strides.
     pub fn strides(&self) -> usize {
-        self.0.iter().map(|it| it.stops.len() - 1).sum()
+        self.0.iter().map(Section::strides).sum()
     }
 }
