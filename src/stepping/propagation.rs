@@ -50,7 +50,7 @@ impl<T: Scalar> ErrorPropagation<T> {
         let (dense, k) = (&solution.reduced.dense, solution.columns());
         let start = &solution.samples[0].y;
         self.unseen = (self.elsewhere * unseen).min(MAX_GROWTH);
-        if self.sum == 0.0 || start.max_abs() == 0.0 {
+        if self.sum == 0.0 {
             self.envelope = Matrix::identity(k);
             return Ok(self.sum * self.unseen);
         }
@@ -60,7 +60,8 @@ impl<T: Scalar> ErrorPropagation<T> {
         envelope.add_diagonal(T::of(self.elsewhere));
         // A difference quotient gives the flow's derivative. The flow is concave, so the quotient
         // is taken at the error's own size, unless rounding would swamp that.
-        let unit = spectral_radius(dense, start, Matrix::clone);
+        let smallest = T::min_positive_value().wide() / T::EPSILON;
+        let unit = spectral_radius(dense, start, Matrix::clone).max(smallest);
         let least = T::EPSILON.powf(LEAST_QUOTIENT) * unit / envelope.max_abs();
         let size = (self.sum / solution.reduced.gram.scale).max(least);
         let mut moved = start.clone();

@@ -209,6 +209,12 @@ fn no_false_claim_where_a_cross_term_makes_a_stable_model_grow() {
     assert_no_fault(&judge_all(&[3_155_548]));
 }
 
+/// The cut after a heavy terminal cost leaves nothing, and what it has dropped grows with a mode that no input reaches.
+#[test]
+fn no_false_claim_where_a_step_starts_from_zero_with_an_inherited_error() {
+    assert_no_fault(&judge_all(&[3_154_439]));
+}
+
 /// Asserts that the problem of `seed` is solved on the rational space.
 fn assert_solved(seed: u64, steps: usize, tolerance: f64) {
     let (space, max_columns, linear_solver) = (Space::Rational, None, LinearSolver::Auto);
