@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::difference::{Difference, History, Regularity};
 use super::feedforward::through_adjoint;
 use super::residual::{fine_residual, outlasting_share};
-use super::zeros::{fast_feedback, unstable_zeros};
+use super::zeros::{has_fast_feedback, unstable_zeros};
 use super::{ModeSearch, residual_bound};
 use crate::Result;
 use crate::galerkin::{Convergence, ErrorEstimator, Estimated};
@@ -102,7 +102,7 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
         }
         let regularity = Regularity::of(space, now);
         // Under such feedback, the slow modes are the model's zeros, and need not be diffusive.
-        let resolved = regularity.resolves_time_scales() && fast_feedback(space, now)?.is_none();
+        let resolved = regularity.resolves_time_scales() && !has_fast_feedback(space, now)?;
         let rows = space.basis.pencil.rows();
         let difference = rows.settle(self.history.difference(now, regularity))?;
         // Following the residual lowers its fast part alone, so its fall tells nothing of slow errors. Nor does

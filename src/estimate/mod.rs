@@ -23,4 +23,4 @@ pub(crate) use residual::residual_bound;
 pub(crate) use result::constraint_error;
 pub(crate) use rounding::{DRAWS, NEAR_TOLERANCE, ROUNDING_MARGIN, Rounding};
 pub(crate) use unstable_modes::{ModeSearch, SHARE_OVER_RESIDUAL, UnstableModes};
-pub(crate) use zeros::fast_feedback;
+pub(crate) use zeros::has_fast_feedback;

@@ -1,8 +1,9 @@
 //! The error from modes that strong feedback makes unstable outside the basis.
 //!
 //! Feedback that is faster than the model moves the closed loop's modes to the zeros of its transfer
-//! function, and the solution must mirror those that are unstable. A basis that lacks such a zero gives
-//! a solution with a tiny residual that cancels it instead. Only the whole closed loop shows that.
+//! function, and so does that of a feedthrough which outweighs R. The solution must mirror those that are
+//! unstable. A basis that lacks such a zero gives a solution with a tiny residual that cancels it instead. Only
+//! the whole closed loop shows that.
 
 use std::cell::OnceCell;
 
@@ -17,18 +18,18 @@ use crate::subspace::SearchSpace;
 /// An eigenvalue is good to so many ε of its matrix. Guards accuracy: the campaign's seed 3035936.
 const EIGENVALUE_ROUNDING: f64 = 2.0;
 
-/// The projected feedback at the end of `now`, if it is faster than every mode of the model.
-pub(crate) fn fast_feedback<T: Scalar>(
+/// Whether the projected feedback at the end of `now` is faster than every mode of the model.
+pub(crate) fn has_fast_feedback<T: Scalar>(
     space: &SearchSpace<'_, '_, T>,
     now: &Trajectory<T>,
-) -> Result<Option<Matrix<T>>> {
+) -> Result<bool> {
     let (pencil, k) = (space.basis.pencil, now.columns());
     let feedback = space.basis.projected().resized(k, k).minus(&now.closed_loop());
-    Ok(pencil.rows().all(feedback.norm() > pencil.properties().fastest_rate)?.then_some(feedback))
+    pencil.rows().all(feedback.norm() > pencil.properties().fastest_rate)
 }
 
 /// The growing modes of the whole closed loop at the end of `now`, which its projection on `space`
-/// does not have. There is no search unless the feedback is faster than the model.
+/// does not have. There is no search unless the feedback is of such a kind.
 pub(super) fn unstable_zeros<T: Scalar>(
     search: &ModeSearch<'_, '_, T>,
     equation: &ExplicitEquation<'_, T>,
@@ -37,15 +38,16 @@ pub(super) fn unstable_zeros<T: Scalar>(
 ) -> Result<UnstableModes> {
     let (pencil, k, b) = (equation.pencil, now.columns(), &now.reduced.equation.b);
     let (dense, rows) = (pencil.dense(), pencil.rows());
-    let Some(feedback) = fast_feedback(space, now)?.filter(|_| equation.has_inputs()) else {
+    let finds_zeros = has_fast_feedback(space, now)? || equation.cross_term_dominates()?;
+    if !(finds_zeros && equation.has_inputs()) {
         return Ok(UnstableModes::default());
-    };
+    }
     let in_states = |coefficients: Matrix<T>| -> Result<Matrix<T>> {
         let vectors = space.basis.vectors().column_range(0..k);
         Ok(dense.tall_mul(vectors, &rows.agree_on(Ok(coefficients))?))
     };
     // The feedback's range, with the cross term's part of it, starts every mode that the feedback moves.
-    let range = in_states(dense.mul(&feedback.clone().scaled(T::of(feedback.norm().recip())), b))?;
+    let range = in_states(now.last().gain.unit_sized().0)?;
     let gain = in_states(dense.mul(&now.last().y, b))?;
     // Products alone cannot find a slow mode beside such feedback.
     let with_solves = space.properties().covers_time_scales || pencil.properties().exact_solves;

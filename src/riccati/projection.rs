@@ -99,6 +99,13 @@ impl<'a, T: Scalar> ExplicitEquation<'a, T> {
         self.quadratic.is_none() && self.given.input.columns() > 0
     }
 
+    /// Whether N is larger than G, so that the input can cancel most of the cost.
+    pub fn cross_term_dominates(&self) -> Result<bool> {
+        let sources = self.given.source.columns() * self.forcing.rows();
+        let (source, cross) = self.forcing.as_slice().split_at(sources);
+        Ok(self.pencil.rows().norm(cross)? > self.pencil.rows().norm(source)?)
+    }
+
     /// [Z, G, N] and the source of any reference, which a basis must contain if X = Z Zᵀ at its start.
     pub fn first_block(&self, z: &Matrix<T>) -> Matrix<T> {
         Matrix::beside(&[z.view(), self.forcing.view(), self.tracked.view()])

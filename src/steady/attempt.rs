@@ -10,8 +10,8 @@ use num_complex::Complex;
 use super::stability::{Stability, StabilitySearch, survives_rounding};
 use super::time_scale;
 use crate::estimate::{
-    DataErrors, RiccatiEstimator, Rounding, SHARE_OVER_RESIDUAL, constraint_error, fast_feedback,
-    neglected_error,
+    DataErrors, RiccatiEstimator, Rounding, SHARE_OVER_RESIDUAL, constraint_error,
+    has_fast_feedback, neglected_error,
 };
 use crate::galerkin::{CostBalanced, Estimated, Run, galerkin};
 use crate::linalg::{Matrix, Scalar};
@@ -210,7 +210,7 @@ impl<'a, T: Scalar> SteadyAttempt<'_, 'a, T> {
         let steady = rate.max(space.scope.span.recip());
         let passive = (resolvents.bounds_growth_by(steady)?
             || equation.pencil.bounds_growth_by(steady)?)
-            && fast_feedback(space, solution)?.is_none();
+            && !has_fast_feedback(space, solution)?;
         let with_solves = !space.properties().polynomial || model.exact_solves;
         let most = if passive && with_solves && (model.diffusive || model.energy) {
             SEARCH_COLUMNS.0

@@ -1,6 +1,8 @@
 //! Weights as people give them, and times as they compute them.
 
-use krylov_dre::{Controller, Kalman, Lqr, Matrix, Solver, SparseMatrix, System};
+use std::f64::consts::FRAC_PI_2;
+
+use krylov_dre::{Controller, Kalman, Lqr, Matrix, Solver, Space, SparseMatrix, System};
 
 use crate::formats::assert_refused;
 use crate::support::{controller_error, product, relative_error};
@@ -118,4 +120,29 @@ fn a_time_may_pass_the_horizon_by_rounding_and_no_more() {
     [0.3 + 1e-10, -1e-10, f64::NAN]
         .into_iter()
         .for_each(|t| assert_refused(controller.gain(t), &["outside"]));
+}
+
+#[test]
+fn a_feedthrough_that_outweighs_r_hides_no_unstable_zero() {
+    // The slow state is driven hard and seen faintly, which gives the plant a zero near 0.002.
+    let (n, slow) = (72, 70);
+    let a = Matrix::from_fn(n, n, |i, j| match (i.max(j) < slow, (j + 1).wrapping_sub(i)) {
+        (true, band) => [0.5, -2.05, 1.5].get(band).copied().unwrap_or(0.0),
+        (false, 1) => [-1e-4, -1.0][i - slow],
+        _ => 0.0,
+    });
+    for faint in [1e-5, 1e-6] {
+        let entry = |i: usize, last: f64, size: f64, phase: f64| match i.checked_sub(slow) {
+            Some(at) => [last, 0.0][at],
+            None => size * ((i * i) as f64 + phase).sin(),
+        };
+        let b = Matrix::from_fn(n, 1, |i, _| entry(i, -2e-3 / faint, 0.01, FRAC_PI_2));
+        let c = Matrix::from_fn(1, n, |_, j| entry(j, faint, 0.1, 1.0));
+        let problem = Lqr::new(&a, b, c).feedthrough(vec![1.0]).input_weight(vec![1e-4]);
+        let [projected, full] = [(Space::Polynomial, 1e-2), (Space::Full, 1e-5)].map(|it| {
+            let solver = Solver::new().space(it.0).tolerance(it.1).outputs(4);
+            solver.lqr(&problem, 15_000.0).unwrap().converged().unwrap()
+        });
+        assert!(controller_error(&projected, &full) <= 1e-2, "{faint}");
+    }
 }
