@@ -24,6 +24,10 @@ const FIT: (f64, f64) = (20.0, 200.0);
 /// forbids that, as for 1 − cos t, the second share serves. Guards accuracy.
 const LEAST_SCALES: [f64; 2] = [1e-8, 1.0];
 
+/// A small weight is often a difference from 1, as √s − 1 is, and has the rounding of that. So these multiples of
+/// its largest value are tried too, up to 1. Saves refusals.
+const CANCELLED_SCALES: [f64; 2] = [30.0, 1e3];
+
 /// The most polynomials.
 const MAX_STRETCHES: usize = 2000;
 
@@ -41,8 +45,10 @@ pub(super) fn approximate(function: &dyn Fn(f64) -> f64, horizon: f64) -> Result
     let times = (0..=GRID).map(|i| horizon * (i as f64 / GRID as f64));
     sampled.grid = times.map(|time| Ok((time, sampled.value(time)?))).collect::<Result<_>>()?;
     let largest = sampled.grid.iter().fold(0.0, |largest: f64, it| largest.max(it.1.abs()));
-    for share in LEAST_SCALES {
-        if let Some(stretches) = sampled.stretches(share * largest)? {
+    let cancelled = CANCELLED_SCALES.into_iter().map(|it| (it * largest).min(1.0));
+    let own = LEAST_SCALES.into_iter().map(|it| it * largest);
+    for least in own.chain(cancelled.filter(|&it| it > largest)) {
+        if let Some(stretches) = sampled.stretches(least)? {
             return Ok(Signals::new(stretches, vec![sampled.grid[GRID].1]));
         }
     }
@@ -145,6 +151,12 @@ mod tests {
             assert!(error < 1e-11 && stretches <= most, "{index}: {error:e} in {stretches}");
         }
         assert!(worst(&|t| (-8.0 * t).exp(), |ours, exact| (ours / exact - 1.0).abs()).0 < 1e-12);
+    }
+
+    #[test]
+    fn a_small_difference_from_one_is_not_taken_for_noise() {
+        let function = |t: f64| (1.0 + 1e-3 * (5.0 * t).sin()).sqrt() - 1.0;
+        assert!(worst(&function, |ours, exact| (ours - exact).abs()).0 < 1e-13);
     }
 
     #[test]

@@ -13,6 +13,10 @@ use crate::pencil::Coefficient;
 /// The rows that are sampled, and the vectors of noise.
 const SAMPLE: (usize, usize) = (1000, 8);
 
+/// The sample also has so many rows for each term, those in which it weighs most. A term may act on very few rows, as
+/// heat transfer at one node does. Guards accuracy.
+const OWN_ROWS: usize = 4;
+
 /// A frozen model serves where rows differ from it by at most this multiple of the smaller. Saves time.
 const SERVED: f64 = 2.5;
 
@@ -22,6 +26,40 @@ const CANDIDATES: usize = 24;
 
 /// The sampled rows of A and of E for one set of weights, each as a column.
 type SampledRows = [Matrix; 2];
+
+/// The rows of this rank that are sampled, and the most that any rank has.
+fn chosen_rows<T: Scalar>(
+    terms: &[Vec<Coefficient<'_, T>>; 2],
+    noise: &Matrix<T>,
+    rows: &Rows<'_>,
+) -> Result<(Vec<usize>, usize)> {
+    let (n, each) = (noise.rows(), SAMPLE.0.div_ceil(rows.ranks()));
+    let (total, parts) = (rows.total(n as f64)? as usize, n.min(each));
+    let mut random = fastrand::Rng::with_seed(32);
+    let mut chosen =
+        Vec::from_iter((0..parts).map(|at| random.usize(at * n / parts..(at + 1) * n / parts)));
+    if total <= each {
+        return Ok((chosen, total));
+    }
+    let sizes = |term: &Coefficient<'_, T>| -> Result<Vec<f64>> {
+        let image = term.apply(noise.view())?;
+        Ok((0..n).map(|i| (0..SAMPLE.1).map(|j| image[(i, j)].wide().abs()).sum()).collect())
+    };
+    let mut width = each;
+    for terms in terms.iter().filter(|it| it.len() > 1) {
+        let first = sizes(&terms[0])?;
+        for term in &terms[1..] {
+            let (own, mut order) = (sizes(term)?, Vec::from_iter(0..n));
+            let share = |i: usize| own[i] / (own[i] + first[i]).max(f64::MIN_POSITIVE);
+            if n > OWN_ROWS {
+                order.select_nth_unstable_by(OWN_ROWS, |&a, &b| share(b).total_cmp(&share(a)));
+            }
+            chosen.extend(order.iter().take(OWN_ROWS));
+            width += OWN_ROWS;
+        }
+    }
+    Ok((chosen, width))
+}
 
 /// The weights at which the model is frozen.
 pub(crate) struct FrozenPoints {
@@ -42,13 +80,11 @@ impl FrozenPoints {
         rows: &Rows<'_>,
     ) -> Result<Self> {
         let (n, signals) = (system.fixed.size(), &system.signals);
-        let (noise, each) = (rows.noise::<T>(n, SAMPLE.1, 31), SAMPLE.0.div_ceil(rows.ranks()));
-        let width = each.min(rows.total(n as f64)? as usize);
+        let noise = rows.noise::<T>(n, SAMPLE.1, 31);
+        let (chosen, width) = chosen_rows(terms, &noise, rows)?;
         let sampled = |image: Matrix<T>| -> Result<Matrix> {
             let mut sample = Matrix::zeros(SAMPLE.1, width * rows.ranks());
-            let mut random = fastrand::Rng::with_seed(32);
-            for at in 0..n.min(each) {
-                let row = random.usize(at * n / n.min(each)..(at + 1) * n / n.min(each));
+            for (at, &row) in chosen.iter().enumerate() {
                 (0..SAMPLE.1)
                     .for_each(|j| sample[(j, rows.rank() * width + at)] = image[(row, j)].wide());
             }
@@ -129,10 +165,37 @@ impl FrozenPoints {
         (0..a.columns()).map(of_row).fold(0.0, f64::max)
     }
 
+    /// The contrast between the models with two sets of weights.
+    pub fn contrast_between(&self, first: &[f64], second: &[f64]) -> f64 {
+        self.contrast(&self.rows_at(first), &self.rows_at(second))
+    }
+
     /// The index of the point that serves best for these `weights`, and the contrast with it.
     pub fn nearest(&self, weights: &[f64]) -> (usize, f64) {
         let own = self.rows_at(weights);
         let contrasts = self.at_points.iter().map(|it| self.contrast(it, &own)).enumerate();
         contrasts.min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::{Orientation, SparseMatrix};
+    use crate::{Schedule, System};
+
+    #[test]
+    fn a_term_in_one_row_of_a_large_model_gets_its_own_frozen_points() {
+        let (n, rows) = (20_000, Rows::new(None));
+        let a = SparseMatrix::from_triplets(n, n, (0..n).map(|i| (i, i, -1.0))).unwrap();
+        let term = SparseMatrix::from_triplets(n, n, [(12_345, 12_345, -100.0)]).unwrap();
+        let schedule = Schedule::new().a(&term, |t: f64| t);
+        let system = VaryingSystem::<f64>::new(System::new(&a), &schedule, 1.0, None).unwrap();
+        let terms = system.coefficients(Orientation::Plain, &rows).unwrap();
+        let points = FrozenPoints::choose(&system, &terms, &rows).unwrap();
+        for time in [0.0, 1.0] {
+            assert!(points.nearest(&system.signals.at(time)).1 <= SERVED);
+        }
+        assert!(points.weights.len() > 1);
     }
 }

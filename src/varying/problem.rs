@@ -7,14 +7,14 @@ use super::context::Context;
 use super::correction::Residual;
 use super::outputs::Output;
 use super::projection::TermProjection;
-use super::residual::Sampler;
+use super::residual::{OutputWatch, Sampler};
 use super::scales::Scales;
 use super::space::{CorrectedSpace, Strides};
 use crate::Result;
 use crate::galerkin::{Convergence, ProjectedProblem, ProjectionSpace, Small};
 use crate::linalg::{Matrix, Scalar};
 use crate::monitor::{Monitor, Phase};
-use crate::riccati::{Effort, Gram, Mesh, VaryingModel, VaryingSolution, compared_outputs};
+use crate::riccati::{Effort, Gram, Mesh, VaryingModel, VaryingSolution};
 
 /// The share of the tolerance to which the last small equation is integrated. Saves repeats.
 const TIME_SHARE: f64 = 0.1;
@@ -138,7 +138,7 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
             parts: space.corrector.parts(space.has_solves(), !(is_diffusive && space.has_solves())),
             columns: Strides::from(basis.columns()).min(MAX_PART_COLUMNS),
             seed: (basis.columns() as u64) << 32,
-            outputs: compared_outputs(self.times.len()).map(|it| self.times[it]).collect(),
+            outputs: OutputWatch::new(self.times),
         };
         let plan = (self.mesh.clone(), Effort { accuracy, check: false, sampled });
         let integrate = || self.integrate((&model, &gram), plan, sampled.then_some(&mut sampler));

@@ -11,7 +11,8 @@ use crate::Result;
 use crate::linalg::matrix::norm;
 use crate::linalg::rows::noise;
 use crate::linalg::{Dense, Matrix, Scalar};
-use crate::riccati::{AtTime, Event, Gram, Moment, VaryingModel};
+use crate::riccati::{AtTime, Event, Gram, Moment, VaryingModel, compared_outputs};
+use crate::schedule::FrozenPoints;
 
 /// The residual at the age a stands for that over so many times a, up to the horizon. By the inequality of Cauchy
 /// and Schwarz, the root of its mean square then bounds its integral. Guards accuracy.
@@ -60,8 +61,37 @@ pub(super) struct Sampler<'s, T: Scalar> {
     pub parts: Vec<Part<T>>,
     pub columns: usize,
     pub seed: u64,
-    /// The output times at which Y is compared.
-    pub outputs: Vec<f64>,
+    pub outputs: OutputWatch<'s>,
+}
+
+/// Follows the samples from one output time to the next.
+pub(super) struct OutputWatch<'s> {
+    times: &'s [f64],
+    /// Those at which Y is compared.
+    compared: Vec<f64>,
+    /// The weights at the last sample, and the sum of the contrasts between the samples since the last output time.
+    latest: Option<Vec<f64>>,
+    change: f64,
+}
+
+impl<'s> OutputWatch<'s> {
+    pub fn new(times: &'s [f64]) -> Self {
+        let compared = compared_outputs(times.len()).map(|it| times[it]).collect();
+        Self { times, compared, latest: None, change: 0.0 }
+    }
+
+    /// The least share with which the square of a sample with these `weights` counts.
+    ///
+    /// The error in a fast mode of the model follows the residual at once, however slow the band is. A mean over time
+    /// shows it only while the model stays the same. So an output time counts by how much the model has changed.
+    fn least_share(&mut self, points: &FrozenPoints, time: f64, weights: &[f64]) -> f64 {
+        let earlier = self.latest.replace(weights.to_vec());
+        self.change += earlier.map_or(0.0, |it| points.contrast_between(&it, weights));
+        match self.times.binary_search_by(|it| it.total_cmp(&time)) {
+            Ok(_) => std::mem::take(&mut self.change),
+            Err(_) => 0.0,
+        }
+    }
 }
 
 /// The coefficients of one sample: that of A V and of −Ė V, that of E V, and g.
@@ -160,8 +190,9 @@ impl<T: Scalar> Sampler<'_, T> {
             (signals.stretches[stretch].at(time), signals.stretches[stretch].slopes(time));
         let (at, (point, contrast)) = (model.at(&values)?, self.context.points.nearest(&values));
         let (probe, horizon) = (self.probe(time, Some(&at)), signals.horizon());
-        let is_output = self.outputs.contains(&time);
-        let window = if is_output { f64::INFINITY } else { (WINDOWS / horizon).max(age.recip()) };
+        let least_share = self.outputs.least_share(self.context.points, time, &values);
+        let is_compared = self.outputs.compared.contains(&time);
+        let window = if is_compared { f64::INFINITY } else { (WINDOWS / horizon).max(age.recip()) };
         let kinds =
             Vec::from_iter(self.parts.iter().filter(|it| it.point == point).map(|it| it.kind));
         let (closed, mut slower) =
@@ -177,10 +208,8 @@ impl<T: Scalar> Sampler<'_, T> {
                         _ => probe.clone(),
                     };
                     let band = within.minus(&std::mem::replace(&mut slower, within.clone()));
-                    (
-                        band,
-                        margin * (duration * pole.clamp(horizon.recip(), window)).min(1.0).sqrt(),
-                    )
+                    let share = duration * pole.clamp(horizon.recip(), window);
+                    (band, margin * share.max(least_share).min(1.0).sqrt())
                 }
                 (Kind::Integral, _) => {
                     (probe.clone(), (duration * (AGES * age).min(horizon)).sqrt())

@@ -45,7 +45,9 @@ impl Scales {
         let sizes = solution.laws.iter().filter_map(|it| Some(model.feedforward(it)?.norm()));
         let (feedforward, peak) = (sizes.fold(0.0, f64::max), norms[0]);
         let mut sensitivity = Errors::default();
-        for (&time, now) in times.iter().zip(&norms) {
+        // A solution that starts from zero has no error there.
+        let exact = usize::from(times[0] == 0.0 && model.initial.max_abs() == 0.0);
+        for (&time, now) in times.iter().zip(&norms).skip(exact) {
             let reach = reach(solution, time, lengths)? / gram.scale.sqrt();
             let gain = |of: Norms| Norms {
                 value: 1.0,

@@ -1,5 +1,6 @@
 //! Matrices that vary in time.
 
+mod abrupt;
 mod campaign;
 mod problems;
 mod reference;
@@ -8,8 +9,8 @@ mod stiff;
 use std::f64::consts::TAU;
 
 use krylov_dre::{
-    Equation, ErrorKind, Kalman, Lqg, Lqr, Matrix, Schedule, Signal, Solver, Space, SparseMatrix,
-    System, Table, models,
+    Equation, ErrorKind, Kalman, Lqg, Lqr, Matrix, Schedule, Signal, Solver, SparseMatrix, System,
+    Table, models,
 };
 use problems::Problem;
 
@@ -170,28 +171,15 @@ fn what_cannot_be_solved_is_refused_with_its_row_or_its_name() {
 }
 
 #[test]
-fn a_conductivity_that_falls_in_a_few_rows_at_the_last_moment_hides_no_error() {
-    for (n, tolerance) in [(30, 1e-5), (60, 1e-4)] {
-        let (rate, place) = (((n + 1) * (n + 1)) as f64, |i: usize| i as f64 / n as f64);
-        let a = problems::chain(n, |_| rate);
-        let part = problems::chain(n, |i| rate * f64::from((0.2..0.5).contains(&place(i))));
-        let b = Matrix::from_fn(n, 1, |i, _| f64::from((0.25..0.4).contains(&place(i))));
-        let c = Matrix::from_fn(1, n, |_, j| if j % 2 == 0 { 1.0 } else { -1.0 });
-        let saw = rows(&[0.0, 0.002, 0.098, 0.1], &[0.0, 99.0, 0.0, 99.0]);
-        let schedule = Schedule::new().a(&part, saw);
-        let reference = Table::new([0.0, 0.1], vec![1.0, 2.0]).unwrap();
-        let problem = Lqr::new(&a, &b, &c).track(reference).schedule(&schedule);
-        let [(gain, feedforward), (full_gain, full_feedforward)] =
-            [(Space::Rational, tolerance), (Space::Full, 1e-7)].map(|(space, tolerance)| {
-                let solver = Solver::new().space(space).tolerance(tolerance).outputs(1);
-                let it = solver.lqr(&problem, 0.1).unwrap().converged().unwrap();
-                (it.gain(0.0).unwrap(), Matrix::from(it.feedforward(0.0).unwrap().unwrap()))
-            });
-        for (found, expected) in [(gain, full_gain), (feedforward, full_feedforward)] {
-            let error = crate::support::sum(&found, -1.0, &expected).norm() / expected.norm();
-            assert!(error <= tolerance, "{n}: {error}");
-        }
-    }
+fn a_gain_that_is_zero_at_every_output_time_is_no_miss() {
+    // The input is off until t = 0.5, and there is no terminal cost.
+    let a = diagonal(&[0.0]);
+    let schedule =
+        Schedule::new().b(vec![1.0], rows(&[0.0, 0.5, 0.5, 1.0], &[-1.0, -1.0, 0.0, 0.0]));
+    let problem = Lqr::new(&a, vec![1.0], vec![1.0]).schedule(&schedule);
+    let controller = Solver::new().outputs(1).lqr(&problem, 1.0).unwrap().converged().unwrap();
+    let cost = controller.cost_to_go(0.0).unwrap().norm().unwrap();
+    assert!((cost - 0.5f64.tanh() - 0.5).abs() < 1e-8);
 }
 
 #[test]
