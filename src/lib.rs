@@ -92,6 +92,8 @@ mod manual {
     struct Readme;
     #[doc = include_str!("../docs/backends.md")]
     struct Backends;
+    #[doc = include_str!("../docs/control.md")]
+    struct Control;
     #[doc = include_str!("../docs/mpi.md")]
     struct Mpi;
     #[doc = include_str!("../docs/operators.md")]

@@ -19,7 +19,7 @@ __all__ = [
     "lqr",
     "read_model",
     "reduce",
-    "save_estimates",
+    "export_estimates",
     "simulate",
     "simulate_lqg",
     "solve",
@@ -77,7 +77,7 @@ def simulate(
 def estimate(
     design: tuple[Model, Handle], data: list[Array], x0: list[float] | None, options: Settings
 ) -> dict[str, Any]: ...
-def save_estimates(path: str, times: list[float], signals: list[Array]) -> None: ...
+def export_estimates(path: str, times: list[float], signals: list[Array]) -> None: ...
 def simulate_lqg(
     designs: list[tuple[Model, Handle]], noise: dict[str, Any], options: Settings
 ) -> dict[str, Any]: ...

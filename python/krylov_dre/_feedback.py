@@ -38,7 +38,7 @@ class Estimates:
         signals = [real(name, getattr(self, name)).T for name in ("x", "variance", "y")]
         if any(it.ndim != 2 or it.shape[1] != len(self.t) for it in signals):
             raise ValueError("x, variance and y each need a row for each time")
-        _core.save_estimates(os.fspath(path), real("t", self.t).tolist(), signals)
+        _core.export_estimates(os.fspath(path), real("t", self.t).tolist(), signals)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,9 @@ KEYWORDS = {
 }
 KEYWORDS["estimate"] = {**KEYWORDS["kalman"], "B": "B", "D": "D"}
 KEYWORDS["lqg"] = {**KEYWORDS["lqr"], **{name: name for name in ("G", "W", "V", "P0", "Cm")}}
+# Its E is read only to be refused.
+NONSYMMETRIC = "solve_nonsymmetric"
+KEYWORDS[NONSYMMETRIC] = {name: name for name in "AEDCGUWZY"}
 
 # These may have a row and a column for each state, and so stay sparse.
 SPARSE = {*DYNAMICS, "Q", "Qf", "P0", "S"}
@@ -34,7 +37,7 @@ def in_python(message: str) -> str:
 
 def load_model(
     path: str | os.PathLike[str],
-    problem: Literal["lqr", "kalman", "estimate", "lqg", "solve"] = "lqr",
+    problem: Literal["lqr", "kalman", "estimate", "lqg", "solve", "solve_nonsymmetric"] = "lqr",
     *,
     ignore: str | Iterable[str] = (),
 ) -> dict[str, Any]:
@@ -49,18 +52,25 @@ def load_model(
         ignore: Variables or files of the model to treat as absent.
 
     Returns:
-        The matrices under that function's keywords. Those of size n x n are sparse arrays.
+        The matrices under that function's keywords. Those of size n x n, and the D of
+        `solve_nonsymmetric`, are sparse arrays.
     """
     from scipy.sparse import csr_array
 
     if problem not in KEYWORDS:
         raise ValueError(f"the problem is {problem!r}; it must be one of {', '.join(KEYWORDS)}")
-    keywords = DYNAMICS | KEYWORDS[problem]
+    keywords = KEYWORDS[problem] if problem == NONSYMMETRIC else DYNAMICS | KEYWORDS[problem]
+    sparse = {"A", "D"} if problem == NONSYMMETRIC else SPARSE
     ignored = ignore.replace(",", " ").split() if isinstance(ignore, str) else list(ignore)
     try:
         found, remarks = _core.read_model(os.fspath(path), problem, list(keywords), ignored)
     except ValueError as error:
         raise ValueError(in_python(str(error))) from None
+    if problem == NONSYMMETRIC and "E" in found:
+        raise ValueError(
+            "the non-symmetric equation takes no mass matrix, but the model has one; to solve "
+            "without it, add ignore=['E']"
+        )
     for remark in remarks:
         warnings.warn(in_python(remark), UserWarning, stacklevel=2)
     model = {}
@@ -68,7 +78,7 @@ def load_model(
         if name in found:
             shape, rows, columns, values = found[name].parts()
             matrix = csr_array((values, (rows, columns)), shape=shape)
-            model[keyword] = matrix if keyword in SPARSE else matrix.toarray()
+            model[keyword] = matrix if keyword in sparse else matrix.toarray()
     if problem == "estimate" and "G" not in model and "B" in model:
         model["G"] = model["B"]
     if "M" in model:

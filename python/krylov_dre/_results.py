@@ -132,14 +132,18 @@ class NonsymmetricSolution(Account):
         return self._handle.factors(t)
 
     @cached_property
+    def _last_factors(self) -> tuple[Array, Array]:
+        return self.factors(self.horizon)
+
+    @property
     def L(self) -> Array:
         """The left factor at the horizon."""
-        return self.factors(self.horizon)[0]
+        return self._last_factors[0]
 
-    @cached_property
+    @property
     def R(self) -> Array:
         """The right factor at the horizon."""
-        return self.factors(self.horizon)[1]
+        return self._last_factors[1]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes X at the output times to a `.npz` or `.mat` file, as the program `dre` does."""

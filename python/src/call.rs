@@ -126,12 +126,12 @@ pub fn run<R: Send>(
 /// The same for two models that have no extras.
 pub fn run_on_two<R: Send>(
     py: Python<'_>,
-    models: &[Model; 2],
+    models: [&Model; 2],
     options: &Options,
     work: impl FnOnce(&Solver<'_, Faer>, [System<'_>; 2]) -> Result<R> + Send,
 ) -> PyResult<R> {
     detached(py, options, |solver, gate| {
-        let operators = models.each_ref().map(|model| Operators::new(model, gate));
+        let operators = models.map(|model| Operators::new(model, gate));
         work(solver, operators.each_ref().map(Operators::system))
     })
 }

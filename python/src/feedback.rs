@@ -13,7 +13,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::arrays::{to_array, to_matrix};
-use crate::call::{Options, run};
+use crate::call::{Options, run, run_on_two};
 use crate::exceptions::exception;
 use crate::model::Model;
 use crate::problems::{filter, regulator, table};
@@ -46,13 +46,13 @@ pub fn estimate<'py>(
 }
 
 #[pyfunction]
-pub fn save_estimates(
+pub fn export_estimates(
     path: PathBuf,
     times: Vec<f64>,
     signals: [PyReadonlyArray2<'_, f64>; 3],
 ) -> PyResult<()> {
     let estimates = Estimates::from_parts(times, signals.each_ref().map(to_matrix));
-    Destination::new(path).and_then(|it| io::save_estimates(&it, &estimates)).map_err(exception)
+    Destination::new(path).and_then(|it| io::export_estimates(&it, &estimates)).map_err(exception)
 }
 
 /// Gives `work` the problem of a regulator and a filter, and the compensator that they make.
@@ -63,8 +63,8 @@ fn with_compensator<R: Send>(
     work: impl FnOnce(&Solver<'_, Faer>, &Lqg<'_>, &Compensator) -> Result<R> + Send,
 ) -> PyResult<R> {
     let parts = (controller.controller()?, estimator.filter()?);
-    run(py, model, options, |solver, system, _| {
-        let problem = Lqg::new(regulator(model, system)?, filter(noises, system));
+    run_on_two(py, [model, noises], options, |solver, [controlled, observed]| {
+        let problem = Lqg::new(regulator(model, controlled)?, filter(noises, observed));
         work(solver, &problem, &Compensator::new(parts.0.clone(), parts.1.clone())?)
     })
 }
@@ -87,14 +87,14 @@ pub fn simulate_lqg<'py>(
     noise: Noise,
     options: Options,
 ) -> Fields<'py> {
-    let trials = noise
+    let settings = noise
         .x0
         .iter()
         .fold(RunSettings::new(noise.runs).seed(noise.seed), |it, x0| it.initial_state(x0));
-    let trials = noise.duration.into_iter().fold(trials, RunSettings::duration);
-    let trials = noise.intervals.into_iter().fold(trials, RunSettings::intervals);
+    let settings = noise.duration.into_iter().fold(settings, RunSettings::duration);
+    let settings = noise.intervals.into_iter().fold(settings, RunSettings::intervals);
     let runs = with_compensator(py, &designs, &options, |solver, problem, compensator| {
-        solver.simulate_lqg(problem, compensator, &trials)
+        solver.simulate_lqg(problem, compensator, &settings)
     })?;
     let fields = PyDict::new(py);
     fields.set_item("costs", runs.costs.into_pyarray(py))?;

@@ -112,16 +112,16 @@ fn read_model(
     names: Vec<String>,
     ignored: Vec<String>,
 ) -> PyResult<(HashMap<String, Sparse>, Vec<String>)> {
-    let purpose = match problem {
-        "lqr" => Purpose::Lqr,
-        "kalman" => Purpose::Kalman,
-        "estimate" => Purpose::Estimate,
-        "lqg" => Purpose::Lqg,
-        _ => Purpose::Solve,
-    };
     let read = || {
         let files = ignored.iter().fold(ModelFiles::open(path)?, |files, name| files.ignore(name));
-        let matrices = files.read_for(purpose)?;
+        let matrices = match problem {
+            "lqr" => files.read_for(Purpose::Lqr),
+            "kalman" => files.read_for(Purpose::Kalman),
+            "estimate" => files.read_for(Purpose::Estimate),
+            "lqg" => files.read_for(Purpose::Lqg),
+            "solve" => files.read_for(Purpose::Solve),
+            _ => files.read(&Vec::from_iter(names.iter().map(String::as_str))),
+        }?;
         matrices.require(if matrices.get("M").is_some() { "K" } else { "A" })?;
         Ok(matrices)
     };
@@ -146,6 +146,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(feedback::simulate_lqg, module)?)?;
     module.add_function(wrap_pyfunction!(feedback::reduce, module)?)?;
     module.add_function(wrap_pyfunction!(feedback::export, module)?)?;
-    module.add_function(wrap_pyfunction!(feedback::save_estimates, module)?)?;
+    module.add_function(wrap_pyfunction!(feedback::export_estimates, module)?)?;
     module.add_function(wrap_pyfunction!(simulate, module)?)
 }

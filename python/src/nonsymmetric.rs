@@ -22,7 +22,7 @@ pub fn solve_nonsymmetric(
     horizon: f64,
     options: Options,
 ) -> PyResult<NonsymmetricHandle> {
-    run_on_two(py, &sides, &options, |solver, [a, d]| {
+    run_on_two(py, sides.each_ref(), &options, |solver, [a, d]| {
         let [left, right] = &sides;
         let mut equation = NonsymmetricEquation::new(a, d, left.required("C"), right.required("G"));
         if let Some((u, w)) = right.optional("U").zip(left.optional("W")) {
@@ -48,11 +48,11 @@ impl NonsymmetricHandle {
     }
 
     fn parts<'py>(&self, py: Python<'py>) -> PyResult<(Texts, Bound<'py, PyDict>)> {
-        exported(py, Parts::of_nonsymmetric(&self.0))
+        exported(py, Parts::of(&self.0))
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
-        py.detach(|| io::save_nonsymmetric(&Destination::new(path)?, &self.0)).map_err(exception)
+        py.detach(|| io::save(&Destination::new(path)?, &self.0)).map_err(exception)
     }
 
     fn times(&self) -> Vec<f64> {

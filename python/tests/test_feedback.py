@@ -178,3 +178,21 @@ def test_an_order_that_has_to_be_lowered_gives_a_warning():
     design = krylov_dre.lqg([[0.0]], [[1.0]], [[1.0]], horizon=np.inf)
     with pytest.warns(UserWarning, match="the order is 1 and not 3"):
         assert krylov_dre.reduce(design, order=3).order == 1
+
+
+def test_a_compensator_of_parts_for_two_plants_is_refused():
+    A, B = -np.diag([1.0, 2.0, 3.0]), np.ones((3, 1))
+    controller = krylov_dre.lqr(A, B, B.T, horizon=np.inf)
+
+    def reduced(plant):
+        filter = krylov_dre.kalman(plant, B, B.T, horizon=np.inf)
+        return krylov_dre.reduce(krylov_dre.Compensator(controller, filter))
+
+    assert reduced(A.copy()).loss <= 0.01
+    with pytest.raises(ValueError, match="have a different A"):
+        reduced(2 * A)
+
+
+def test_a_plant_that_cannot_be_stabilised_raises_a_linear_algebra_error():
+    with pytest.raises(np.linalg.LinAlgError, match="unstable"):
+        krylov_dre.lqr(np.diag([1.0, -1.0]), [[0.0], [1.0]], np.ones((1, 2)), horizon=np.inf)

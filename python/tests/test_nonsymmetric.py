@@ -106,3 +106,16 @@ def test_refusals_name_the_matrix():
     ]:
         with pytest.raises(error, match=cause):
             krylov_dre.solve_nonsymmetric(*arguments, horizon=1.0)
+
+
+def test_a_stored_model_is_loaded_under_the_keywords_of_the_function(tmp_path):
+    A, D, C, G, U, W = problem(12, 9)
+    stored = {"A": A.toarray(), "D": D.toarray(), "C": C, "G": G, "U": U, "W": W}
+    np.savez(tmp_path / "model.npz", E=np.eye(12), **stored)
+    with pytest.raises(ValueError, match="takes no mass matrix"):
+        krylov_dre.load_model(tmp_path / "model.npz", "solve_nonsymmetric")
+    model = krylov_dre.load_model(tmp_path / "model.npz", "solve_nonsymmetric", ignore="E")
+    assert sp.issparse(model["D"])
+    found = krylov_dre.solve_nonsymmetric(**model, horizon=1.0)
+    expected = integrated(A, D, C, G, U, W, np.zeros((12, 9)), [1.0])[0]
+    assert np.linalg.norm(found.L @ found.R.T - expected) < 1e-7 * np.linalg.norm(expected)

@@ -2,7 +2,7 @@
 //!
 //! [`ModelFiles`] finds and reads the matrices of a model, and [`read_matrix`] reads one file.
 //! [`save`] writes a result to a checked [`Destination`], and [`load`] opens it again.
-//! [`export`] writes a controller of small order, and [`read_table`] reads signals over time.
+//! [`export`] and [`export_estimates`] write files for other programs, and [`read_table`] reads signals over time.
 //! `docs/formats.md` describes every format.
 
 mod mat_codes;
@@ -15,9 +15,7 @@ use std::path::Path;
 
 pub use model::{Matrices, ModelFiles, Purpose};
 pub use read::{read_matrix, read_table};
-pub use result::{
-    ResultKind, Savable, SavedResult, export, load, save, save_estimates, save_nonsymmetric,
-};
+pub use result::{ResultKind, Savable, SavedResult, export, export_estimates, load, save};
 pub use write::Destination;
 // For the program, the Python package and the examples; not part of the stable API.
 #[doc(hidden)]

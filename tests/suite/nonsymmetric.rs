@@ -365,7 +365,7 @@ fn a_result_file_holds_the_solution_at_each_output_time() {
             .unwrap();
         let [first, second] =
             [name, "again.mat"].map(|it| Destination::new(folder.path().join(it)).unwrap());
-        io::save_nonsymmetric(&first, &solution).unwrap();
+        io::save(&first, &solution).unwrap();
         io::load(first.path()).unwrap().save(&second).unwrap();
         let saved = io::load(second.path()).unwrap();
         assert_eq!(

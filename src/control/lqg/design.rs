@@ -111,6 +111,13 @@ impl<T: Scalar> Compensator<T> {
         &self.filter
     }
 
+    /// The report of the part that has missed its tolerance, or else has the larger error.
+    pub fn report(&self) -> &Report {
+        let badness = |it: &Report| (it.shortfall.is_some(), it.error_estimate);
+        let (regulator, filter) = (self.controller.report(), self.filter.report());
+        if badness(filter) > badness(regulator) { filter } else { regulator }
+    }
+
     /// The horizon, or if that is infinite, the longest time constant of the two closed loops.
     pub(super) fn time_scale(&self) -> f64 {
         let modes = [self.controller.report(), self.filter.report()]
@@ -126,12 +133,9 @@ impl<T: Scalar> Compensator<T> {
     }
 }
 
-/// The report of the part that has missed its tolerance, or else has the larger error.
 impl<T: Scalar> AsRef<Report> for Compensator<T> {
     fn as_ref(&self) -> &Report {
-        let badness = |it: &Report| (it.shortfall.is_some(), it.error_estimate);
-        let (regulator, filter) = (self.controller.report(), self.filter.report());
-        if badness(filter) > badness(regulator) { filter } else { regulator }
+        self.report()
     }
 }
 
@@ -163,6 +167,6 @@ impl<B: DenseKernels> Solver<'_, B> {
         let filter =
             solver.kalman(&problem.filter, horizon).map_err(|it| it.within("the filter"))?;
         let compensator = Compensator::new(controller.into_best(), filter.into_best())?;
-        Ok(Outcome::of(compensator.as_ref().shortfall, compensator))
+        Ok(Outcome::of(compensator.report().shortfall, compensator))
     }
 }

@@ -9,10 +9,10 @@ mod plant;
 mod prediction;
 mod reduced;
 mod reduction;
+mod runs;
 mod sampling;
-mod trials;
 
 pub use design::{Compensator, Lqg};
 pub use reduced::{ControllerMatrices, ReducedController};
 pub use reduction::Reduction;
-pub use trials::{NoisyRuns, RunSettings};
+pub use runs::{NoisyRuns, RunSettings};

@@ -48,6 +48,7 @@ impl Reduction {
 
 impl<B: DenseKernels> Solver<'_, B> {
     /// Reduces `compensator` by LQG balanced truncation, and checks it in closed loop with the full-order plant.
+    /// It must have been designed for `problem`.
     ///
     /// For an infinite horizon, the check shows that the loop is stable, and solves for its cost. For a finite
     /// one, it measures the cost in runs under noise, from a state of mean zero.

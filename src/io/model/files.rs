@@ -88,6 +88,7 @@ impl ModelFiles {
         self.with_contents(&is_wanted, |request, matrices| {
             let candidates = request.candidates(names)?;
             let found = candidates.into_iter().map(|it| Found::of(it, None));
+            matrices.sought = names.iter().map(|&it| it.into()).collect();
             matrices.found = found.collect::<Result<_>>()?;
             Ok(())
         })
@@ -109,8 +110,13 @@ impl ModelFiles {
     pub fn read_terms(&self, terms: &[(&str, &[(usize, usize)])]) -> Result<Matrices> {
         let is_wanted =
             |path: &str| terms.iter().any(|it| read::names(path, it.0)) || read::names(path, "A");
-        Self { ignored: Vec::new(), ..self.clone() }
-            .with_contents(&is_wanted, |request, matrices| terms::read(request, terms, matrices))
+        Self { ignored: Vec::new(), ..self.clone() }.with_contents(
+            &is_wanted,
+            |request, matrices| {
+                matrices.sought = terms.iter().map(|it| it.0.into()).collect();
+                terms::read(request, terms, matrices)
+            },
+        )
     }
 
     /// Names a variable or file that is read apart, so that no warning calls it unused.
@@ -133,7 +139,8 @@ impl ModelFiles {
             let absent = self.ignored.iter().filter(|name| !contents.ignore(name));
             let warnings =
                 absent.map(|name| format!("the model has no {name} to ignore")).collect();
-            let mut matrices = Matrices { found: Vec::new(), ignored: Vec::new(), warnings, model };
+            let (found, sought, ignored) = Default::default();
+            let mut matrices = Matrices { found, sought, ignored, warnings, model };
             let mut request = Request { contents, files: &self.files };
             read(&mut request, &mut matrices)?;
             Ok(Matrices { ignored: request.contents.passed_over, ..matrices })

@@ -33,6 +33,8 @@ impl Found {
 #[derive(Clone, Debug)]
 pub struct Matrices {
     pub(super) found: Vec<Found>,
+    /// The names that were looked for.
+    pub(super) sought: Vec<String>,
     pub(super) ignored: Vec<String>,
     pub(super) warnings: Vec<String>,
     /// The model's path, and a list of what is there.
@@ -49,6 +51,10 @@ impl Matrices {
     pub fn require(&self, name: &str) -> Result<&SparseMatrix> {
         self.get(name).ok_or_else(|| {
             Error::invalid(match &self.model {
+                _ if !self.sought.iter().any(|it| it.eq_ignore_ascii_case(name)) => format!(
+                    "{name} was not looked for, only {}; read it by its name with `ModelFiles::read`",
+                    self.sought.join(", ")
+                ),
                 Some((path, held)) if path.exists() && !path.is_dir() => format!(
                     "{} has no {name}: it holds {held}; save {name} as a numeric variable or \
                      a struct's field (from an ss object, by ssdata), or name a file for it",

@@ -125,6 +125,9 @@ pub(super) fn read(
     // Known inputs have no effect on a filter's covariance, so B matters only as a stand-in for G.
     let sought =
         [&names(&roles)[..], if purpose == Purpose::Kalman { &["B"] } else { &[] }].concat();
+    // A structure is read only where there is no A.
+    let all = second_order.then_some("A").into_iter().chain(sought.iter().copied());
+    matrices.sought = all.map(String::from).collect();
     let mut candidates = match second_order {
         true => request.of_structure(&sought, warnings)?,
         false => request.candidates(&sought)?,

@@ -58,7 +58,7 @@ fn tabulated<T: Scalar>(
 }
 
 /// Writes the times `t`, and `x`, `variance` and `y` with a row for each of them.
-pub fn save_estimates<T: Scalar>(
+pub fn export_estimates<T: Scalar>(
     destination: &Destination,
     estimates: &Estimates<T>,
 ) -> Result<()> {

@@ -10,10 +10,9 @@ mod resave;
 mod save;
 mod varying_parts;
 
-pub use export::{export, save_estimates};
+pub use export::{export, export_estimates};
 pub use load::{SavedResult, load};
 pub use named::Parts;
-pub use nonsymmetric::save_nonsymmetric;
 pub use parts::AnyResult;
 pub use save::{Savable, save};
 

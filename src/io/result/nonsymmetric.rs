@@ -19,8 +19,7 @@ fn widened<T: Scalar>(tall: &Matrix<T>) -> Array<'_> {
 }
 
 /// Writes the two factors of X at the horizon, X at each output time in factored form, and the error estimate.
-/// [`load`](super::load) opens the file again.
-pub fn save_nonsymmetric<T: Scalar>(
+pub(super) fn save_nonsymmetric<T: Scalar>(
     destination: &Destination,
     solution: &NonsymmetricSolution<T>,
 ) -> Result<()> {
@@ -60,7 +59,7 @@ pub fn save_nonsymmetric<T: Scalar>(
 
 impl Parts {
     /// The parts of `solution`.
-    pub fn of_nonsymmetric(solution: &NonsymmetricSolution) -> Self {
+    pub(super) fn of_nonsymmetric(solution: &NonsymmetricSolution) -> Self {
         let (Factored { bases, equation, samples }, mut parts) =
             (&solution.factored, Self::default());
         parts.put_report(ResultKind::Nonsymmetric, solution.report(), 0);

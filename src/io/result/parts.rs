@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::ResultKind;
 use super::named::{Parts, missing};
-use super::save::Savable;
+use super::save::{Contents, Savable, Symmetric};
 use crate::flow::SmallEquation;
 use crate::linalg::{Dense, Extended, Scalar, parallel};
 use crate::riccati::{Feedforward, Gram, Reduced, Reference, Sample};
@@ -40,8 +40,14 @@ pub enum AnyResult {
 impl Parts {
     /// The parts of `result`.
     pub fn of<'a>(result: impl Into<Savable<'a, f64>>) -> Self {
-        let (Savable { kind, times, solution, controller }, mut parts) =
-            (result.into(), Self::default());
+        match result.into().0 {
+            Contents::Symmetric(result) => Self::of_symmetric(result),
+            Contents::Nonsymmetric(solution) => Self::of_nonsymmetric(solution),
+        }
+    }
+
+    fn of_symmetric(Symmetric { kind, times, solution, controller }: Symmetric<'_, f64>) -> Self {
+        let mut parts = Self::default();
         parts.put_report(kind, solution.report(), solution.segments.len());
         parts.put("steady_factor", controller.and_then(|it| it.steady_factor.as_ref()));
         if let Some(Reference { source, terms }) =

@@ -2,46 +2,71 @@
 
 use std::borrow::Cow;
 
+use super::nonsymmetric::save_nonsymmetric;
 use super::pieces::Pieces;
 use super::{ResultKind, header};
 use crate::io::Destination;
 use crate::io::write::Array;
 use crate::linalg::parallel;
-use crate::{Controller, Filter, Matrix, Result, Scalar, Solution};
+use crate::{Controller, Filter, Matrix, NonsymmetricSolution, Result, Scalar, Solution};
 
-/// What [`save`] takes: a reference to a [`Controller`], a [`Filter`] or a [`Solution`].
+/// What [`save`] takes: a reference to a [`Controller`], a [`Filter`], a [`Solution`] or a [`NonsymmetricSolution`].
 #[derive(Clone, Copy, Debug)]
-pub struct Savable<'a, T: Scalar> {
-    pub(super) kind: ResultKind,
-    pub(super) times: &'a [f64],
-    pub(super) solution: &'a Solution<T>,
-    pub(super) controller: Option<&'a Controller<T>>,
+pub struct Savable<'a, T: Scalar>(pub(super) Contents<'a, T>);
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Contents<'a, T: Scalar> {
+    Symmetric(Symmetric<'a, T>),
+    Nonsymmetric(&'a NonsymmetricSolution<T>),
+}
+
+/// A result of the symmetric equation.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Symmetric<'a, T: Scalar> {
+    pub kind: ResultKind,
+    pub times: &'a [f64],
+    pub solution: &'a Solution<T>,
+    pub controller: Option<&'a Controller<T>>,
+}
+
+impl<'a, T: Scalar> Savable<'a, T> {
+    fn forwards(kind: ResultKind, solution: &'a Solution<T>) -> Self {
+        let times = solution.times();
+        Self(Contents::Symmetric(Symmetric { kind, times, solution, controller: None }))
+    }
 }
 
 impl<'a, T: Scalar> From<&'a Controller<T>> for Savable<'a, T> {
     fn from(controller: &'a Controller<T>) -> Self {
-        Self {
+        Self(Contents::Symmetric(Symmetric {
             kind: ResultKind::Lqr,
             times: controller.times(),
             solution: &controller.backwards,
             controller: Some(controller),
-        }
+        }))
     }
 }
 
 impl<'a, T: Scalar> From<&'a Filter<T>> for Savable<'a, T> {
     fn from(filter: &'a Filter<T>) -> Self {
-        Self { kind: ResultKind::Kalman, ..Self::from(&filter.solution) }
+        Self::forwards(ResultKind::Kalman, &filter.solution)
     }
 }
 
 impl<'a, T: Scalar> From<&'a Solution<T>> for Savable<'a, T> {
     fn from(solution: &'a Solution<T>) -> Self {
-        Self { kind: ResultKind::Solve, times: solution.times(), solution, controller: None }
+        Self::forwards(ResultKind::Solve, solution)
+    }
+}
+
+impl<'a, T: Scalar> From<&'a NonsymmetricSolution<T>> for Savable<'a, T> {
+    fn from(solution: &'a NonsymmetricSolution<T>) -> Self {
+        Self(Contents::Nonsymmetric(solution))
     }
 }
 
 /// Writes the gains and any feedforward at the output times, the last low-rank factor and the error estimate.
+/// Of a [`NonsymmetricSolution`] it writes X at each output time, in factored form.
 ///
 /// Neither the gains nor the factor is held whole. Where rows are spread over ranks, the file holds
 /// this rank's rows.
@@ -58,7 +83,16 @@ pub fn save<'a, T: Scalar>(
     destination: &Destination,
     result: impl Into<Savable<'a, T>>,
 ) -> Result<()> {
-    let Savable { kind, times, solution, controller } = result.into();
+    match result.into().0 {
+        Contents::Symmetric(result) => save_symmetric(destination, result),
+        Contents::Nonsymmetric(solution) => save_nonsymmetric(destination, solution),
+    }
+}
+
+fn save_symmetric<T: Scalar>(
+    destination: &Destination,
+    Symmetric { kind, times, solution, controller }: Symmetric<'_, T>,
+) -> Result<()> {
     let (dense, report) = (solution.dense, solution.report());
     let threads = destination.threads.unwrap_or(solution.threads);
     let last = solution.at(solution.horizon())?;

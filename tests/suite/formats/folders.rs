@@ -1,6 +1,6 @@
 //! Which file is taken for which matrix.
 
-use krylov_dre::io::ModelFiles;
+use krylov_dre::io::{ModelFiles, Purpose};
 use krylov_dre::{ErrorKind, Result};
 use tempfile::TempDir;
 
@@ -100,4 +100,12 @@ fn dense_copy_beyond_the_memory_is_refused() {
     std::fs::write(folder.path().join("Q.mtx"), text).unwrap();
     let model = ModelFiles::open(folder.path()).unwrap().read(&["Q"]).unwrap();
     assert_eq!(model.dense("Q").unwrap_err().kind(), ErrorKind::TooLarge);
+}
+
+#[test]
+fn a_matrix_that_was_not_looked_for_is_not_called_absent() {
+    let folder = folder(&["A.mtx", "B.mtx", "C.mtx", "V.mtx"]);
+    let model = ModelFiles::open(folder.path()).unwrap().read_for(Purpose::Lqr).unwrap();
+    assert_refused(model.require("V"), &["V was not looked for"]);
+    assert_refused(model.require("R"), &["has no R"]);
 }

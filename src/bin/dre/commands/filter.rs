@@ -143,7 +143,7 @@ impl<'a> Target<'a> {
     fn save(&self, it: &Estimates) -> Result<(), Failure> {
         match self {
             Self::Arrays(destination) => {
-                io::save_estimates(destination, it).map_err(Failure::failed)
+                io::export_estimates(destination, it).map_err(Failure::failed)
             }
             Self::Table(path) => table::save_signals(
                 path,

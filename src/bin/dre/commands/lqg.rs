@@ -102,7 +102,7 @@ pub fn lqg<B: DenseKernels<Scalar = f64>>(arguments: &Lqg) -> Result<(), Failure
         None => model.complete(measured(model.outputs()?)?, &[("D", Kalman::feedthrough)])?,
     };
     let problem = krylov_dre::Lqg::new(regulator, filter::with_noises(&model, filter)?);
-    let trials = runs.trials(model.initial_state(dynamics.a.rows())?, destination.is_some());
+    let settings = runs.settings(model.initial_state(dynamics.a.rows())?, destination.is_some());
     drop(model);
 
     run.begin("solving");
@@ -118,10 +118,10 @@ pub fn lqg<B: DenseKernels<Scalar = f64>>(arguments: &Lqg) -> Result<(), Failure
     let worse = compensator.as_ref();
     run.summary.accuracy(worse.error_estimate, worse.tolerance, worse.shortfall.is_none());
     let mut noisy = None;
-    if let Some(trials) = trials {
+    if let Some(settings) = settings {
         run.begin("simulating");
         describe_runs(
-            noisy.insert(solver.simulate_lqg(&problem, &compensator, &trials)?),
+            noisy.insert(solver.simulate_lqg(&problem, &compensator, &settings)?),
             job.goal.horizon,
             &mut run,
         );
@@ -145,16 +145,16 @@ pub fn lqg<B: DenseKernels<Scalar = f64>>(arguments: &Lqg) -> Result<(), Failure
 
 impl Runs {
     /// The runs that are asked for. A command that `exports` makes none unless a flag speaks of them.
-    fn trials(&self, x0: Option<Vec<f64>>, exports: bool) -> Option<RunSettings> {
+    fn settings(&self, x0: Option<Vec<f64>>, exports: bool) -> Option<RunSettings> {
         let is_wanted = !exports
             || self.trajectory.is_some()
             || self.plot.is_some()
             || self.duration.is_some()
             || self.intervals.is_some();
-        let trials = RunSettings::new(self.runs.or(is_wanted.then_some(RUNS))?).seed(self.seed);
-        let trials = x0.iter().fold(trials, |trials, x0| trials.initial_state(x0));
-        let trials = self.duration.into_iter().fold(trials, RunSettings::duration);
-        Some(self.intervals.into_iter().fold(trials, RunSettings::intervals))
+        let settings = RunSettings::new(self.runs.or(is_wanted.then_some(RUNS))?).seed(self.seed);
+        let settings = x0.iter().fold(settings, |settings, x0| settings.initial_state(x0));
+        let settings = self.duration.into_iter().fold(settings, RunSettings::duration);
+        Some(self.intervals.into_iter().fold(settings, RunSettings::intervals))
     }
 
     fn save(&self, it: &NoisyRuns) -> Result<(), Failure> {

@@ -80,7 +80,7 @@ pub fn solve_nonsymmetric<B: DenseKernels<Scalar = f64>>(
     };
     run.solved(solution.report());
     run.begin("writing");
-    io::save_nonsymmetric(&destination, &solution).map_err(Failure::failed)?;
+    io::save(&destination, &solution).map_err(Failure::failed)?;
     run.finish()
 }
 

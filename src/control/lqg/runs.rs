@@ -122,22 +122,24 @@ impl<B: DenseKernels> Solver<'_, B> {
         &self,
         problem: &Lqg<'_, B::Scalar>,
         compensator: &Compensator<B::Scalar>,
-        trials: &RunSettings<B::Scalar>,
+        settings: &RunSettings<B::Scalar>,
     ) -> Result<NoisyRuns<B::Scalar>> {
-        Plant::with(&self.settings, (problem, compensator), false, |plant| simulate(plant, trials))
+        Plant::with(&self.settings, (problem, compensator), false, |plant| {
+            simulate(plant, settings)
+        })
     }
 }
 
-fn simulate<T: Scalar>(plant: &Plant<'_, T>, trials: &RunSettings<T>) -> Result<NoisyRuns<T>> {
+fn simulate<T: Scalar>(plant: &Plant<'_, T>, settings: &RunSettings<T>) -> Result<NoisyRuns<T>> {
     let (pencil, dense, RunSettings { runs, seed, duration, intervals, .. }) =
-        (plant.pencil, plant.pencil.dense(), trials);
-    pencil.rows().settle(trials.check(plant))?;
+        (plant.pencil, plant.pencil.dense(), settings);
+    pencil.rows().settle(settings.check(plant))?;
     let shared =
         [*runs as f64, *seed as f64, duration.unwrap_or(0.0), intervals.unwrap_or(0) as f64];
     if !pencil.rows().same(shared)? {
-        return Err(Error::invalid("the ranks disagree on the trials"));
+        return Err(Error::invalid("the ranks disagree on the settings of the runs"));
     }
-    let mut start = trials.mean.clone().unwrap_or_else(|| Matrix::zeros(pencil.size(), 1));
+    let mut start = settings.mean.clone().unwrap_or_else(|| Matrix::zeros(pencil.size(), 1));
     pencil.constrain(start.view_mut())?;
     let (predicted_cost, gains) = (plant.predicted_cost(&start)?, plant.gains()?);
     let closed = NoisyLoop { plant, gains: &gains, controller: None };
