@@ -19,6 +19,10 @@ const PROBES: usize = 3;
 /// largest error at one time. Guards accuracy.
 const BAND_SHARE: f64 = 0.3;
 
+/// An abrupt change of the model can gather the error at one time, and in one direction. So that share is multiplied by
+/// the largest change between two output times, up to this. Guards accuracy.
+const MAX_CHANGE: f64 = 7.0;
+
 /// So many columns are solved for each that joins the basis. Saves estimates.
 const OVERSAMPLING: f64 = 1.5;
 
@@ -48,6 +52,8 @@ pub(super) struct Residual<T> {
     parts: Vec<Measured<T>>,
     /// The solves of the first columns of each.
     probes: Matrix<T>,
+    /// The share of the bands that counts as an error.
+    share: f64,
 }
 
 impl<T: Scalar> Residual<T> {
@@ -65,7 +71,7 @@ impl<T: Scalar> Residual<T> {
 
     /// An error that the solution is taken to have, however little it differs from earlier ones.
     pub fn least_error(&self) -> f64 {
-        (BAND_SHARE * self.corrected())
+        (self.share * self.corrected())
             .max(self.of(|kind| matches!(kind, Kind::Impulse | Kind::Source)))
     }
 
@@ -73,7 +79,7 @@ impl<T: Scalar> Residual<T> {
     /// basis may lack every direction in which it would show.
     pub fn least_seen_error(&self) -> f64 {
         let bands = self.parts.iter().filter(|it| matches!(it.part.kind, Kind::Band(_)));
-        BAND_SHARE * norm(&Vec::from_iter(bands.map(|it| it.seen * it.error)))
+        self.share * norm(&Vec::from_iter(bands.map(|it| it.seen * it.error)))
     }
 
     /// The relative size of its integral over time, if that was measured.
@@ -115,11 +121,11 @@ impl<'a, T: Scalar> Corrector<'_, 'a, T> {
     }
 
     /// Measures the sampled `parts` against a solution of this `scale`, whose basis has this `projection` of the data
-    /// and lifted columns of about this `length`.
+    /// and lifted columns of about this `length`. Between two output times, the model has at most this `change`.
     pub fn measure(
         &self,
         basis: &Basis<'_, T>,
-        mut parts: Vec<Part<T>>,
+        (mut parts, change): (Vec<Part<T>>, f64),
         scale: f64,
         (projection, length): (&Projection<'_, T>, f64),
     ) -> Result<Residual<T>> {
@@ -148,7 +154,8 @@ impl<'a, T: Scalar> Corrector<'_, 'a, T> {
             measured.push(Measured { part, probes, size, error, seen: (seen / size).min(1.0) });
         }
         pencil.workspace().recycle(lifted);
-        Ok(Residual { parts: measured, probes: solved })
+        let share = BAND_SHARE * change.clamp(1.0, MAX_CHANGE);
+        Ok(Residual { parts: measured, probes: solved, share })
     }
 
     /// Fills `block` with the solves for some columns of each of the `parts`, side by side.

@@ -7,6 +7,7 @@ mod attempt;
 mod context;
 mod correction;
 mod estimator;
+mod output_watch;
 mod outputs;
 mod problem;
 mod projection;

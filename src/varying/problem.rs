@@ -5,9 +5,10 @@ use std::rc::Rc;
 
 use super::context::Context;
 use super::correction::Residual;
+use super::output_watch::OutputWatch;
 use super::outputs::Output;
 use super::projection::TermProjection;
-use super::residual::{OutputWatch, Sampler};
+use super::residual::Sampler;
 use super::scales::Scales;
 use super::space::{CorrectedSpace, Strides};
 use crate::Result;
@@ -129,23 +130,29 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
         let sampled = !basis.is_complete();
         let early = (EARLY_ACCURACY.0 * self.error.get()).min(EARLY_ACCURACY.1);
         let accuracy = self.final_accuracy().max(if sampled { early } else { 0.0 });
-        let is_diffusive = self.context.is_symmetric() && basis.pencil.properties().diffusive;
+        let is_diffusive = self.context.is_symmetric()
+            && basis.pencil.properties().diffusive
+            && space.has_solves();
         let mut sampler = Sampler {
             context: self.context,
             model: &model,
             gram: &gram,
             scales: self.scales.as_ref(),
-            parts: space.corrector.parts(space.has_solves(), !(is_diffusive && space.has_solves())),
+            parts: space.corrector.parts(space.has_solves(), !is_diffusive),
             columns: Strides::from(basis.columns()).min(MAX_PART_COLUMNS),
             seed: (basis.columns() as u64) << 32,
             outputs: OutputWatch::new(self.times),
+            is_diffusive,
         };
         let plan = (self.mesh.clone(), Effort { accuracy, check: false, sampled });
         let integrate = || self.integrate((&model, &gram), plan, sampled.then_some(&mut sampler));
         let solved = rows.settle(monitor.time(Phase::SmallEquation, integrate))?;
-        let parts = sampler.parts;
-        let [scale, length] = rows.agree([solved.scales.least().value, gram.scale.sqrt()])?;
-        let data = (&self.projection.data, length);
+        let [scale, length, change] = rows.agree([
+            solved.scales.least().value,
+            gram.scale.sqrt(),
+            sampler.outputs.largest_change,
+        ])?;
+        let (parts, data) = ((sampler.parts, change), (&self.projection.data, length));
         let residual = monitor
             .time(Phase::Generation, || space.corrector.measure(basis, parts, scale, data))?;
         (self.mesh, self.scales) = (solved.mesh.clone(), Some(solved.scales.clone()));

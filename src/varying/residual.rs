@@ -6,13 +6,13 @@
 //! directions that the basis lacks.
 
 use super::context::Context;
+use super::output_watch::OutputWatch;
 use super::scales::Scales;
 use crate::Result;
 use crate::linalg::matrix::norm;
 use crate::linalg::rows::noise;
 use crate::linalg::{Dense, Matrix, Scalar};
-use crate::riccati::{AtTime, Event, Gram, Moment, VaryingModel, compared_outputs};
-use crate::schedule::FrozenPoints;
+use crate::riccati::{AtTime, Event, Gram, Moment, VaryingModel};
 
 /// The residual at the age a stands for that over so many times a, up to the horizon. By the inequality of Cauchy
 /// and Schwarz, the root of its mean square then bounds its integral. Guards accuracy.
@@ -22,8 +22,8 @@ const AGES: f64 = 16.0;
 /// horizon, or over its age. Saves columns.
 const WINDOWS: f64 = 8.0;
 
-/// A frozen model with a contrast c may be so much stiffer, and show (1 + c) / 2 times too little. This is the
-/// most that is allowed for.
+/// A frozen model that is c times stiffer than the true one may show c / 2 times too little. This is the most that is
+/// allowed for.
 const MAX_CONTRAST: f64 = 1e3;
 
 /// The factor that gives [`noise`] a mean square of 1.
@@ -62,36 +62,8 @@ pub(super) struct Sampler<'s, T: Scalar> {
     pub columns: usize,
     pub seed: u64,
     pub outputs: OutputWatch<'s>,
-}
-
-/// Follows the samples from one output time to the next.
-pub(super) struct OutputWatch<'s> {
-    times: &'s [f64],
-    /// Those at which Y is compared.
-    compared: Vec<f64>,
-    /// The weights at the last sample, and the sum of the contrasts between the samples since the last output time.
-    latest: Option<Vec<f64>>,
-    change: f64,
-}
-
-impl<'s> OutputWatch<'s> {
-    pub fn new(times: &'s [f64]) -> Self {
-        let compared = compared_outputs(times.len()).map(|it| times[it]).collect();
-        Self { times, compared, latest: None, change: 0.0 }
-    }
-
-    /// The least share with which the square of a sample with these `weights` counts.
-    ///
-    /// The error in a fast mode of the model follows the residual at once, however slow the band is. A mean over time
-    /// shows it only while the model stays the same. So an output time counts by how much the model has changed.
-    fn least_share(&mut self, points: &FrozenPoints, time: f64, weights: &[f64]) -> f64 {
-        let earlier = self.latest.replace(weights.to_vec());
-        self.change += earlier.map_or(0.0, |it| points.contrast_between(&it, weights));
-        match self.times.binary_search_by(|it| it.total_cmp(&time)) {
-            Ok(_) => std::mem::take(&mut self.change),
-            Err(_) => 0.0,
-        }
-    }
+    /// Whether the corrections alone must show the error, as the integral of the residual is not measured.
+    pub is_diffusive: bool,
 }
 
 /// The coefficients of one sample: that of A V and of −Ė V, that of E V, and g.
@@ -190,14 +162,19 @@ impl<T: Scalar> Sampler<'_, T> {
             (signals.stretches[stretch].at(time), signals.stretches[stretch].slopes(time));
         let (at, (point, contrast)) = (model.at(&values)?, self.context.points.nearest(&values));
         let (probe, horizon) = (self.probe(time, Some(&at)), signals.horizon());
-        let least_share = self.outputs.least_share(self.context.points, time, &values);
-        let is_compared = self.outputs.compared.contains(&time);
+        let least_share = self.outputs.least_share(self.context.points, (time, duration), &values);
+        let is_compared = self.outputs.is_compared(time);
         let window = if is_compared { f64::INFINITY } else { (WINDOWS / horizon).max(age.recip()) };
         let kinds =
             Vec::from_iter(self.parts.iter().filter(|it| it.point == point).map(|it| it.kind));
         let (closed, mut slower) =
             (at.coefficients.equation.closed_loop(dense, y).transpose(), Matrix::default());
-        let margin = ((1.0 + contrast) / 2.0).clamp(1.0, MAX_CONTRAST);
+        let mut stiffer = 1.0 + contrast;
+        if self.is_diffusive && contrast > 0.0 {
+            stiffer =
+                stiffer.max(model.stiffness_ratio(&self.context.points.weights[point], &values));
+        }
+        let margin = (stiffer / 2.0).clamp(1.0, MAX_CONTRAST);
         for (index, &kind) in kinds.iter().enumerate() {
             let (directions, weight) = match (kind, kinds.get(index + 1)) {
                 (Kind::Band(pole), next) => {

@@ -13,12 +13,16 @@ use crate::Result;
 use crate::flow::{Coefficients, SmallEquation};
 use crate::linalg::matrix::{max_abs, norm};
 use crate::linalg::{Dense, Matrix, Scalar, power_of_two};
+use crate::riccati::gram::spectral_radius;
 
 /// The constant state weighs this share of the others, so that no solve takes its pivots from it. Guards accuracy.
 const ADDED_WEIGHT: f64 = 1.0 / 64.0;
 
 /// An input whose terms cancel to so many ε is switched off. Saves warnings.
 const CANCELLED: f64 = 16.0;
+
+/// Two models are compared in directions whose rate is above about this over the horizon. Slower ones hardly move.
+const SLOWEST_RATE: f64 = 2.0;
 
 /// The projected terms.
 #[derive(Clone, Debug)]
@@ -105,6 +109,25 @@ impl<T: Scalar> VaryingModel<T> {
         let mass = || Matrix::combination(&self.mass, &values[self.variation.layout.mass.clone()]);
         let inverse = || self.dense.solve(mass(), Matrix::identity(self.columns()));
         (!self.mass.is_empty()).then(inverse).transpose()
+    }
+
+    /// The most by which a symmetric model is stiffer with the `first` weights than with the `second`, in any direction
+    /// of the basis. A weak link shows here, although it changes no row by much. It is 1 if a mode grows fast.
+    pub fn stiffness_ratio(&self, first: &[f64], second: &[f64]) -> f64 {
+        let (dense, layout) = (&self.dense, &self.variation.layout);
+        let shift = SLOWEST_RATE / self.variation.signals.horizon();
+        let shifted = |weights: &[f64]| {
+            let mass = match self.mass.is_empty() {
+                true => Matrix::identity(self.columns()),
+                false => Matrix::combination(&self.mass, &weights[layout.mass.clone()]),
+            };
+            mass.scaled(T::of(shift))
+                .minus(&Matrix::combination(&self.a, &weights[layout.a.clone()]))
+        };
+        let ratio = dense.cholesky(shifted(second)).and_then(|root| {
+            dense.lower_solve(&root, dense.lower_solve(&root, shifted(first))?.transpose())
+        });
+        ratio.map_or(1.0, |it| spectral_radius(dense, &it, Matrix::clone))
     }
 
     pub fn at(&self, values: &[f64]) -> Result<AtTime<T>> {

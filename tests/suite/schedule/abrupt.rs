@@ -1,9 +1,11 @@
-//! A conductivity that falls a hundredfold in a part of a rod, just before the solution is looked at.
+//! A conductivity or a heat capacity that falls a hundredfold in a part of a rod, just before the solution is looked at.
 
-use krylov_dre::{Controller, Lqr, Matrix, Schedule, Solver, Space, SparseMatrix, Table};
+use krylov_dre::{
+    Controller, Kalman, Lqr, Matrix, Schedule, Solver, Space, SparseMatrix, System, Table,
+};
 
 use super::rows;
-use crate::support::sum;
+use crate::support::{controller_error, diagonal, relative_error, sum};
 
 const TIMES: [f64; 4] = [0.0, 0.002, 0.098, 0.1];
 
@@ -43,4 +45,50 @@ fn the_error_that_it_leaves_in_fast_modes_is_seen() {
         assert!(error <= tolerance, "{n}: {error:e}");
     }
     assert!(error(150, |j| f64::from(j == 60), 1e-3) <= 1e-3);
+}
+
+/// The `n` × `n` matrix with these entries beside and on its diagonal.
+fn tridiagonal(n: usize, beside: f64, on: f64) -> Matrix {
+    Matrix::from_fn(n, n, |i, j| [on, beside].get(i.abs_diff(j)).copied().unwrap_or(0.0))
+}
+
+/// A column of `n` entries, which has this `size` times √n at one `node`.
+fn point(n: usize, node: usize, size: f64) -> Matrix {
+    Matrix::from_fn(n, 1, |i, _| f64::from(i == node) * size * (n as f64).sqrt())
+}
+
+#[test]
+fn a_weak_link_that_changes_no_row_by_much_is_seen() {
+    let (n, rate) = (84, 722.5);
+    let link = [(50, 50, -rate), (51, 51, -rate), (50, 51, rate), (51, 50, rate)];
+    let (a, link) =
+        (tridiagonal(n, rate, -2.0 * rate), SparseMatrix::from_triplets(n, n, link).unwrap());
+    let times = [0.0, 2.0 / 3.0 + 0.0025, 2.0 / 3.0 + 0.005, 1.0];
+    let schedule = Schedule::new().a(&link, rows(&times, &[-0.99, -0.99, 0.0, 0.0]));
+    let problem =
+        Lqr::new(&a, point(n, 64, 10.0), point(n, 38, 0.1).transpose()).schedule(&schedule);
+    let design = |space, tolerance| {
+        let solver = Solver::new().space(space).tolerance(tolerance).outputs(3);
+        solver.lqr(&problem, 1.0).unwrap().converged().unwrap()
+    };
+    let full = design(Space::Full, 1e-8);
+    for tolerance in [1e-3, 1e-5, 7.3e-6] {
+        assert!(controller_error(&design(Space::Rational, tolerance), &full) <= tolerance);
+    }
+}
+
+#[test]
+fn a_jump_of_the_mass_just_before_an_output_time_hides_no_error_of_the_gain() {
+    let (n, jump) = (78, 2.0 / 3.0 - 1e-4);
+    let (a, mass) = (tridiagonal(n, 6241.0, -12482.0), tridiagonal(n, 1.0 / 6.0, 2.0 / 3.0));
+    let part = diagonal(&Vec::from_iter((0..n).map(|i| f64::from((18..26).contains(&i)))));
+    let schedule = Schedule::new().e(&part, rows(&[0.0, jump, jump, 1.0], &[99.0, 99.0, 0.0, 0.0]));
+    let (noise, sensor) = (point(n, 72, 1.0), point(n, 26, 0.1).transpose());
+    let problem = Kalman::new(System::new(&a).mass(&mass), noise, sensor).schedule(&schedule);
+    let [found, full] = [(Space::Rational, 1e-3), (Space::Full, 1e-6)].map(|it| {
+        let solver = Solver::new().space(it.0).tolerance(it.1).outputs(3);
+        solver.kalman(&problem, 1.0).unwrap().converged().unwrap()
+    });
+    let gains = full.times().iter().map(|&t| (found.gain(t).unwrap(), full.gain(t).unwrap()));
+    assert!(relative_error(gains) <= 1e-3);
 }
