@@ -194,9 +194,13 @@ impl DataErrors {
         self.with_errors(factor, [T::EPSILON + self.data, 0.0], lengths, random)
     }
 
-    /// A copy of `model` with random errors in all its terms.
-    pub fn disturbed_terms<T: Scalar>(&self, model: &VaryingModel<T>) -> VaryingModel<T> {
-        let random = &mut fastrand::Rng::with_seed(33);
+    /// A copy of `model` with random errors in all its terms, which differ with the `draw`.
+    pub fn disturbed_terms<T: Scalar>(
+        &self,
+        model: &VaryingModel<T>,
+        draw: u64,
+    ) -> VaryingModel<T> {
+        let random = &mut fastrand::Rng::with_seed(33 + draw);
         let largest = model.a.iter().map(Matrix::norm).fold(f64::MIN_POSITIVE, f64::max);
         VaryingModel {
             a: model

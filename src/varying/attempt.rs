@@ -8,7 +8,7 @@ use super::estimator::CorrectionEstimator;
 use super::problem::{Solved, VaryingRiccati};
 use super::projection::TermProjection;
 use super::space::{CorrectedSpace, Strides};
-use crate::estimate::DataErrors;
+use crate::estimate::{DRAWS, DataErrors, NEAR_TOLERANCE};
 use crate::galerkin::{Estimated, Run, galerkin};
 use crate::linalg::dense::overflow;
 use crate::linalg::{Matrix, Scalar};
@@ -30,6 +30,10 @@ const REFINEMENT: (f64, f64) = (30.0, 0.3);
 /// An initial value counts as wiped out by the rounding of S from this relative error on. Below it, the check
 /// sees that error. Guards accuracy.
 const WIPED_OUT: f64 = 0.01;
+
+/// A gain or a feedforward that changes so many times as much as the solution is a small difference of large terms.
+/// One draw can miss its rounding by chance, so it gets more. Guards accuracy.
+const CANCELLING: f64 = 30.0;
 
 /// Solves an equation with a schedule in one space and one inner product.
 pub(crate) struct VaryingAttempt<'s, 'a, T: Scalar> {
@@ -112,32 +116,18 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
     ) -> Result<(Solved<T>, Errors)> {
         let (rows, mut earlier) = (self.equation.pencil.rows(), f64::INFINITY);
         let (model, gram) = (solved.solution.model.clone(), solved.gram.clone());
-        let disturbed = data.disturbed_terms(&model);
         loop {
-            let effort = Effort { accuracy: solved.solution.accuracy, check: true, sampled: false };
-            let lost = Errors::proportional(Norms { value: 1.0, gain: 1.0 });
-            let change =
-                match problem.integrate((&disturbed, &gram), (solved.mesh.clone(), effort), None) {
-                    Ok(_) if solved.initial_loss > WIPED_OUT => Ok(lost),
-                    Ok(other) => solved
-                        .scales
-                        .distance(&gram, &solved.outputs, &other.outputs)
-                        .map(|it| it.times(CHECK_MARGIN)),
-                    Err(error) if error.is_breakdown() => Ok(lost),
-                    Err(error) => Err(error),
-                };
-            let change =
-                rows.settle(change)?.max(solved.scales.spread(T::EPSILON, true)).agreed(rows)?;
+            let change = self.change(problem, &solved, data)?;
             let [error, allowed] =
                 rows.agree([change, errors].map(|it| solved.scales.governing(it)))?;
-            let accuracy = (effort.accuracy / REFINEMENT.0).min(problem.final_accuracy());
+            let accuracy = (solved.solution.accuracy / REFINEMENT.0).min(problem.final_accuracy());
             if error <= allowed.max(self.options.tolerance)
                 || error > REFINEMENT.1 * earlier
                 || accuracy < T::EPSILON
             {
                 return Ok((solved, change));
             }
-            let effort = Effort { accuracy, check: false, ..effort };
+            let effort = Effort { accuracy, check: false, sampled: false };
             match rows.settle(problem.integrate(
                 (&model, &gram),
                 (solved.mesh.clone(), effort),
@@ -147,6 +137,37 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
                 finer => (solved, earlier) = (finer?, error),
             }
         }
+    }
+
+    /// The error that integrations of disturbed data with other steps show in `solved`.
+    fn change(
+        &self,
+        problem: &VaryingRiccati<'_, T>,
+        solved: &Solved<T>,
+        data: &DataErrors,
+    ) -> Result<Errors> {
+        let (Solved { solution, gram, scales, .. }, rows) = (solved, self.equation.pencil.rows());
+        let effort = Effort { accuracy: solution.accuracy, check: true, sampled: false };
+        let lost = Errors::proportional(Norms { value: 1.0, gain: 1.0 });
+        let draw = |draw: u64| {
+            let disturbed = data.disturbed_terms(&solution.model, draw);
+            let change =
+                match problem.integrate((&disturbed, gram), (solved.mesh.clone(), effort), None) {
+                    Ok(_) if solved.initial_loss > WIPED_OUT => Ok(lost),
+                    Ok(other) => scales
+                        .distance(gram, &solved.outputs, &other.outputs)
+                        .map(|it| it.times(CHECK_MARGIN)),
+                    Err(error) if error.is_breakdown() => Ok(lost),
+                    Err(error) => Err(error),
+                };
+            rows.settle(change)?.max(scales.spread(T::EPSILON, true)).agreed(rows)
+        };
+        let first = draw(0)?;
+        let error = scales.governing(first);
+        let is_luck = NEAR_TOLERANCE.contains(&(error / self.options.tolerance))
+            && error > CANCELLING * first.late.value;
+        let draws = if rows.all(is_luck)? { DRAWS } else { 1 };
+        (1..draws).try_fold(first, |largest, it| Ok(largest.max(draw(it)?)))
     }
 
     fn result(
