@@ -17,7 +17,8 @@ pub enum Shortfall {
     TimeSteps,
     /// An observer cancelled the solve.
     Cancelled,
-    /// Over an infinite horizon, the whole closed loop could not be shown to be stable.
+    /// The whole closed loop could not be shown to be stable. That is needed over an infinite horizon, and under a
+    /// schedule if the feedback is faster than the model.
     Stability,
 }
 
@@ -55,8 +56,9 @@ impl fmt::Display for Shortfall {
             }
             Self::Cancelled => "the solve was cancelled",
             Self::Stability => {
-                "the closed loop could not be shown to be stable; look for a mode that hardly decays and \
-                 that the inputs or the outputs miss, or take a finite horizon"
+                "the closed loop could not be shown to be stable; for an infinite horizon, look for a mode \
+                 that hardly decays and that the inputs or the outputs miss, or take a finite one; under a \
+                 schedule, solve at full size, or slow the feedback with a larger R or V"
             }
         })
     }

@@ -56,6 +56,8 @@ pub(super) struct CorrectionEstimator<T> {
     patience: Option<Patience>,
     /// Whether the corrections fall too slowly for the columns that are left.
     high_rank: bool,
+    /// Whether the latest solution would do, but has feedback that only the full size can vouch for.
+    is_too_fast: bool,
 }
 
 impl<T: Scalar> CorrectionEstimator<T> {
@@ -67,6 +69,7 @@ impl<T: Scalar> CorrectionEstimator<T> {
             stalled: 0,
             patience,
             high_rank: false,
+            is_too_fast: false,
         }
     }
 
@@ -131,7 +134,8 @@ impl<'s, 'a, T: Scalar> ErrorEstimator<CorrectedSpace<'s, 'a, T>, Solved<T>>
         // Such feedback can cancel an unstable zero that the basis lacks, and leave almost no residual.
         let seems_done =
             now.scales.governing(errors) <= self.tolerance && !space.search.basis.is_complete();
-        if rows.all(now.has_fast_feedback && seems_done)? {
+        self.is_too_fast = rows.all(now.has_fast_feedback && seems_done)?;
+        if self.is_too_fast {
             (errors, self.stalled) = (no_digit(), ROUNDING_ESTIMATES);
         }
         let error = now.scales.governing(errors);
@@ -146,8 +150,9 @@ impl<'s, 'a, T: Scalar> ErrorEstimator<CorrectedSpace<'s, 'a, T>, Solved<T>>
     }
 
     fn stagnation(&self) -> Option<Shortfall> {
+        let reason = if self.is_too_fast { Shortfall::Stability } else { Shortfall::Rounding };
         (self.stalled >= ROUNDING_ESTIMATES)
-            .then_some(Shortfall::Rounding)
+            .then_some(reason)
             .or(self.high_rank.then_some(Shortfall::ColumnLimit))
     }
 

@@ -9,8 +9,8 @@ mod stiff;
 use std::f64::consts::TAU;
 
 use krylov_dre::{
-    Equation, ErrorKind, Kalman, Lqg, Lqr, Matrix, Schedule, Signal, Solver, SparseMatrix, System,
-    Table, models,
+    Equation, ErrorKind, Kalman, Lqg, Lqr, Matrix, Schedule, Shortfall, Signal, Solver, Space,
+    SparseMatrix, System, Table, models,
 };
 use problems::Problem;
 
@@ -180,6 +180,17 @@ fn a_gain_that_is_zero_at_every_output_time_is_no_miss() {
     let controller = Solver::new().outputs(1).lqr(&problem, 1.0).unwrap().converged().unwrap();
     let cost = controller.cost_to_go(0.0).unwrap().norm().unwrap();
     assert!((cost - 0.5f64.tanh() - 0.5).abs() < 1e-8);
+}
+
+#[test]
+fn feedback_that_is_faster_than_the_model_is_named_as_the_cause_of_a_miss() {
+    let a = diagonal(&Vec::from_iter((0..100).map(|i| -1.0 - f64::from(i) / 100.0)));
+    let schedule = Schedule::new().a(&a, |t: f64| t);
+    let problem = Lqr::new(&a, vec![1.0; 100], Matrix::from(vec![1.0; 100]).transpose());
+    let problem = problem.schedule(&schedule);
+    let shortfall =
+        |space| Solver::new().space(space).tolerance(1e-3).lqr(&problem, 1.0).unwrap().shortfall();
+    assert_eq!([Space::Rational, Space::Auto].map(shortfall), [Some(Shortfall::Stability), None]);
 }
 
 #[test]

@@ -115,7 +115,7 @@ pub fn lqg<B: DenseKernels<Scalar = f64>>(arguments: &Lqg) -> Result<(), Failure
         run.summary.part(name, key, report);
         run.heed(report);
     }
-    let worse = compensator.as_ref();
+    let worse = compensator.report();
     run.summary.accuracy(worse.error_estimate, worse.tolerance, worse.shortfall.is_none());
     let mut noisy = None;
     if let Some(settings) = settings {
