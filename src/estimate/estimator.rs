@@ -110,8 +110,8 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
         let early = now.columns() < EARLY_BLOCKS * space.first;
         let hides_slow_errors =
             space.scope.residual_driven || (now.slowest_mode.is_some() && early);
-        let guard = |residuals: [f64; 2]| match difference {
-            _ if at_rounding_level => Errors::default(),
+        let guard = |residuals: [f64; 2], is_rounding: bool| match difference {
+            _ if is_rounding => Errors::default(),
             Difference::Extrapolated(_) if resolved && hides_slow_errors => {
                 residual_bound(now, now.damped_residuals())
             }
@@ -119,7 +119,8 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
             _ => residual_bound(now, residuals),
         };
         let (Difference::Extrapolated(change) | Difference::Unconfirmed(change)) = difference;
-        let mut errors = change.max(guard(now.residuals())).agreed(rows)?.max(least);
+        let mut errors =
+            change.max(guard(now.residuals(), at_rounding_level)).agreed(rows)?.max(least);
         // The tests for transport and for unstable modes are dear, so only a likely result gets them.
         if now.measure(errors.whole, self.target) <= self.target.tolerance {
             let transported = !space.basis.pencil.properties().diffusive
@@ -127,11 +128,13 @@ impl<'e, 's, 'a, T: Scalar> RiccatiEstimator<'e, 's, 'a, T> {
                 && now.reduced.equation.z.max_abs() > 0.0;
             let residuals = if transported { fine_residual(now) } else { now.residuals() };
             let grown = self.growth(now, space, residuals, at_rounding_level)?;
-            errors = errors.max(guard(residuals).max(grown).agreed(rows)?);
+            errors = errors.max(guard(residuals, at_rounding_level).max(grown).agreed(rows)?);
             if now.feedforward.is_some() {
-                // A terminal cost can dwarf the part of the solution that the adjoint state follows.
+                // The adjoint state may follow a part of the solution that a terminal cost dwarfs, or that is faint.
                 let adjoint = rows.settle(now.adjoint_residual())?;
-                let bound = guard([residuals[0].max(adjoint), residuals[1]]).max(grown);
+                let is_rounding = at_rounding_level && rows.all(adjoint <= now.floor())?;
+                let bound =
+                    guard([residuals[0].max(adjoint), residuals[1]], is_rounding).max(grown);
                 let share = bound.whole.relative_to(now.scale).value;
                 let error = self.history.feedforward_difference(now, regularity);
                 let error = error.and_then(|it| Ok(it.max(through_adjoint(now, share)?)));

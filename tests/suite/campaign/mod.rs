@@ -215,6 +215,12 @@ fn no_false_claim_where_a_step_starts_from_zero_with_an_inherited_error() {
     assert_no_fault(&judge_all(&[3_154_439]));
 }
 
+/// A faint slow mode leaves the residual of the solution at the level of rounding, but not that of the adjoint state.
+#[test]
+fn no_false_claim_where_only_the_feedforward_needs_a_mode() {
+    assert_no_fault(&judge_all(&[5_022_219]));
+}
+
 /// Asserts that the problem of `seed` is solved on the rational space.
 fn assert_solved(seed: u64, steps: usize, tolerance: f64) {
     let (space, max_columns, linear_solver) = (Space::Rational, None, LinearSolver::Auto);
