@@ -78,8 +78,9 @@ impl<T: Scalar> Residual<T> {
     /// The part of that which lies where the input sees it. The gain and the feedforward have it in full, although the
     /// basis may lack every direction in which it would show.
     pub fn least_seen_error(&self) -> f64 {
-        let bands = self.parts.iter().filter(|it| matches!(it.part.kind, Kind::Band(_)));
-        self.share * norm(&Vec::from_iter(bands.map(|it| it.seen * it.error)))
+        let parts =
+            self.parts.iter().filter(|it| matches!(it.part.kind, Kind::Band(_) | Kind::Impulse));
+        self.share * norm(&Vec::from_iter(parts.map(|it| it.seen * it.error)))
     }
 
     /// The relative size of its integral over time, if that was measured.

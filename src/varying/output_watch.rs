@@ -4,14 +4,12 @@
 //! at once, so that mean shows it only while the model stays the same.
 
 use crate::riccati::compared_outputs;
-use crate::schedule::FrozenPoints;
 
 /// Follows the samples from one output time to the next.
 pub(super) struct OutputWatch<'s> {
     times: &'s [f64],
     compared: Vec<f64>,
-    /// The weights at the last sample, and the sum of the contrasts between the samples since the last output time.
-    latest: Option<Vec<f64>>,
+    /// The sum of the relative changes between the samples since the last output time.
     change: f64,
     /// The largest such sum.
     pub largest_change: f64,
@@ -20,7 +18,7 @@ pub(super) struct OutputWatch<'s> {
 impl<'s> OutputWatch<'s> {
     pub fn new(times: &'s [f64]) -> Self {
         let compared = compared_outputs(times.len()).map(|it| times[it]).collect();
-        Self { times, compared, latest: None, change: 0.0, largest_change: 0.0 }
+        Self { times, compared, change: 0.0, largest_change: 0.0 }
     }
 
     /// Whether `time` is an output time at which Y is compared.
@@ -28,16 +26,10 @@ impl<'s> OutputWatch<'s> {
         self.compared.contains(&time)
     }
 
-    /// The least share with which the square of the next sample counts. That stands for this `duration`, and its terms
-    /// have these `weights`. Once the model has changed, it is the sample's share in the time up to the next output.
-    pub fn least_share(
-        &mut self,
-        points: &FrozenPoints,
-        (time, duration): (f64, f64),
-        weights: &[f64],
-    ) -> f64 {
-        let earlier = self.latest.replace(weights.to_vec());
-        self.change += earlier.map_or(0.0, |it| points.contrast_between(&it, weights));
+    /// The least share with which the square of the next sample counts. That stands for this `duration`, in which the
+    /// model has had this relative `change`. After a large one, it is the sample's share in the time up to the next output.
+    pub fn least_share(&mut self, time: f64, duration: f64, change: f64) -> f64 {
+        self.change += change.min(f64::EPSILON.recip());
         self.largest_change = self.largest_change.max(self.change);
         let next = self.times.get(self.times.partition_point(|&it| it < time));
         let (change, wait) = (self.change.min(1.0), next.map_or(0.0, |it| it - time));

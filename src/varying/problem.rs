@@ -143,6 +143,7 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
             seed: (basis.columns() as u64) << 32,
             outputs: OutputWatch::new(self.times),
             is_diffusive,
+            latest: None,
         };
         let plan = (self.mesh.clone(), Effort { accuracy, check: false, sampled });
         let integrate = || self.integrate((&model, &gram), plan, sampled.then_some(&mut sampler));

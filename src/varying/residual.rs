@@ -26,6 +26,10 @@ const WINDOWS: f64 = 8.0;
 /// allowed for.
 const MAX_CONTRAST: f64 = 1e3;
 
+/// If the model has a larger contrast from one sample to the next, the samples miss the force of a changing E, and its
+/// change counts as a jump. Guards accuracy.
+const RESOLVED: f64 = 1.0;
+
 /// The factor that gives [`noise`] a mean square of 1.
 const UNIT_NOISE: f64 = 1.732;
 
@@ -64,6 +68,8 @@ pub(super) struct Sampler<'s, T: Scalar> {
     pub outputs: OutputWatch<'s>,
     /// Whether the corrections alone must show the error, as the integral of the residual is not measured.
     pub is_diffusive: bool,
+    /// The signals at the last sample, and the source and the input of the small equation there.
+    pub latest: Option<(Vec<f64>, [Matrix<T>; 2])>,
 }
 
 /// The coefficients of one sample: that of A V and of −Ė V, that of E V, and g.
@@ -78,17 +84,41 @@ impl<T: Scalar> Sampler<'_, T> {
         let stretches = &self.model.variation.signals.stretches;
         match event {
             Event::Sample(moment) => self.sample(moment, y),
-            Event::Jump(next) if self.model.variation.lifts_with_time() => {
+            Event::Jump(next) => {
                 let time = stretches[next].start;
                 let [before, after] = [next - 1, next].map(|it| stretches[it].at(time));
-                let (point, probe) =
-                    (self.context.points.nearest(&after).0, self.probe(time, None));
-                let image = self.model.on_basis(&self.model.dense.mul(y, &probe));
-                self.add_lifted(point, Kind::Impulse, &before, &image, None)?;
-                self.add_lifted(point, Kind::Impulse, &after, &image.scaled(-T::one()), None)
+                self.add_jump(time, [&before, &after], y)
             }
-            _ => Ok(()),
+            Event::Stop(_) => Ok(()),
         }
+    }
+
+    /// Adds what a regulator's solution `y` loses where E jumps between two sets of weights.
+    fn add_jump(&mut self, time: f64, [before, after]: [&[f64]; 2], y: &Matrix<T>) -> Result<()> {
+        if !self.model.variation.lifts_with_time() {
+            return Ok(());
+        }
+        let (point, probe) = (self.context.points.nearest(after).0, self.probe(time, None));
+        let image = self.model.on_basis(&self.model.dense.mul(y, &probe));
+        self.add_lifted(point, Kind::Impulse, before, &image, None)?;
+        self.add_lifted(point, Kind::Impulse, after, &image.scaled(-T::one()), None)
+    }
+
+    /// Moves on to the sample at `time`, and returns the relative change of the model since the last one.
+    fn follow(&mut self, time: f64, values: &[f64], at: &AtTime<T>, y: &Matrix<T>) -> Result<f64> {
+        let equation = &at.coefficients.equation;
+        let data = [equation.c.clone(), equation.b.clone()];
+        let earlier = self.latest.replace((values.to_vec(), data.clone()));
+        let start = || (self.model.variation.signals.stretches[0].at(0.0), data.clone());
+        let (before, earlier) = earlier.unwrap_or_else(start);
+        let contrast = self.context.points.contrast_between(&before, values);
+        if contrast > RESOLVED {
+            self.add_jump(time, [&before, values], y)?;
+        }
+        let relative = |(now, before): (&Matrix<T>, &Matrix<T>)| {
+            now.minus(before).norm() / now.norm().min(before.norm()).max(f64::MIN_POSITIVE)
+        };
+        Ok(data.iter().zip(&earlier).map(relative).fold(contrast, f64::max))
     }
 
     /// Adds what E(t) V lacks of a regulator's terminal cost.
@@ -162,7 +192,8 @@ impl<T: Scalar> Sampler<'_, T> {
             (signals.stretches[stretch].at(time), signals.stretches[stretch].slopes(time));
         let (at, (point, contrast)) = (model.at(&values)?, self.context.points.nearest(&values));
         let (probe, horizon) = (self.probe(time, Some(&at)), signals.horizon());
-        let least_share = self.outputs.least_share(self.context.points, (time, duration), &values);
+        let change = self.follow(time, &values, &at, y)?;
+        let least_share = self.outputs.least_share(time, duration, change);
         let is_compared = self.outputs.is_compared(time);
         let window = if is_compared { f64::INFINITY } else { (WINDOWS / horizon).max(age.recip()) };
         let kinds =

@@ -1,4 +1,4 @@
-//! A conductivity or a heat capacity that falls a hundredfold in a part of a rod, just before the solution is looked at.
+//! A conductivity or a heat capacity that changes a hundredfold or more in a part of the model, just before the solution is looked at.
 
 use krylov_dre::{
     Controller, Kalman, Lqr, Matrix, Schedule, Solver, Space, SparseMatrix, System, Table,
@@ -57,6 +57,19 @@ fn point(n: usize, node: usize, size: f64) -> Matrix {
     Matrix::from_fn(n, 1, |i, _| f64::from(i == node) * size * (n as f64).sqrt())
 }
 
+/// Asserts that projection meets each of the `tolerances` at three output times up to 1.
+fn assert_within(problem: &Lqr<'_>, tolerances: &[f64]) {
+    let design = |space, tolerance| {
+        let solver = Solver::new().space(space).tolerance(tolerance).outputs(3);
+        solver.lqr(problem, 1.0).unwrap().converged().unwrap()
+    };
+    let full = design(Space::Full, 1e-7);
+    for &tolerance in tolerances {
+        let error = controller_error(&design(Space::Rational, tolerance), &full);
+        assert!(error <= tolerance, "{error:e} at {tolerance:e}");
+    }
+}
+
 #[test]
 fn a_weak_link_that_changes_no_row_by_much_is_seen() {
     let (n, rate) = (84, 722.5);
@@ -67,14 +80,7 @@ fn a_weak_link_that_changes_no_row_by_much_is_seen() {
     let schedule = Schedule::new().a(&link, rows(&times, &[-0.99, -0.99, 0.0, 0.0]));
     let problem =
         Lqr::new(&a, point(n, 64, 10.0), point(n, 38, 0.1).transpose()).schedule(&schedule);
-    let design = |space, tolerance| {
-        let solver = Solver::new().space(space).tolerance(tolerance).outputs(3);
-        solver.lqr(&problem, 1.0).unwrap().converged().unwrap()
-    };
-    let full = design(Space::Full, 1e-8);
-    for tolerance in [1e-3, 1e-5, 7.3e-6] {
-        assert!(controller_error(&design(Space::Rational, tolerance), &full) <= tolerance);
-    }
+    assert_within(&problem, &[1e-3, 1e-5, 7.3e-6]);
 }
 
 #[test]
@@ -91,4 +97,17 @@ fn a_jump_of_the_mass_just_before_an_output_time_hides_no_error_of_the_gain() {
     });
     let gains = full.times().iter().map(|&t| (found.gain(t).unwrap(), full.gain(t).unwrap()));
     assert!(relative_error(gains) <= 1e-3);
+}
+
+#[test]
+fn a_ramp_of_the_mass_that_is_steeper_than_the_samples_counts_as_a_jump() {
+    let (side, n) = (8, 64);
+    let distance =
+        |i: usize, j: usize| (i / side).abs_diff(j / side) + (i % side).abs_diff(j % side);
+    let a = Matrix::from_fn(n, n, |i, j| [-32.4, 8.1].get(distance(i, j)).copied().unwrap_or(0.0));
+    let part = diagonal(&Vec::from_iter((0..n).map(|i| f64::from((16..32).contains(&i)))));
+    let times = [0.0, 1.0 / 3.0, 1.0 / 3.0 + 1e-3, 1.0];
+    let schedule = Schedule::new().e(&part, rows(&times, &[999.0, 999.0, 0.0, 0.0]));
+    let problem = Lqr::new(&a, point(n, 15, 1.0), point(n, 6, 1.0).transpose()).schedule(&schedule);
+    assert_within(&problem, &[4.64e-3, 1.47e-3, 1e-3]);
 }
