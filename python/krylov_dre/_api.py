@@ -133,7 +133,7 @@ def lqr(
                 stacklevel=2,
             )
     if B is None:
-        raise TypeError("there are no inputs; give B")
+        raise TypeError("B must be an array of real numbers, but is missing; give B")
     if all(weight is None for weight in (C, Cv, Q, Z, Qf)):
         raise ValueError("the state has no cost; give C, Q, Z or Qf")
     matrices = {"B": forces("B", B, plant), **optional(R=R, Z=Z, N=N), **measured(C, Cv, plant)}
