@@ -62,6 +62,28 @@ struct Mode {
 impl<T: Scalar> StabilitySearch<'_, '_, T> {
     /// Searches from `noise`, which is M⁻¹ times entries of size 1.
     pub fn run(&self, noise: &Matrix<T>) -> Result<Stability<T>> {
+        match self.search(noise) {
+            // Feedback that is 1 / ε times faster than a shift can make the solve at that shift singular.
+            Err(error) if error.is_breakdown() => {
+                self.at_full_size().map_or(Ok(Stability::Unknown), |it| it.run(noise))
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// The search among all eigenvalues, if the model is small enough and this is not that search.
+    fn at_full_size(&self) -> Option<Self> {
+        let pencil = self.closed.pencil;
+        let is_small = pencil.properties().states <= ALL_MODES && !pencil.rows().is_distributed();
+        let scope = Scope::over(self.scope.span);
+        (is_small && self.space != Space::Full).then_some(Self {
+            space: Space::Full,
+            scope,
+            ..*self
+        })
+    }
+
+    fn search(&self, noise: &Matrix<T>) -> Result<Stability<T>> {
         let (pencil, mut generator) = (self.closed.pencil, self.space.generator());
         let silent = Monitor::new(None, pencil.rows());
         let mut search =
@@ -100,16 +122,11 @@ impl<T: Scalar> StabilitySearch<'_, '_, T> {
                 return Ok(Stability::Stable(slowest));
             }
             if is_last {
-                return match () {
-                    () if pencil.properties().states <= ALL_MODES
-                        && !pencil.rows().is_distributed() =>
-                    {
-                        Self { space: Space::Full, scope: Scope::over(self.scope.span), ..*self }
-                            .run(noise)
-                    }
-                    () if stable => Ok(Stability::Stable(slowest)),
-                    () if suspects.is_empty() => Ok(Stability::Unknown),
-                    () => vectors(basis, &suspects),
+                return match self.at_full_size() {
+                    Some(full) => full.run(noise),
+                    None if stable => Ok(Stability::Stable(slowest)),
+                    None if suspects.is_empty() => Ok(Stability::Unknown),
+                    None => vectors(basis, &suspects),
                 };
             }
             columns = (LOOKS.1 * basis.columns() as f64).ceil() as usize;
@@ -193,4 +210,41 @@ fn excludes_growth<T: Scalar>(
         })
     };
     basis.pencil.rows().all([0.0].into_iter().chain(resonances).chain(grid).all(is_excluded))
+}
+
+#[cfg(all(test, any(feature = "faer", feature = "nalgebra")))]
+mod tests {
+    use super::*;
+    use crate::pencil::{ClosedLoop, Feedback};
+    use crate::riccati::fixture::Fixture;
+    use crate::{Equation, SparseMatrix};
+
+    #[test]
+    fn a_loop_whose_solves_break_down_is_no_error_and_is_not_called_stable() {
+        for n in [30, ALL_MODES + 1] {
+            let rates = (0..n).map(|i| (i, i, -1.0 - i as f64));
+            let a = SparseMatrix::from_triplets(n, n, rates).unwrap();
+            Fixture::with(&Equation::new(&a, vec![1.0; n]), Space::Rational, 1.0, |it| {
+                // The small system of every solve overflows on any processor, but the loop itself does not.
+                let [actuators, sensors] = [1e156; 2].map(|it| Matrix::from_fn(n, 1, |_, _| it));
+                let feedback = Feedback { actuators, sensors, law: vec![1e-306].into() };
+                let closed = ClosedLoop::new(it.resolvents, feedback).unwrap();
+                let search = StabilitySearch {
+                    closed: &Resolvents::new(&closed, f64::INFINITY),
+                    space: Space::Rational,
+                    scope: Scope::over(1.0),
+                    least_rate: 0.0,
+                    passive: false,
+                    diffusive: false,
+                };
+                let noise = it.resolvents.pencil.rows().noise(n, 1, 1);
+                assert!(search.search(&noise).is_err_and(|it| it.is_breakdown()));
+                match search.run(&noise).unwrap() {
+                    Stability::Suspects(_) => assert!(n <= ALL_MODES),
+                    Stability::Unknown => assert!(n > ALL_MODES),
+                    Stability::Stable(_) => panic!("positive feedback is called stable"),
+                }
+            });
+        }
+    }
 }
