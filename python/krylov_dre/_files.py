@@ -19,9 +19,7 @@ KEYWORDS = {
 }
 KEYWORDS["estimate"] = {**KEYWORDS["kalman"], "B": "B", "D": "D"}
 KEYWORDS["lqg"] = {**KEYWORDS["lqr"], **{name: name for name in ("G", "W", "V", "P0", "Cm")}}
-# Its E is read only to be refused.
-NONSYMMETRIC = "solve_nonsymmetric"
-KEYWORDS[NONSYMMETRIC] = {name: name for name in "AEDCGUWZY"}
+KEYWORDS["solve_nonsymmetric"] = {name: name for name in "DCGUWZY"}
 
 # These may have a row and a column for each state, and so stay sparse.
 SPARSE = {*DYNAMICS, "Q", "Qf", "P0", "S"}
@@ -59,18 +57,13 @@ def load_model(
 
     if problem not in KEYWORDS:
         raise ValueError(f"the problem is {problem!r}; it must be one of {', '.join(KEYWORDS)}")
-    keywords = KEYWORDS[problem] if problem == NONSYMMETRIC else DYNAMICS | KEYWORDS[problem]
-    sparse = {"A", "D"} if problem == NONSYMMETRIC else SPARSE
+    keywords = DYNAMICS | KEYWORDS[problem]
+    sparse = {*SPARSE, "D"} if problem == "solve_nonsymmetric" else SPARSE
     ignored = ignore.replace(",", " ").split() if isinstance(ignore, str) else list(ignore)
     try:
         found, remarks = _core.read_model(os.fspath(path), problem, list(keywords), ignored)
     except ValueError as error:
         raise ValueError(in_python(str(error))) from None
-    if problem == NONSYMMETRIC and "E" in found:
-        raise ValueError(
-            "the non-symmetric equation takes no mass matrix, but the model has one; to solve "
-            "without it, add ignore=['E']"
-        )
     for remark in remarks:
         warnings.warn(in_python(remark), UserWarning, stacklevel=2)
     model = {}

@@ -114,14 +114,14 @@ fn read_model(
 ) -> PyResult<(HashMap<String, Sparse>, Vec<String>)> {
     let read = || {
         let files = ignored.iter().fold(ModelFiles::open(path)?, |files, name| files.ignore(name));
-        let matrices = match problem {
-            "lqr" => files.read_for(Purpose::Lqr),
-            "kalman" => files.read_for(Purpose::Kalman),
-            "estimate" => files.read_for(Purpose::Estimate),
-            "lqg" => files.read_for(Purpose::Lqg),
-            "solve" => files.read_for(Purpose::Solve),
-            _ => files.read(&Vec::from_iter(names.iter().map(String::as_str))),
-        }?;
+        let matrices = files.read_for(match problem {
+            "kalman" => Purpose::Kalman,
+            "estimate" => Purpose::Estimate,
+            "lqg" => Purpose::Lqg,
+            "solve" => Purpose::Solve,
+            "solve_nonsymmetric" => Purpose::SolveNonsymmetric,
+            _ => Purpose::Lqr,
+        })?;
         matrices.require(if matrices.get("M").is_some() { "K" } else { "A" })?;
         Ok(matrices)
     };

@@ -17,7 +17,7 @@ fn meanings(name: &str, purpose: Purpose) -> Vec<&'static str> {
             &[("QW", &["W"]), ("RV", &["V"]), ("BG", &["G"]), ("P", &["P0"])]
         }
         Purpose::Solve => &[],
-        Purpose::Description => return Vec::new(),
+        Purpose::SolveNonsymmetric | Purpose::Description => return Vec::new(),
     };
     let dynamics: [(&str, &[&str]); 2] = [("EM", &["E"]), ("CD", &["damping"])];
     let letters = name.trim_start_matches("matrix").trim_start_matches("mat");

@@ -118,7 +118,9 @@ pub(super) fn read(
         review::check_time(&request.contents, warnings)?;
         mess::check_dynamics(&request.contents, warnings)?;
     }
-    let second_order = !request.has("A") && (request.has("M") || request.has("K"));
+    let is_nonsymmetric = purpose == Purpose::SolveNonsymmetric;
+    let second_order =
+        !is_nonsymmetric && !request.has("A") && (request.has("M") || request.has("K"));
     let dynamics: &[Role] = if second_order { &SECOND_ORDER } else { &FIRST_ORDER };
     let names = |roles: &[Role]| Vec::from_iter(roles.iter().map(|it| it.name));
     let mut roles = [dynamics, &purpose.roles(false)].concat();
@@ -161,6 +163,9 @@ pub(super) fn read(
              to its flag as FILE:{variable}, and otherwise add --ignore {variable}"
         )
     }));
+    if is_nonsymmetric {
+        review::check_nonsymmetric(matrices)?;
+    }
     if second_order {
         review::check_structure(matrices, purpose)?;
         let undamped = review::damping_as_outputs(matrices);

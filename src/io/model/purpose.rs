@@ -18,6 +18,8 @@ pub enum Purpose {
     Lqg,
     /// An [`Equation`](crate::Equation): A, C, E, Z, B and S.
     Solve,
+    /// A [`NonsymmetricEquation`](crate::NonsymmetricEquation): A, D, and the pairs of factors C and G, U and W, Z and Y.
+    SolveNonsymmetric,
     /// The matrices of all these, whether or not they fit.
     #[doc(hidden)]
     Description,
@@ -81,6 +83,24 @@ const EQUATION: [Role; 4] = [
     Role::optional("S", Side::States, Side::States),
 ];
 
+/// Each pair of factors of the non-symmetric equation.
+pub(super) const FACTORS: [[Role; 2]; 3] = [
+    [
+        Role::required("C", Side::States, Side::Any),
+        Role::required("G", Side::RightStates, Side::Any),
+    ],
+    [
+        Role::optional("U", Side::RightStates, Side::Any),
+        Role::optional("W", Side::States, Side::Any),
+    ],
+    [
+        Role::optional("Z", Side::States, Side::Any),
+        Role::optional("Y", Side::RightStates, Side::Any),
+    ],
+];
+
+const RIGHT_COEFFICIENT: Role = Role::required("D", Side::RightStates, Side::RightStates);
+
 const TERMINAL_WEIGHT: &str = "if it is the terminal weight, give it as --QF";
 
 const BESIDE_REGULATOR: [Unused; 6] = [
@@ -142,6 +162,7 @@ impl Purpose {
             Self::Estimate => [&FILTER[..], &[KNOWN_INPUT], &ON_DATA].concat(),
             Self::Lqg => [&REGULATOR[..], &NOISES].concat(),
             Self::Solve => EQUATION.into(),
+            Self::SolveNonsymmetric => [&[RIGHT_COEFFICIENT], FACTORS.as_flattened()].concat(),
             Self::Description => {
                 let others = ["S", "G", "W", "V", "P0", "x0"];
                 let others = others.map(|name| Role::optional(name, Side::Any, Side::Any));
@@ -156,7 +177,7 @@ impl Purpose {
             Self::Kalman | Self::Estimate => [&BESIDE_FILTER[..], &NOISE_NAMES].concat(),
             Self::Lqg => [&BESIDE_REGULATOR[..], &NOISE_NAMES].concat(),
             Self::Solve => BESIDE_EQUATION.into(),
-            Self::Description => Vec::new(),
+            Self::SolveNonsymmetric | Self::Description => Vec::new(),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::contents::Contents;
 use super::matrices::{Found, Matrices};
-use super::purpose::{MEASUREMENT_NOISE, PROCESS_NOISE, Purpose, Unused};
+use super::purpose::{FACTORS, MEASUREMENT_NOISE, PROCESS_NOISE, Purpose, Unused};
 use crate::linalg::rows::noise;
 use crate::{Error, Matrix, Result, SparseMatrix};
 
@@ -60,6 +60,29 @@ pub(super) fn check_structure(matrices: &Matrices, purpose: Purpose) -> Result<(
     }
 }
 
+/// Refuses a mass matrix in the non-symmetric equation, and a factor without its partner.
+pub(super) fn check_nonsymmetric(matrices: &Matrices) -> Result<()> {
+    matrices.require("A").and(matrices.require("D"))?;
+    if let Some(origin) = matrices.origin("E") {
+        return Err(Error::invalid(format!(
+            "the non-symmetric equation takes no mass matrix, but the model has one in {origin}; to \
+             solve without it, add --ignore E"
+        )));
+    }
+    for [first, second] in FACTORS.map(|pair| pair.map(|it| it.name)) {
+        let [given, absent] = match [first, second].map(|it| matrices.get(it).is_some()) {
+            [true, false] => [first, second],
+            [false, true] => [second, first],
+            _ => continue,
+        };
+        return Err(Error::invalid(format!(
+            "{given} is given, but not {absent}, the other factor of {first} {second}ᵀ; give \
+             --{absent}, or add --ignore {given}"
+        )));
+    }
+    Ok(())
+}
+
 /// Warns of a C that its author may have meant as in M q̈ + C q̇ + K q.
 pub(super) fn damping_as_outputs(matrices: &Matrices) -> Option<String> {
     let (c, n) = (matrices.find("C")?, matrices.get("M")?.rows());
@@ -84,7 +107,11 @@ pub(super) fn unused(
     let masses =
         ["M", "Mass"].into_iter().filter(|_| states.is_some() && matrices.get("E").is_none());
     let beside = (states.is_none() && !purpose.has_noise()).then_some(BESIDE_STRUCTURE);
-    let masses = masses.map(|name| (name, "if it is the mass matrix, give it as --E"));
+    let of_mass = match purpose {
+        Purpose::SolveNonsymmetric => "the non-symmetric equation takes no mass matrix",
+        _ => "if it is the mass matrix, give it as --E",
+    };
+    let masses = masses.map(|name| (name, of_mass));
     let mut warnings = Vec::new();
     for (name, advice) in purpose.unused().into_iter().chain(masses).chain(beside) {
         let Some(extra) = contents.extra(name).filter(|it| it.matrix.nonzeros() > 0) else {

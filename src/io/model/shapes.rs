@@ -11,6 +11,8 @@ pub(super) enum Side {
     Freedoms,
     /// Either of those.
     Forces,
+    /// The states of D in the non-symmetric equation.
+    RightStates,
     /// The inputs of a regulator, or the noises of a filter.
     Inputs,
     Outputs,
@@ -63,6 +65,7 @@ impl Role {
 pub(super) struct Sizes {
     states: Option<usize>,
     freedoms: Option<usize>,
+    right_states: Option<usize>,
     inputs: Option<usize>,
     outputs: Option<usize>,
 }
@@ -74,6 +77,7 @@ impl Sizes {
             Side::States => self.states,
             Side::Freedoms => self.freedoms,
             Side::Forces => self.freedoms.or(self.states),
+            Side::RightStates => self.right_states,
             Side::Inputs => self.inputs,
             Side::Outputs => self.outputs,
             Side::One => Some(1),
@@ -91,6 +95,7 @@ impl Sizes {
             _ if self.of(side).is_some() => return self.of(side).filter(fits),
             Side::States => self.states = Some(length),
             Side::Freedoms => (self.freedoms, self.states) = (Some(length), Some(2 * length)),
+            Side::RightStates => self.right_states = Some(length),
             Side::Inputs => self.inputs = Some(length),
             Side::Outputs => self.outputs = Some(length),
             Side::Forces | Side::One | Side::Any => {}

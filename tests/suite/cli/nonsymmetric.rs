@@ -59,3 +59,37 @@ fn a_missing_factor_or_a_mass_matrix_is_refused() {
     desk.write("m/E.txt", "1 0\n0 2");
     desk.refuses("solve-nonsymmetric m --horizon 1", "--ignore E");
 }
+
+#[test]
+fn the_model_is_described_with_the_time_scales_of_both_sides() {
+    let desk = tangent();
+    desk.write("m/A.txt", "-1 0\n0 -4");
+    desk.write("m/D.txt", "3");
+    let found = desk.json("info m");
+    assert_eq!((&found["shape"], &found["matrices"]["U"]["rows"]), (&json!([2, 1]), &json!(1)));
+    assert_eq!((&found["unstable_modes"], &found["right_unstable_modes"]), (&json!(0), &json!(1)));
+    assert_eq!(found["right_fastest_eigenvalue"], json!([3.0, 0.0]));
+    // With a B, D is a feedthrough.
+    desk.write("m/B.txt", "1\n1");
+    assert!(desk.json("info m")["shape"].is_null());
+}
+
+#[test]
+fn tables_are_read_so_that_they_fit_each_other() {
+    let desk = tangent();
+    // A as a list of rows, columns and values, which is not square as it stands.
+    desk.write("m/A.txt", "1 1 -1\n2 2 -2");
+    let result = desk.result("solve-nonsymmetric m --horizon 1 --ignore U,W");
+    let second = result.factor()[(1, 0)] * result.right_factor().unwrap()[(0, 0)];
+    assert!((second + (-2f64).exp_m1()).abs() < 1e-8);
+}
+
+#[test]
+fn a_mass_that_is_not_used_and_a_missing_factor_are_named() {
+    let desk = tangent();
+    desk.write("m/M.txt", "2 0\n0 3");
+    let warning = desk.run("solve-nonsymmetric m --horizon 1", 0).1;
+    assert!(warning.contains("is not used; the non-symmetric equation takes no mass"), "{warning}");
+    let warning = desk.run("info m --ignore G", 0).1;
+    assert!(warning.contains("C is given, but not G"), "{warning}");
+}

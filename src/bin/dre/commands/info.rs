@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use krylov_dre::io::{self, Matrices, ModelFiles, Purpose, ResultKind, SavedResult};
-use krylov_dre::{Complex, DenseKernels, LinearOperator, Solver};
+use krylov_dre::{Complex, DenseKernels, LinearOperator, Solver, System};
 use serde_json::{Map, json};
 
 use super::time_scales::{TimeScales, rounding};
@@ -20,6 +20,9 @@ const NAMES: [&str; 16] =
 
 /// The first so many of them are the regulator's.
 const OF_REGULATOR: usize = 10;
+
+/// The matrices of the non-symmetric equation.
+const NONSYMMETRIC: [&str; 8] = ["A", "D", "C", "G", "U", "W", "Z", "Y"];
 
 #[derive(Args)]
 pub struct Info {
@@ -40,21 +43,44 @@ pub fn info<B: DenseKernels<Scalar = f64>>(info: &Info) -> Result<(), Failure> {
         describe_result(&io::load(&info.path).map_err(Failure::refused)?, &mut summary);
     } else {
         let files = ModelFiles::open(&info.path).map_err(Failure::refused)?;
-        let matrices = read(info.ignore.iter().fold(files, |files, name| files.ignore(name)))?;
-        let structure = Structure::of(&matrices)?;
-        let dynamics = Dynamics::of(&matrices, structure.as_ref())?;
-        describe_matrices(&matrices, &[&structure::NAMES[..], &NAMES].concat(), &mut summary);
-        drop((matrices, structure));
-        // A model without a structure has no time scales either, and the warning below says why.
-        if let Ok(found) = Solver::<B>::default().structure(dynamics.system()) {
-            describe_structure(found, dynamics.a.rows(), &mut summary);
-        }
-        match TimeScales::of::<B>(dynamics.system()) {
-            Ok(scales) => describe_modes(&scales, &mut summary),
-            Err(error) => console::warning(format_args!("there are no time scales: {error}")),
+        let files = info.ignore.iter().fold(files, |files, name| files.ignore(name));
+        let common = files.read_for(Purpose::Description);
+        match as_nonsymmetric(&files, common.as_ref().ok()) {
+            Some(matrices) => describe_nonsymmetric::<B>(&matrices, &mut summary)?,
+            None => describe_model::<B>(or_of_regulator(common, files)?, &mut summary)?,
         }
     }
     summary.print(info.json)
+}
+
+fn describe_model<B: DenseKernels<Scalar = f64>>(
+    matrices: Matrices,
+    summary: &mut Summary,
+) -> Result<(), Failure> {
+    let structure = Structure::of(&matrices)?;
+    let dynamics = Dynamics::of(&matrices, structure.as_ref())?;
+    describe_matrices(&matrices, &[&structure::NAMES[..], &NAMES].concat(), summary);
+    drop((matrices, structure));
+    // A model without a structure has no time scales either, and their warning says why.
+    if let Ok(found) = Solver::<B>::default().structure(dynamics.system()) {
+        describe_structure(found, dynamics.a.rows(), summary);
+    }
+    describe_modes::<B>(dynamics.system(), ["", ""], summary);
+    Ok(())
+}
+
+fn describe_nonsymmetric<B: DenseKernels<Scalar = f64>>(
+    matrices: &Matrices,
+    summary: &mut Summary,
+) -> Result<(), Failure> {
+    let (a, d) = (matrices.require("A")?, matrices.require("D")?);
+    matrices.warnings().iter().for_each(console::warning);
+    describe_matrices(matrices, &NONSYMMETRIC, summary);
+    summary.line("equation", format_args!("non-symmetric; X is {} × {}", a.rows(), d.rows()));
+    summary.fact("shape", vec![a.rows(), d.rows()]);
+    describe_modes::<B>(System::new(a), [" of A", ""], summary);
+    describe_modes::<B>(System::new(d), [" of D", "right_"], summary);
+    Ok(())
 }
 
 fn is_result(path: &Path) -> bool {
@@ -63,13 +89,49 @@ fn is_result(path: &Path) -> bool {
     path.is_file() && io::read_matrix(version).is_ok()
 }
 
-/// A fault in a matrix that `dre lqr` does not read must not hide those that it does.
-fn read(files: ModelFiles) -> Result<Matrices, Failure> {
-    let describe = |files: &ModelFiles| files.read_for(Purpose::Description);
+/// The matrices of a non-symmetric equation, if the model is one. It has the `common` ones of the other commands.
+fn as_nonsymmetric(files: &ModelFiles, common: Option<&Matrices>) -> Option<Matrices> {
+    let is_no_feedthrough = match common.map(|it| ["B", "C", "D"].map(|name| it.get(name))) {
+        Some([Some(_), _, _] | [_, _, None]) => return None,
+        Some([_, c, Some(d)]) => {
+            d.rows() == d.columns() && c.is_none_or(|it| it.rows() != d.rows())
+        }
+        None => false,
+    };
+    match files.read_for(Purpose::SolveNonsymmetric) {
+        Ok(matrices) => (is_no_feedthrough || has_fitting_factors(&matrices)).then_some(matrices),
+        Err(error) if is_no_feedthrough => {
+            console::warning(format_args!(
+                "D is no feedthrough, and the model is no non-symmetric equation either: {error}"
+            ));
+            None
+        }
+        Err(_) => None,
+    }
+}
+
+/// Whether the source or the initial value of a non-symmetric equation fits A and D.
+fn has_fitting_factors(matrices: &Matrices) -> bool {
+    [["C", "G"], ["Z", "Y"]].into_iter().any(|[left, right]| {
+        let [Some(a), Some(d), Some(left), Some(right)] =
+            ["A", "D", left, right].map(|it| matrices.get(it))
+        else {
+            return false;
+        };
+        [left.rows(), right.rows(), left.columns(), d.columns()]
+            == [a.rows(), d.rows(), right.columns(), d.rows()]
+    })
+}
+
+/// The matrices of `all` commands. A fault in one that `dre lqr` does not read must not hide those that it does.
+fn or_of_regulator(
+    all: krylov_dre::Result<Matrices>,
+    files: ModelFiles,
+) -> Result<Matrices, Failure> {
     let warn = |matrices: &Matrices| matrices.warnings().iter().for_each(console::warning);
-    let matrices = describe(&files).inspect(warn).or_else(|error| {
-        let matrices =
-            describe(&NAMES[OF_REGULATOR..].iter().fold(files, |it, name| it.ignore(name)))?;
+    let matrices = all.inspect(warn).or_else(|error| {
+        let files = NAMES[OF_REGULATOR..].iter().fold(files, |it, name| it.ignore(name));
+        let matrices = files.read_for(Purpose::Description)?;
         console::warning(format_args!("only the regulator's matrices are shown: {error}"));
         Ok::<_, krylov_dre::Error>(matrices)
     });
@@ -135,7 +197,18 @@ fn describe_matrices(matrices: &Matrices, names: &[&str], summary: &mut Summary)
     summary.fact("ignored", matrices.ignored());
 }
 
-fn describe_modes(scales: &TimeScales, summary: &mut Summary) {
+/// The time scales of `system`. Their labels end with `of`, and their keys start with `side`.
+fn describe_modes<B: DenseKernels<Scalar = f64>>(
+    system: System<'_>,
+    [of, side]: [&str; 2],
+    summary: &mut Summary,
+) {
+    let scales = match TimeScales::of::<B>(system) {
+        Ok(scales) => scales,
+        Err(error) => {
+            return console::warning(format_args!("there are no time scales{of}: {error}"));
+        }
+    };
     let zero = rounding(scales.fastest);
     let about = if scales.complete { "" } else { "about " };
     for (label, value) in [("fastest", Some(scales.fastest)), ("slowest", scales.slowest)] {
@@ -151,14 +224,17 @@ fn describe_modes(scales: &TimeScales, summary: &mut Summary) {
                 )
             }
         };
-        summary.line(label, text);
+        summary.line(&format!("{label}{of}"), text);
         let parts = value.map(|value| vec![value.re, value.im.abs()]);
-        summary.fact(&format!("{label}_eigenvalue"), parts);
+        summary.fact(&format!("{side}{label}_eigenvalue"), parts);
     }
     let scope = if scales.complete { "" } else { " among the slow ones" };
-    summary.line("unstable", format_args!("{}{scope}", counted(scales.unstable, "mode")));
-    summary.fact("all_modes_found", scales.complete);
-    summary.fact("unstable_modes", scales.unstable);
+    summary.line(
+        &format!("unstable{of}"),
+        format_args!("{}{scope}", counted(scales.unstable, "mode")),
+    );
+    summary.fact(&format!("{side}all_modes_found"), scales.complete);
+    summary.fact(&format!("{side}unstable_modes"), scales.unstable);
 }
 
 fn describe_result(result: &SavedResult, summary: &mut Summary) {

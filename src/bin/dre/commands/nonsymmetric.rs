@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use krylov_dre::io::{self, Destination, Matrices};
+use krylov_dre::io::{self, Destination, Matrices, Purpose};
 use krylov_dre::{DenseKernels, Matrix, NonsymmetricEquation};
 
 use crate::arguments::{Display, Goal, Method};
@@ -87,19 +87,13 @@ pub fn solve_nonsymmetric<B: DenseKernels<Scalar = f64>>(
 fn read(job: &Nonsymmetric, run: &mut Run) -> Result<Matrices, Failure> {
     let named = job.files.each();
     let files = model::open(job.model.as_ref(), &job.ignore, &named, run)?;
-    let names = Vec::from_iter(named.iter().map(|it| it.0).chain(["E"]));
-    let matrices = files.read(&names).map_err(Failure::refused)?;
+    let names = Vec::from_iter(named.iter().map(|it| it.0));
+    let matrices = files.read_for(Purpose::SolveNonsymmetric).map_err(Failure::refused)?;
     matrices.warnings().iter().for_each(|warning| run.bar.warn(warning));
     names
         .iter()
         .filter_map(|it| matrices.origin(it))
         .try_for_each(|it| run.protect(it.as_ref()))?;
-    if let Some(origin) = matrices.origin("E") {
-        return Err(Failure::refused(format_args!(
-            "the non-symmetric equation takes no mass matrix, but the model has one in {origin}; to solve without \
-             it, add --ignore E"
-        )));
-    }
     let [n, m] = ["A", "D"].map(|name| matrices.require(name).map(|it| it.rows()));
     let (n, m) = (n?, m?);
     let origin = model::note_origins(&matrices, names, run);
@@ -108,17 +102,7 @@ fn read(job: &Nonsymmetric, run: &mut Run) -> Result<Matrices, Failure> {
     Ok(matrices)
 }
 
-/// The two factors of a product, unless neither is there.
+/// The two factors of a product, if they are there.
 fn factors(matrices: &Matrices, names: [&str; 2]) -> Result<Option<[Matrix; 2]>, Failure> {
-    match [matrices.dense(names[0])?, matrices.dense(names[1])?] {
-        [Some(first), Some(second)] => Ok(Some([first, second])),
-        [None, None] => Ok(None),
-        [first, _] => {
-            let [given, absent] = if first.is_some() { names } else { [names[1], names[0]] };
-            Err(Failure::refused(format_args!(
-                "{given} is given, but not {absent}, the other factor of {} {}ᵀ; give --{absent}, or add --ignore {given}",
-                names[0], names[1]
-            )))
-        }
-    }
+    Ok(matrices.dense(names[0])?.zip(matrices.dense(names[1])?).map(Into::into))
 }
