@@ -14,7 +14,7 @@ use krylov_dre::{
     Result, ShiftedSolve, Shortfall, Solver, Space, SparseMatrix, System,
 };
 
-use crate::support::{controller_error, relative_error};
+use crate::support::{controller_error, relative_error, tridiagonal};
 
 const TOLERANCE: f64 = 1e-7;
 const HORIZON: f64 = 0.5;
@@ -84,17 +84,15 @@ fn closures_give_the_regulator_of_the_assembled_matrices() {
     }
 }
 
-/// A matrix with `diagonal(i)` on its diagonal, and the other two values below and above it.
-fn tridiagonal(below: f64, diagonal: impl Fn(usize) -> f64, above: f64) -> SparseMatrix {
-    let beside = (1..STATES).flat_map(|i| [(i, i - 1, below), (i - 1, i, above)]);
-    sparse((0..STATES).map(|i| (i, i, diagonal(i))).chain(beside))
-}
-
 #[test]
 fn a_matrix_free_mass_may_be_indefinite_or_not_symmetric() {
     let model = transport();
-    assert_hiding_changes_nothing(model.a(), Some(&tridiagonal(0.3, |_| 1.0, -0.1)), &model);
-    let indefinite = tridiagonal(0.1, |i| if i % 25 == 3 { -4.0 } else { 1.0 }, 0.1);
+    assert_hiding_changes_nothing(
+        model.a(),
+        Some(&tridiagonal(STATES, 0.3, |_| 1.0, -0.1)),
+        &model,
+    );
+    let indefinite = tridiagonal(STATES, 0.1, |i| if i % 25 == 3 { -4.0 } else { 1.0 }, 0.1);
     assert_hiding_changes_nothing(model.a(), Some(&indefinite), &model);
 }
 
@@ -124,7 +122,11 @@ fn a_singular_matrix_free_mass_is_refused() {
     let singular = |i: usize| f64::from(i != 40);
     let neumann = |i: usize| if i == 0 || i == STATES - 1 { 1.0 } else { 2.0 };
     let lopsided = sparse((1..STATES).flat_map(|i| [(i, i, 1.0), (i, i - 1, 0.3)]));
-    for mass in [tridiagonal(0.0, singular, 0.0), tridiagonal(-1.0, neumann, -1.0), lopsided] {
+    for mass in [
+        tridiagonal(STATES, 0.0, singular, 0.0),
+        tridiagonal(STATES, -1.0, neumann, -1.0),
+        lopsided,
+    ] {
         let error =
             regulate(system(model.a(), Some(&hidden(&mass))), &model, Space::Auto).unwrap_err();
         assert!([ErrorKind::Singular, ErrorKind::InnerSolve].contains(&error.kind()), "{error}");
@@ -180,7 +182,7 @@ impl LinearOperator for Counting<'_> {
 fn a_preconditioner_saves_products_in_conjugate_gradients_and_gmres() {
     let model = transport();
     for above in [1.0, 3.0] {
-        let a = tridiagonal(1.0, |i| -4.0 - 1.1f64.powi(i as i32), above);
+        let a = tridiagonal(STATES, 1.0, |i| -4.0 - 1.1f64.powi(i as i32), above);
         let (counting, jacobi) = (Counting(&a, Rc::default()), Jacobi(&a));
         let plain = System::new(&counting);
         let [without, with] = [plain, plain.preconditioner(&jacobi)].map(|system| {
@@ -193,7 +195,7 @@ fn a_preconditioner_saves_products_in_conjugate_gradients_and_gmres() {
 
 #[test]
 fn iterative_solves_keep_the_tolerance_for_a_gain_that_is_tiny_beside_the_solution() {
-    let (model, a) = (transport(), tridiagonal(1.0, |i| -4.0 - 1.1f64.powi(i as i32), 1.0));
+    let (model, a) = (transport(), tridiagonal(STATES, 1.0, |i| -4.0 - 1.1f64.powi(i as i32), 1.0));
     let expected = regulate((&a).into(), &model, Space::Full).unwrap().converged().unwrap();
     let (operator, jacobi) = (hidden(&a), Jacobi(&a));
     for system in [System::new(&operator), System::new(&operator).preconditioner(&jacobi)] {
@@ -208,7 +210,7 @@ fn iterative_solves_keep_the_tolerance_for_a_gain_that_is_tiny_beside_the_soluti
 
 #[test]
 fn a_pole_inside_the_spectrum_of_a_symmetric_operator_is_solved_with() {
-    let (model, a) = (transport(), tridiagonal(3.0, |_| -4.0, 3.0));
+    let (model, a) = (transport(), tridiagonal(STATES, 3.0, |_| -4.0, 3.0));
     let operator = hidden(&a);
     let solver = Solver::new().tolerance(TOLERANCE).generator(Rational::with_poles([1.0, 10.0]));
     let found = solver.lqr(&Lqr::new(&operator, model.b(), model.c()), HORIZON);

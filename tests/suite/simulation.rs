@@ -7,9 +7,10 @@ use std::ops::ControlFlow;
 use approx::{assert_abs_diff_eq, assert_relative_eq};
 use krylov_dre::backends::DefaultBackend;
 use krylov_dre::{
-    ErrorKind, FnOperator, Lqr, Matrix, Progress, Simulation, Solver, Space, SparseMatrix, System,
-    models,
+    ErrorKind, FnOperator, Lqr, Matrix, Progress, Simulation, Solver, Space, System, models,
 };
+
+use crate::support::tridiagonal;
 
 fn scalar(value: f64) -> Matrix {
     Matrix::from_rows(&[[value]])
@@ -22,11 +23,6 @@ fn random(rows: usize, columns: usize, seed: u64) -> Matrix {
 
 fn times(matrix: &Matrix, factor: f64) -> Matrix {
     Matrix::from_fn(matrix.rows(), matrix.columns(), |i, j| factor * matrix[(i, j)])
-}
-
-fn tridiagonal(n: usize, [below, on, above]: [f64; 3]) -> SparseMatrix {
-    let entries = (0..n).flat_map(|i| [(i, i, on), (i + 1, i, below), (i, i + 1, above)]);
-    SparseMatrix::from_triplets(n, n, entries.filter(|&(i, j, _)| i < n && j < n)).unwrap()
 }
 
 /// Designs and runs, and checks that the two costs agree.
@@ -114,7 +110,7 @@ fn costs_match_on_a_stiff_plate_from_a_rough_state_under_ever_cheaper_control() 
 
 #[test]
 fn costs_match_with_nonsymmetric_mass_feedthrough_and_terminal_cost() {
-    let (a, mass) = (tridiagonal(80, [30.0, -49.0, 20.0]), tridiagonal(80, [0.3, 1.0, -0.1]));
+    let (a, mass) = (tridiagonal(80, 30.0, |_| -49.0, 20.0), tridiagonal(80, 0.3, |_| 1.0, -0.1));
     let problem = Lqr::new(System::new(&a).mass(&mass), random(80, 2, 1), random(3, 80, 2))
         .feedthrough(random(3, 2, 3))
         .input_weight(Matrix::from_rows(&[[0.2, 0.1], [0.1, 0.3]]))
@@ -137,7 +133,7 @@ fn costs_match_when_the_input_is_far_smaller_than_the_terms_of_the_feedback() {
 
 #[test]
 fn costs_match_with_weights_in_full() {
-    let (a, q) = (random(6, 6, 1), tridiagonal(6, [-1.0, 3.0, -1.0]).to_dense());
+    let (a, q) = (random(6, 6, 1), tridiagonal(6, -1.0, |_| 3.0, -1.0).to_dense());
     let problem = Lqr::from_state_weight(&a, random(6, 2, 2), &q)
         .cross_weight(times(&random(6, 2, 3), 0.3))
         .terminal_weight(times(&q, 2.0));

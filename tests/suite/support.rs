@@ -75,6 +75,12 @@ pub fn one_of_each_kind() -> [Model; 4] {
         .map(Result::unwrap)
 }
 
+/// The `n` × `n` matrix with these entries below, on and above its diagonal.
+pub fn tridiagonal(n: usize, below: f64, on: impl Fn(usize) -> f64, above: f64) -> SparseMatrix {
+    let beside = (1..n).flat_map(|i| [(i, i - 1, below), (i - 1, i, above)]);
+    SparseMatrix::from_triplets(n, n, (0..n).map(|i| (i, i, on(i))).chain(beside)).unwrap()
+}
+
 /// A diagonal matrix.
 pub fn diagonal(entries: &[f64]) -> SparseMatrix {
     let triplets = entries.iter().enumerate().map(|(i, &it)| (i, i, it));

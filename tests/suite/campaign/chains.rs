@@ -4,12 +4,7 @@ use fastrand::Rng;
 use krylov_dre::Matrix;
 
 use super::plant::{Plant, decades, laplacian, scale, signed};
-
-fn tridiagonal(n: usize, below: f64, on: f64, above: f64) -> Matrix {
-    Matrix::from_fn(n, n, |i, j| {
-        [below, on, above].get((j + 1).wrapping_sub(i)).copied().unwrap_or(0.0)
-    })
-}
+use crate::support::tridiagonal;
 
 /// Conduction along a rod of uneven material, with insulated ends if `floating`.
 fn rod(random: &mut Rng, n: usize, floating: bool) -> Matrix {
@@ -53,22 +48,34 @@ fn dynamics(random: &mut Rng, kind: usize, n: usize) -> (Matrix, Option<Matrix>,
     let (u, small) = (random.f64(), decades(random, -3.0, -0.5));
     let until_growth = |rate: f64, most: f64| ((1.0 / rate).log10(), (most / rate).log10());
     match kind {
-        0 => (rod(random, n, false), Some(tridiagonal(n, 1.0, 4.0, 1.0)), any),
-        1 => (tridiagonal(n, 1.0 + u, -2.0, (1.0 - u) * small.sqrt()), None, (-1.0, 4.0)),
-        2 => (tridiagonal(n, 0.0, -1.0, 0.9 + 0.25 * u), None, (0.0, 3.0)),
+        0 => (rod(random, n, false), Some(tridiagonal(n, 1.0, |_| 4.0, 1.0).to_dense()), any),
+        1 => (
+            tridiagonal(n, 1.0 + u, |_| -2.0, (1.0 - u) * small.sqrt()).to_dense(),
+            None,
+            (-1.0, 4.0),
+        ),
+        2 => (tridiagonal(n, 0.0, |_| -1.0, 0.9 + 0.25 * u).to_dense(), None, (0.0, 3.0)),
         3 => (springs(random, n, 0.1 * small), None, moderate),
-        4 => (tridiagonal(n, -1.0, 0.0, 1.0), None, (-1.0, 2.0)),
+        4 => (tridiagonal(n, -1.0, |_| 0.0, 1.0).to_dense(), None, (-1.0, 2.0)),
         5 => {
             (shifted(rod(random, n, false), 0.02 * small), None, until_growth(0.02 * small, 100.0))
         }
-        6 => (rod(random, n, true), random.bool().then(|| tridiagonal(n, 1.0, 4.0, 1.0)), any),
+        6 => (
+            rod(random, n, true),
+            random.bool().then(|| tridiagonal(n, 1.0, |_| 4.0, 1.0).to_dense()),
+            any,
+        ),
         7 | 12 => {
             (with_mode(random, n, [[small, 0.0], [0.0, -u]]), None, until_growth(small, 25.0))
         }
-        8 => (rod(random, n, false), Some(tridiagonal(n, 0.4 * u, 1.0, -0.3)), (-3.0, 5.0)),
+        8 => (
+            rod(random, n, false),
+            Some(tridiagonal(n, 0.4 * u, |_| 1.0, -0.3).to_dense()),
+            (-3.0, 5.0),
+        ),
         9 => {
             // Negating equations changes nothing but the sign of the mass matrix.
-            let (a, mass) = (rod(random, n, false), tridiagonal(n, 1.0, 4.0, 1.0));
+            let (a, mass) = (rod(random, n, false), tridiagonal(n, 1.0, |_| 4.0, 1.0).to_dense());
             let flip = |m: &Matrix| {
                 Matrix::from_fn(n, n, |i, j| if i % 3 == 0 { -m[(i, j)] } else { m[(i, j)] })
             };
@@ -92,7 +99,8 @@ fn dynamics(random: &mut Rng, kind: usize, n: usize) -> (Matrix, Option<Matrix>,
         14 => {
             let (decay, skew) =
                 (10f64.powf(-(2.0 + 5.0 * u) / n as f64), if random.bool() { 1.0 } else { 3.0 });
-            let (slowest, mut a) = (decay.powi(n as i32), tridiagonal(n, 1.0, -4.0, skew));
+            let (slowest, mut a) =
+                (decay.powi(n as i32), tridiagonal(n, 1.0, |_| -4.0, skew).to_dense());
             scale(&mut a, slowest);
             (0..n).for_each(|i| a[(i, i)] -= decay.powi(i as i32));
             (a, None, (-2.0 - slowest.log10(), 1.0 - slowest.log10()))

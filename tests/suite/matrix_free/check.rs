@@ -22,7 +22,7 @@ fn scaled(matrix: &SparseMatrix, factor: f64) -> SparseMatrix {
 
 #[test]
 fn sound_systems_pass_at_any_scale() {
-    let skew = tridiagonal(0.3, |_| 1.0, -0.1);
+    let skew = tridiagonal(STATES, 0.3, |_| 1.0, -0.1);
     let (heat, transport) = (heat(), transport());
     for (a, mass) in [(heat.a(), heat.mass()), (transport.a(), None), (transport.a(), Some(&skew))]
     {
@@ -140,7 +140,7 @@ impl ShiftedSolve for Altered {
 #[test]
 fn mistakes_in_a_shifted_solve_are_named() {
     let model = transport();
-    let (a, mass) = (model.a(), &tridiagonal(0.0, |_| -2.0, 0.0));
+    let (a, mass) = (model.a(), &tridiagonal(STATES, 0.0, |_| -2.0, 0.0));
     let (minus_a, minus_mass) = (&scaled(a, -1.0), &scaled(mass, -1.0));
     let altered =
         |alter| Box::new(Altered { sound: factors(a, Some(mass)), alter, definite: false }) as _;
@@ -160,14 +160,14 @@ fn mistakes_in_a_shifted_solve_are_named() {
     for (solves, expected) in cases {
         assert_refused(System::new(a).mass(mass).shifted_solve(&*solves), expected);
     }
-    let mass = &tridiagonal(0.1, |_| -2.0, 0.1);
+    let mass = &tridiagonal(STATES, 0.1, |_| -2.0, 0.1);
     let lumped = Altered { sound: factors(a, Some(mass)), alter: |same| same, definite: false };
     assert_refused(System::new(a).mass(mass).shifted_solve(&lumped), "must invert E itself");
 }
 
 #[test]
 fn a_one_sided_sweep_is_refused_as_the_preconditioner_of_a_symmetric_system() {
-    let sweep = factors(&tridiagonal(1.0, |_| -2.0, 0.0), None);
-    let a = tridiagonal(1.0, |_| -2.0, 1.0);
+    let sweep = factors(&tridiagonal(STATES, 1.0, |_| -2.0, 0.0), None);
+    let a = tridiagonal(STATES, 1.0, |_| -2.0, 1.0);
     assert_refused(System::new(&a).preconditioner(&*sweep), "the preconditioner is not symmetric");
 }

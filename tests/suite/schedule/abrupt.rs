@@ -1,55 +1,63 @@
 //! A conductivity or a heat capacity that changes a hundredfold or more in a part of the model, just before the solution is looked at.
 
-use krylov_dre::{
-    Controller, Kalman, Lqr, Matrix, Schedule, Solver, Space, SparseMatrix, System, Table,
-};
+use krylov_dre::{Kalman, Lqr, Matrix, Schedule, Solver, Space, SparseMatrix, System, Table};
 
+use super::problems::chain;
 use super::rows;
-use crate::support::{controller_error, diagonal, relative_error, sum};
+use crate::support::{controller_error, diagonal, relative_error, sum, tridiagonal};
 
 const TIMES: [f64; 4] = [0.0, 0.002, 0.098, 0.1];
 
-/// A rod of `n` cells with insulated ends, which conducts through the faces that `conducts` names by their place.
-fn rod(n: usize, conducts: impl Fn(f64) -> bool) -> Vec<(usize, usize, f64)> {
-    let (rate, faces) = ((n * n) as f64, (1..n).filter(|&i| conducts(i as f64 / n as f64)));
-    let link = |i| [(i, i, -rate), (i - 1, i - 1, -rate), (i, i - 1, rate), (i - 1, i, rate)];
-    faces.flat_map(link).collect()
+/// Asserts that the gain and the feedforward at t = 0 meet the `tolerance`, if a `part` of `a` follows a sawtooth.
+fn assert_within_at_start([a, part, b, c]: [&Matrix; 4], reference: Table, tolerance: f64) {
+    let schedule = Schedule::new().a(part, rows(&TIMES, &[0.0, 99.0, 0.0, 99.0]));
+    let problem = Lqr::new(a, b, c).track(reference).schedule(&schedule);
+    let [found, expected] =
+        [(Space::Rational, tolerance), (Space::Full, 1e-7)].map(|(space, tolerance)| {
+            let solver = Solver::new().space(space).tolerance(tolerance).outputs(1);
+            let it = solver.lqr(&problem, TIMES[3]).unwrap().converged().unwrap();
+            [it.gain(0.0).unwrap(), Matrix::from(it.feedforward(0.0).unwrap().unwrap())]
+        });
+    for (found, expected) in found.iter().zip(&expected) {
+        let error = sum(found, -1.0, expected).norm() / expected.norm();
+        assert!(error <= tolerance, "{} states: {error:e} at {tolerance:e}", a.rows());
+    }
 }
 
-/// The larger error of the gain and of the feedforward at t = 0, for a rod whose `sensor` weighs each cell.
-fn error(n: usize, sensor: impl Fn(usize) -> f64, tolerance: f64) -> f64 {
-    let cooled = rod(n, |_| true).into_iter().chain([(0, 0, -(n as f64))]);
-    let a = SparseMatrix::from_triplets(n, n, cooled).unwrap();
-    let part = SparseMatrix::from_triplets(n, n, rod(n, |x| 0.2 < x && x < 0.5)).unwrap();
-    let b = Matrix::from_fn(n, 1, |i, _| f64::from(i == 28 * n / 100));
-    let schedule = Schedule::new().a(&part, rows(&TIMES, &[0.0, 99.0, 0.0, 99.0]));
-    let problem = Lqr::new(&a, b, Matrix::from_fn(1, n, |_, j| sensor(j)))
-        .track(Table::new(TIMES, vec![-1.0, 1.0, -1.0, 1.0]).unwrap())
-        .schedule(&schedule);
-    let law = |it: Controller| {
-        [it.gain(0.0).unwrap(), Matrix::from(it.feedforward(0.0).unwrap().unwrap())]
-    };
-    let [found, expected] =
-        [(Space::Rational, tolerance), (Space::Full, 0.01 * tolerance)].map(|it| {
-            let solver = Solver::new().space(it.0).tolerance(it.1).outputs(1);
-            law(solver.lqr(&problem, TIMES[3]).unwrap().converged().unwrap())
-        });
-    let errors = found.iter().zip(&expected).map(|(a, b)| sum(a, -1.0, b).norm() / b.norm());
-    errors.fold(0.0, f64::max)
+/// A sensor that sees the fastest modes of `n` cells.
+fn alternating(n: usize) -> Matrix {
+    Matrix::from_fn(1, n, |_, j| if j % 2 == 0 { 1.0 } else { -1.0 })
 }
 
 #[test]
-fn the_error_that_it_leaves_in_fast_modes_is_seen() {
-    for (n, tolerance) in [(30, 1e-5), (40, 1e-3), (60, 1e-3), (60, 1e-4)] {
-        let error = error(n, |j| if j % 2 == 0 { 1.0 } else { -1.0 }, tolerance);
-        assert!(error <= tolerance, "{n}: {error:e}");
+fn the_error_in_fast_modes_is_seen_on_an_insulated_rod_with_a_point_input() {
+    let at_one_cell = Matrix::from_fn(1, 150, |_, j| f64::from(j == 60));
+    let cases =
+        [(30, 1e-5), (40, 1e-3), (60, 1e-3), (60, 1e-4)].map(|it| (alternating(it.0), it.1));
+    for (c, tolerance) in cases.into_iter().chain([(at_one_cell, 1e-3)]) {
+        let n = c.columns();
+        let (rate, place) = ((n * n) as f64, |i: usize| i as f64 / n as f64);
+        let a = chain(n, |i| if i == 0 { n as f64 } else { rate * f64::from(i < n) });
+        let part = chain(n, |i| rate * f64::from(0.2 < place(i) && place(i) < 0.5));
+        let b = Matrix::from_fn(n, 1, |i, _| f64::from(i == 28 * n / 100));
+        let reference = Table::new(TIMES, vec![-1.0, 1.0, -1.0, 1.0]).unwrap();
+        assert_within_at_start([&a, &part, &b, &c], reference, tolerance);
     }
-    assert!(error(150, |j| f64::from(j == 60), 1e-3) <= 1e-3);
 }
 
-/// The `n` × `n` matrix with these entries beside and on its diagonal.
-fn tridiagonal(n: usize, beside: f64, on: f64) -> Matrix {
-    Matrix::from_fn(n, n, |i, j| [on, beside].get(i.abs_diff(j)).copied().unwrap_or(0.0))
+#[test]
+fn the_error_in_fast_modes_is_seen_on_a_rod_with_cold_ends_and_a_patch_input() {
+    for (n, tolerance) in [(30, 1e-5), (60, 1e-4)] {
+        let (rate, place) = (((n + 1) * (n + 1)) as f64, |i: usize| i as f64 / n as f64);
+        let part = chain(n, |i| rate * f64::from((0.2..0.5).contains(&place(i))));
+        let b = Matrix::from_fn(n, 1, |i, _| f64::from((0.25..0.4).contains(&place(i))));
+        let reference = Table::new([0.0, 0.1], vec![1.0, 2.0]).unwrap();
+        assert_within_at_start(
+            [&chain(n, |_| rate), &part, &b, &alternating(n)],
+            reference,
+            tolerance,
+        );
+    }
 }
 
 /// A column of `n` entries, which has this `size` times √n at one `node`.
@@ -74,8 +82,10 @@ fn assert_within(problem: &Lqr<'_>, tolerances: &[f64]) {
 fn a_weak_link_that_changes_no_row_by_much_is_seen() {
     let (n, rate) = (84, 722.5);
     let link = [(50, 50, -rate), (51, 51, -rate), (50, 51, rate), (51, 50, rate)];
-    let (a, link) =
-        (tridiagonal(n, rate, -2.0 * rate), SparseMatrix::from_triplets(n, n, link).unwrap());
+    let (a, link) = (
+        tridiagonal(n, rate, |_| -2.0 * rate, rate),
+        SparseMatrix::from_triplets(n, n, link).unwrap(),
+    );
     let times = [0.0, 2.0 / 3.0 + 0.0025, 2.0 / 3.0 + 0.005, 1.0];
     let schedule = Schedule::new().a(&link, rows(&times, &[-0.99, -0.99, 0.0, 0.0]));
     let problem =
@@ -86,7 +96,10 @@ fn a_weak_link_that_changes_no_row_by_much_is_seen() {
 #[test]
 fn a_jump_of_the_mass_just_before_an_output_time_hides_no_error_of_the_gain() {
     let (n, jump) = (78, 2.0 / 3.0 - 1e-4);
-    let (a, mass) = (tridiagonal(n, 6241.0, -12482.0), tridiagonal(n, 1.0 / 6.0, 2.0 / 3.0));
+    let (a, mass) = (
+        tridiagonal(n, 6241.0, |_| -12482.0, 6241.0),
+        tridiagonal(n, 1.0 / 6.0, |_| 2.0 / 3.0, 1.0 / 6.0),
+    );
     let part = diagonal(&Vec::from_iter((0..n).map(|i| f64::from((18..26).contains(&i)))));
     let schedule = Schedule::new().e(&part, rows(&[0.0, jump, jump, 1.0], &[99.0, 99.0, 0.0, 0.0]));
     let (noise, sensor) = (point(n, 72, 1.0), point(n, 26, 0.1).transpose());
