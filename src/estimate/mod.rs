@@ -21,6 +21,6 @@ pub(crate) use estimator::RiccatiEstimator;
 pub(crate) use neglected::neglected_error;
 pub(crate) use residual::residual_bound;
 pub(crate) use result::constraint_error;
-pub(crate) use rounding::{DRAWS, NEAR_TOLERANCE, ROUNDING_MARGIN, Rounding};
+pub(crate) use rounding::{ROUNDING_MARGIN, Rounding, further_draws};
 pub(crate) use unstable_modes::{ModeSearch, SHARE_OVER_RESIDUAL, UnstableModes};
 pub(crate) use zeros::has_fast_feedback;

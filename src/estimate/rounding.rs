@@ -3,7 +3,7 @@
 //! Nested bases share their rounding errors, and the residual is blind to them, so neither shows a
 //! problem that magnifies them.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use super::bias::{seeded_growth, shared_loss};
 use super::result::{factor_rounding, negative_part};
@@ -18,8 +18,8 @@ pub(crate) const ROUNDING_MARGIN: f64 = 4.0;
 
 /// Where the first draw lies in this range of the tolerance, luck would matter, and there are
 /// `DRAWS` in all. Guards accuracy.
-pub(crate) const NEAR_TOLERANCE: RangeInclusive<f64> = 0.02..=1.0;
-pub(crate) const DRAWS: u64 = 3;
+const NEAR_TOLERANCE: RangeInclusive<f64> = 0.02..=1.0;
+const DRAWS: u64 = 3;
 
 /// A basis of k columns hides a share of so many ε √k of any mode. Guards accuracy: the campaign's
 /// seed 102746.
@@ -38,6 +38,11 @@ const DISSIPATIVE_MARGIN: f64 = 12.0;
 
 /// Below so many columns a second solve costs little, and gives a sharper figure than that bound. Saves time.
 const DEAR_COLUMNS: usize = 200;
+
+/// The seeds of the draws to make after the first, whose errors are these `shares` of the tolerance.
+pub(crate) fn further_draws(shares: &[f64]) -> Range<u64> {
+    1..if shares.iter().any(|it| NEAR_TOLERANCE.contains(it)) { DRAWS } else { 1 }
+}
 
 /// The rounding error of one solution.
 pub(crate) struct Rounding<'a, T: Scalar> {
@@ -100,10 +105,9 @@ impl<T: Scalar> Rounding<'_, T> {
 
     /// The errors at the samples.
     pub fn by_disturbance(&self) -> Errors {
-        let (it, mut errors) = (self.solution, self.draw(0));
-        if self.shares_of_tolerance(errors).iter().any(|share| NEAR_TOLERANCE.contains(share)) {
-            errors = (1..DRAWS).map(|seed| self.draw(seed)).fold(errors, Errors::max);
-        }
+        let (it, first) = (self.solution, self.draw(0));
+        let further = further_draws(&self.shares_of_tolerance(first));
+        let mut errors = further.map(|seed| self.draw(seed)).fold(first, Errors::max);
         let drawn = errors.late.relative_to(it.scale).value;
         if self.errors.mixed {
             // A hidden share of the initial factor stays while the rest of the solution decays.
@@ -139,14 +143,13 @@ impl<T: Scalar> Rounding<'_, T> {
     pub fn of_feedforward(&self, [weight_error, inverse_error]: [f64; 2]) -> Errors {
         let it = self.solution;
         let Some(own) = &it.feedforward else { return Errors::default() };
-        let draw =
-            |seed| feedforward::distance(it, &self.errors.feedforward(own, &it.reduced, seed)?);
-        let mut error = ROUNDING_MARGIN * draw(0).unwrap_or(1.0);
-        if NEAR_TOLERANCE.contains(&(error / self.target.tolerance)) {
-            error = (1..DRAWS)
-                .map(|seed| ROUNDING_MARGIN * draw(seed).unwrap_or(1.0))
-                .fold(error, f64::max);
-        }
+        let draw = |seed| {
+            let moved = self.errors.feedforward(own, &it.reduced, seed);
+            ROUNDING_MARGIN
+                * moved.and_then(|moved| feedforward::distance(it, &moved)).unwrap_or(1.0)
+        };
+        let first = draw(0);
+        let error = further_draws(&[first / self.target.tolerance]).map(draw).fold(first, f64::max);
         // As in the gain, the part that follows the reference at once may be far smaller than its factors.
         let factors = it.reduced.gain_map.max_abs() * own.reference.terms.table.values().max_abs();
         let blurred =

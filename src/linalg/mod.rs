@@ -19,6 +19,7 @@ mod sparse;
 mod sparse_product;
 pub(crate) mod table;
 pub(crate) mod tall;
+mod tall_qr;
 pub(crate) mod validate;
 pub(crate) mod vectors;
 mod view;

@@ -9,7 +9,7 @@ use super::small::{SmallEquation, SmallSide};
 use super::solution::{FACTOR_SHARE, Factored};
 use super::spaces::Spaces;
 use super::trajectory::{Errors, Grid, Trajectory};
-use crate::estimate::{DRAWS, DataErrors, ModeSearch, NEAR_TOLERANCE, ROUNDING_MARGIN};
+use crate::estimate::{DataErrors, ModeSearch, ROUNDING_MARGIN, further_draws};
 use crate::galerkin::{CostBalanced, Estimated, galerkin};
 use crate::linalg::matrix::norm;
 use crate::linalg::{Matrix, Scalar};
@@ -126,23 +126,18 @@ impl<'a, 'p, T: Scalar> NonsymmetricAttempt<'a, 'p, T> {
     /// The errors that show when the data of `solution` are disturbed at the level of their rounding.
     fn rounding(&self, solution: &Projected<T>, grid: Grid, kinds: [Space; 2]) -> Errors {
         let (trajectory, mut random) = (&solution.trajectory, fastrand::Rng::with_seed(43));
-        let mut largest = trajectory.exact();
-        for _ in 0..DRAWS {
+        let mut draw = || {
             let sides = [0, 1].map(|at| {
                 self.disturbed((at, kinds[at]), &solution.equation.sides[at], &mut random)
             });
             let equation = SmallEquation { dense: solution.equation.dense, sides };
             let again = Trajectory::new(&equation, grid, &mut |_, _| {});
             let change = again.map_or_else(|_| trajectory.unknown(), |it| trajectory.distance(&it));
-            largest = largest.joined(&change.times(ROUNDING_MARGIN), f64::max);
-            let is_near = |least| {
-                NEAR_TOLERANCE.contains(&(trajectory.relative(&largest, least) / self.tolerance))
-            };
-            if !(is_near(1.0) || is_near(0.0)) {
-                break;
-            }
-        }
-        largest
+            change.times(ROUNDING_MARGIN)
+        };
+        let first = draw();
+        let shares = [1.0, 0.0].map(|least| trajectory.relative(&first, least) / self.tolerance);
+        further_draws(&shares).fold(first, |largest, _| largest.joined(&draw(), f64::max))
     }
 
     fn disturbed(

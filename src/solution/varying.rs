@@ -7,12 +7,15 @@ use crate::schedule::Signals;
 
 /// What gives Y(t) under a schedule.
 ///
-/// If the basis E(t) V varies, the result's is [E₀ V, E₁ V, …], and the coefficients on it carry the weights.
+/// If the basis E(t) V varies, the result's is an orthonormal one of [E₀ V, E₁ V, …], and the coefficients on it carry
+/// the weights. Those columns themselves would not do: they can cancel, and Y and its norm would square that loss.
 #[derive(Clone, Debug)]
 pub(crate) struct VaryingDynamics<T: Scalar> {
     pub solution: VaryingSolution<T>,
     /// That of the result's basis.
     pub gram: Gram<T>,
+    /// E₀ V, E₁ V, … on that basis, if the basis E(t) V varies.
+    pub images: Vec<Matrix<T>>,
     /// What a regulator is to follow.
     pub reference: Option<Table>,
 }
@@ -34,9 +37,7 @@ impl<T: Scalar> VaryingDynamics<T> {
         }
         Ok(model.inverse_mass(&values)?.map(|inverse| {
             let weights = &values[model.variation.layout.mass.clone()];
-            let blocks =
-                Vec::from_iter(weights.iter().map(|&it| inverse.clone().scaled(T::of(it))));
-            Matrix::stacked(&Vec::from_iter(blocks.iter().map(Matrix::view)))
+            model.dense.mul(&Matrix::combination(&self.images, weights), &inverse)
         }))
     }
 

@@ -8,13 +8,13 @@ use super::estimator::CorrectionEstimator;
 use super::problem::{Solved, VaryingRiccati};
 use super::projection::TermProjection;
 use super::space::{CorrectedSpace, Strides};
-use crate::estimate::{DRAWS, DataErrors, NEAR_TOLERANCE};
+use crate::estimate::{DataErrors, further_draws};
 use crate::galerkin::{Estimated, Run, galerkin};
 use crate::linalg::dense::overflow;
 use crate::linalg::{Matrix, Scalar};
 use crate::monitor::{Monitor, Phase, Shortfall};
 use crate::pencil::Resolvents;
-use crate::riccati::{Effort, Errors, ExplicitEquation, Gram, Norms, Projection};
+use crate::riccati::{Effort, Errors, ExplicitEquation, Gram, Norms, Projection, VaryingSolution};
 use crate::solution::{Segment, VaryingDynamics};
 use crate::stepping::{StepOptions, Stepped};
 use crate::subspace::{Basis, Scope, SearchSpace, SubspaceGenerator};
@@ -164,10 +164,9 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
         };
         let first = draw(0)?;
         let error = scales.governing(first);
-        let is_luck = NEAR_TOLERANCE.contains(&(error / self.options.tolerance))
-            && error > CANCELLING * first.late.value;
-        let draws = if rows.all(is_luck)? { DRAWS } else { 1 };
-        (1..draws).try_fold(first, |largest, it| Ok(largest.max(draw(it)?)))
+        let cancelling = if error > CANCELLING * first.late.value { error } else { 0.0 };
+        further_draws(&rows.agree([cancelling / self.options.tolerance])?)
+            .try_fold(first, |largest, it| Ok(largest.max(draw(it)?)))
     }
 
     fn result(
@@ -187,9 +186,7 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
             None | Some(Shortfall::Rounding) if is_tiny > 0.0 => Shortfall::TinyGain,
             reason => reason.unwrap_or(Shortfall::Rounding),
         };
-        let (basis, gram) = self.lifted(basis, gram)?;
-        let varying =
-            VaryingDynamics { solution, gram, reference: self.context.reference.cloned() };
+        let (basis, varying) = self.lifted(basis, (solution, gram))?;
         let gain = |(&time, law): (&f64, &Matrix<T>)| {
             Ok(varying.lifted(time, law)?.resized(basis.columns(), law.columns()))
         };
@@ -222,17 +219,26 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
         })
     }
 
-    /// The basis of the result, and its Gram matrix, for a solution on the columns that `gram` has.
-    fn lifted(&self, basis: Basis<'_, T>, gram: Gram<T>) -> Result<(Matrix<T>, Gram<T>)> {
+    /// The basis of the result, and the `solution` on it. That has the columns of `basis` that `gram` has.
+    fn lifted(
+        &self,
+        basis: Basis<'_, T>,
+        (solution, gram): (VaryingSolution<T>, Gram<T>),
+    ) -> Result<(Matrix<T>, VaryingDynamics<T>)> {
+        let (pencil, k, reference) = (basis.pencil, gram.order, self.context.reference.cloned());
         if !self.context.variation.lifts_with_time() {
-            return Ok((basis.into_lifted(gram.order)?, gram));
+            let dynamics = VaryingDynamics { solution, gram, images: Vec::new(), reference };
+            return Ok((basis.into_lifted(k)?, dynamics));
         }
-        let (pencil, mut lifted) = (basis.pencil, Matrix::zeros(basis.pencil.size(), 0));
+        let mut all = Matrix::zeros(pencil.size(), 0);
         for term in self.context.mass {
-            lifted.append_columns(term.apply(basis.vectors().column_range(0..gram.order))?.view());
+            all.append_columns(term.apply(basis.vectors().column_range(0..k))?.view());
         }
-        let products = pencil.rows().inner(pencil.dense(), &[lifted.view()], lifted.view())?;
-        let gram = Gram::new(gram.dense, lifted.columns(), Some(products.cast()));
-        Ok((lifted, gram))
+        drop(basis);
+        let [q, r] = pencil.rows().qr(pencil.dense(), all)?;
+        let image = |term: usize| r.column_range(term * k..(term + 1) * k).to_matrix();
+        let images = Vec::from_iter((0..self.context.mass.len()).map(image));
+        let gram = Gram::new(gram.dense, q.columns(), None);
+        Ok((q, VaryingDynamics { solution, gram, images, reference }))
     }
 }

@@ -12,7 +12,7 @@ use crate::{Matrix, Result, Table};
 impl Parts {
     pub(super) fn put_varying(
         &mut self,
-        VaryingDynamics { solution, gram, reference }: &VaryingDynamics<f64>,
+        VaryingDynamics { solution, gram, images, reference }: &VaryingDynamics<f64>,
     ) {
         let (model, variation) = (&solution.model, &*solution.model.variation);
         let Signals { stretches, last, reversed } = &variation.signals;
@@ -33,6 +33,9 @@ impl Parts {
             [model.level, solution.accuracy, gram.order as f64, gram.scale],
         );
         self.put("schedule.gram", &gram.matrix);
+        if variation.lifts_with_time() {
+            self.put("schedule.images", images);
+        }
         self.put_numbers("schedule.known_times", solution.known.iter().map(|it| it.0));
         self.put("schedule.known_values", solution.known.iter().map(|it| &it.1));
         self.put("schedule.laws", &solution.laws);
@@ -73,6 +76,8 @@ impl Parts {
         let ([forcing, input, initial], [level, accuracy, order, scale]) =
             (self.matrices("schedule.thin")?, self.fixed("schedule.scalars")?);
         let (a, mass) = (self.take("schedule.a")?, self.take("schedule.mass")?);
+        let images = variation.lifts_with_time().then(|| self.take("schedule.images"));
+        let images = images.transpose()?.unwrap_or_default();
         let model = VaryingModel {
             dense,
             variation: Arc::new(variation),
@@ -95,6 +100,7 @@ impl Parts {
                 matrix: self.take("schedule.gram")?.pop(),
                 scale,
             },
+            images,
             reference: table.transpose()?,
         }))
     }

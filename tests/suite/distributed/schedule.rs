@@ -26,3 +26,22 @@ fn ranks_that_round_differently_design_and_run_the_serial_regulator() {
         });
     });
 }
+
+#[test]
+fn ranks_share_the_basis_of_a_regulator_whose_mass_varies() {
+    let ([model, _], swelling) = (both_models(), |t: f64| -1e-2 * t);
+    let whole = Schedule::new().e(model.a(), swelling);
+    let serial = full_size().lqr(&serial_regulator(&model).schedule(&whole), HORIZON);
+    let serial = serial.unwrap().converged().unwrap();
+    on_ranks(UNEVEN, |rank| {
+        let term = Spread { rank, whole: model.a(), hook: SOUND };
+        let schedule = Schedule::new().e(&term, swelling);
+        with_system(rank, &model, Solves::Own, SOUND, |system| {
+            let problem = regulator(rank, &model, system).schedule(&schedule);
+            let found = on_mixed_backends!(rank, Space::Rational, |solver| {
+                solver.lqr(&problem, HORIZON)
+            });
+            assert_same_controller(rank, found, &serial);
+        });
+    });
+}
