@@ -31,6 +31,8 @@ pub(crate) struct Extrapolation<'e, T> {
     pub excess: &'e dyn Fn(&Matrix<T>, &Matrix<T>) -> f64,
     /// The longest step, as a share of the panel.
     pub longest: f64,
+    /// The least steps of a stride are divided by this.
+    pub shortening: f64,
     /// The steps that cost as much as the other method.
     pub affordable: usize,
 }
@@ -45,11 +47,11 @@ impl<T: Scalar> Extrapolation<'_, T> {
             );
         }
         let longest = self.longest.min(STABLE / (rate * panel.span));
-        if (longest * panel.strides as f64).recip().ceil() * panel.strides as f64
-            > self.affordable as f64
-        {
+        let in_stride = ((longest * panel.strides as f64).recip().ceil() / self.shortening).ceil();
+        if in_stride * panel.strides as f64 > self.affordable as f64 {
             return Ok(None);
         }
+        let longest = longest.min(((in_stride - 0.5) * panel.strides as f64).recip());
         let (mut solutions, mut now, mut stop, mut length) = (Vec::new(), 0.0, 1, longest);
         for _ in 0..OVERRUN * self.affordable {
             let end = stop as f64 / panel.strides as f64;

@@ -94,3 +94,10 @@ pub(crate) fn spectral_radius<T: Scalar>(
     }
     radius * size
 }
+
+/// About the largest modulus of an eigenvalue of a `matrix` that need not be normal. Only the last step of the power
+/// iteration counts, since the first ones show its norm.
+pub(crate) fn dominant_modulus<T: Scalar>(dense: &Dense<T>, matrix: &Matrix<T>) -> f64 {
+    let step = |x: Matrix<T>, _| dense.mul(matrix, &x.clone().scaled(T::of(x.norm().recip())));
+    (0..=ITERATIONS).fold(noise(matrix.rows(), STARTS, 6), step).norm()
+}

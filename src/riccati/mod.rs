@@ -42,6 +42,6 @@ pub(crate) use standard_form::StandardForm;
 pub(crate) use target::{Errors, Norms, Target, TimeInterval};
 pub(crate) use trajectory::{Arithmetic, Trajectory};
 pub(crate) use varying::{
-    AtTime, Effort, Event, Forcing, Mesh, Moment, Variation, VaryingModel, VaryingSolution,
-    compared_outputs,
+    AtTime, CANCELLED, Effort, Event, Forcing, Mesh, Moment, Variation, VaryingModel,
+    VaryingSolution, compared_outputs,
 };

@@ -6,7 +6,9 @@
 mod attempt;
 mod context;
 mod correction;
+mod directions;
 mod estimator;
+mod measure;
 mod output_watch;
 mod outputs;
 mod problem;

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use super::context::Context;
-use super::correction::Residual;
+use super::measure::{Residual, Target};
 use super::output_watch::OutputWatch;
 use super::outputs::Output;
 use super::projection::TermProjection;
@@ -26,6 +26,11 @@ const EARLY_ACCURACY: (f64, f64) = (3e-3, 1e-3);
 /// A correction keeps the directions that would each leave this share of the tolerance, within this range of
 /// shares of the largest. Saves columns.
 const CORRECTED: (f64, [f64; 2]) = (0.1, [0.01, 0.1]);
+
+/// An estimate is idle unless it is below the first share of the last that was not. After the second number of them in
+/// a row, each deepens the corrections by the third factor, down to the fourth. A few directions that never fade would
+/// otherwise let the basis grow by one column at a time. Saves estimates.
+const IDLE: (f64, i32, f64, f64) = (0.5, 3, 0.1, 1e-6);
 
 /// The most columns of a part of the residual. Saves time.
 const MAX_PART_COLUMNS: usize = 40;
@@ -59,6 +64,8 @@ pub(super) struct VaryingRiccati<'a, T: Scalar> {
     mesh: Mesh,
     scales: Option<Scales>,
     error: Cell<f64>,
+    /// The last estimate that was not idle, and the number since.
+    progress: Cell<(f64, i32)>,
     breakdowns: usize,
 }
 
@@ -79,6 +86,7 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
             mesh,
             scales: None,
             error,
+            progress: Cell::new((f64::INFINITY, 0)),
             breakdowns: 0,
         }
     }
@@ -144,6 +152,7 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
             outputs: OutputWatch::new(self.times),
             is_diffusive,
             latest: None,
+            counted: self.context.variation.signals.stretches[0].at(0.0),
         };
         let plan = (self.mesh.clone(), Effort { accuracy, check: false, sampled });
         let integrate = || self.integrate((&model, &gram), plan, sampled.then_some(&mut sampler));
@@ -153,9 +162,11 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
             gram.scale.sqrt(),
             sampler.outputs.largest_change,
         ])?;
-        let (parts, data) = ((sampler.parts, change), (&self.projection.data, length));
-        let residual = monitor
-            .time(Phase::Generation, || space.corrector.measure(basis, parts, scale, data))?;
+        let parts = (sampler.parts, change);
+        let target =
+            Target { tolerance: self.tolerance, scale, projection: &self.projection.data, length };
+        let residual =
+            monitor.time(Phase::Generation, || space.corrector.measure(basis, parts, &target))?;
         (self.mesh, self.scales) = (solved.mesh.clone(), Some(solved.scales.clone()));
         Ok(Solved { residual: Rc::new(residual), ..solved })
     }
@@ -187,10 +198,13 @@ impl<'s, 'a, T: Scalar> ProjectedProblem<CorrectedSpace<'s, 'a, T>> for VaryingR
         state: Convergence,
     ) -> Result<bool> {
         let (share, [least, most]) = CORRECTED;
-        space.pending = Some((
-            solved.residual.clone(),
-            (share * self.tolerance / state.error).clamp(least, most),
-        ));
+        let ((last, idle), (fall, allowed, deeper, deepest)) = (self.progress.get(), IDLE);
+        let (last, idle) =
+            if state.error < fall * last { (state.error, 0) } else { (last, idle + 1) };
+        self.progress.set((last, idle));
+        let cut = (share * self.tolerance / state.error).clamp(least, most);
+        let cut = (cut * deeper.powi((idle - allowed).max(0))).max(deepest);
+        space.pending = Some((solved.residual.clone(), cut));
         self.error.set(state.error.min(solved.residual.corrected()));
         Ok(!space.search.basis.is_complete())
     }

@@ -12,7 +12,7 @@ use crate::Result;
 use crate::linalg::matrix::norm;
 use crate::linalg::rows::noise;
 use crate::linalg::{Dense, Matrix, Scalar};
-use crate::riccati::{AtTime, Event, Gram, Moment, VaryingModel};
+use crate::riccati::{AtTime, CANCELLED, Event, Gram, Moment, VaryingModel};
 
 /// The residual at the age a stands for that over so many times a, up to the horizon. By the inequality of Cauchy
 /// and Schwarz, the root of its mean square then bounds its integral. Guards accuracy.
@@ -70,6 +70,8 @@ pub(super) struct Sampler<'s, T: Scalar> {
     pub is_diffusive: bool,
     /// The signals at the last sample, and the source and the input of the small equation there.
     pub latest: Option<(Vec<f64>, [Matrix<T>; 2])>,
+    /// The signals up to which the changes of E are counted.
+    pub counted: Vec<f64>,
 }
 
 /// The coefficients of one sample: that of A V and of −Ė V, that of E V, and g.
@@ -87,7 +89,10 @@ impl<T: Scalar> Sampler<'_, T> {
             Event::Jump(next) => {
                 let time = stretches[next].start;
                 let [before, after] = [next - 1, next].map(|it| stretches[it].at(time));
-                self.add_jump(time, [&before, &after], y)
+                self.add_steep_change(time, &before, y)?;
+                self.add_jump(time, [&before, &after], y)?;
+                self.counted = after;
+                Ok(())
             }
             Event::Stop(_) => Ok(()),
         }
@@ -104,21 +109,26 @@ impl<T: Scalar> Sampler<'_, T> {
         self.add_lifted(point, Kind::Impulse, after, &image.scaled(-T::one()), None)
     }
 
-    /// Moves on to the sample at `time`, and returns the relative change of the model since the last one.
-    fn follow(&mut self, time: f64, values: &[f64], at: &AtTime<T>, y: &Matrix<T>) -> Result<f64> {
+    /// Counts the change up to the signals' `values` at `time`. It is a jump if the samples do not resolve it.
+    fn add_steep_change(&mut self, time: f64, values: &[f64], y: &Matrix<T>) -> Result<()> {
+        let before = std::mem::replace(&mut self.counted, values.to_vec());
+        let is_steep = self.model.variation.lifts_with_time()
+            && self.context.points.contrast_between(&before, values) > RESOLVED;
+        if is_steep { self.add_jump(time, [&before, values], y) } else { Ok(()) }
+    }
+
+    /// The relative change of the model from the last sample to the one with these `values`.
+    fn change(&mut self, values: &[f64], at: &AtTime<T>) -> f64 {
         let equation = &at.coefficients.equation;
         let data = [equation.c.clone(), equation.b.clone()];
         let earlier = self.latest.replace((values.to_vec(), data.clone()));
         let start = || (self.model.variation.signals.stretches[0].at(0.0), data.clone());
         let (before, earlier) = earlier.unwrap_or_else(start);
         let contrast = self.context.points.contrast_between(&before, values);
-        if contrast > RESOLVED {
-            self.add_jump(time, [&before, values], y)?;
-        }
         let relative = |(now, before): (&Matrix<T>, &Matrix<T>)| {
             now.minus(before).norm() / now.norm().min(before.norm()).max(f64::MIN_POSITIVE)
         };
-        Ok(data.iter().zip(&earlier).map(relative).fold(contrast, f64::max))
+        data.iter().zip(&earlier).map(relative).fold(contrast, f64::max)
     }
 
     /// Adds what E(t) V lacks of a regulator's terminal cost.
@@ -192,7 +202,8 @@ impl<T: Scalar> Sampler<'_, T> {
             (signals.stretches[stretch].at(time), signals.stretches[stretch].slopes(time));
         let (at, (point, contrast)) = (model.at(&values)?, self.context.points.nearest(&values));
         let (probe, horizon) = (self.probe(time, Some(&at)), signals.horizon());
-        let change = self.follow(time, &values, &at, y)?;
+        self.add_steep_change(time, &values, y)?;
+        let change = self.change(&values, &at);
         let least_share = self.outputs.least_share(time, duration, change);
         let is_compared = self.outputs.is_compared(time);
         let window = if is_compared { f64::INFINITY } else { (WINDOWS / horizon).max(age.recip()) };
@@ -280,7 +291,13 @@ impl<T: Scalar> Sampler<'_, T> {
             .resized(model.forcing.columns(), self.columns);
         let size = norm(&self.gram.column_norms(&dense.mul(&at.carried, &thin)))
             / (self.columns as f64).sqrt();
-        let thin = thin.scaled(T::of(if size.is_normal() { weight / size } else { 0.0 }));
+        let terms = self.gram.column_norms(&at.carried);
+        let term = |(i, length): (usize, &f64)| {
+            length * thin.view().row_range(i..i + 1).to_matrix().max_abs()
+        };
+        let rounding = CANCELLED * T::EPSILON * terms.iter().enumerate().map(term).sum::<f64>();
+        let is_on = size.is_normal() && size > rounding;
+        let thin = thin.scaled(T::of(if is_on { weight / size } else { 0.0 }));
         let image = dense.mul(&model.forcing, &thin).scaled(-T::one());
         self.add_lifted(point, Kind::Source, values, &image, Some(thin))
     }

@@ -2,7 +2,9 @@
 
 use std::rc::Rc;
 
-use super::correction::{Corrector, ROUGH_SOLVES, Residual, principal_directions};
+use super::correction::{Corrector, ROUGH_SOLVES};
+use super::directions::principal_directions;
+use super::measure::Residual;
 use crate::Result;
 use crate::galerkin::{Convergence, ProjectionSpace, SizeSchedule};
 use crate::linalg::Scalar;

@@ -2,6 +2,8 @@
 
 mod abrupt;
 mod campaign;
+mod mass;
+mod modal;
 mod problems;
 mod reference;
 mod stiff;

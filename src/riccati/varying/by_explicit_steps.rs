@@ -14,7 +14,8 @@ const EXPLICIT_STEPS: (usize, usize) = (6, 30);
 /// The horizon has at least so many of them, at whose ends the residual is sampled. Guards accuracy.
 const EXPLICIT_SAMPLES: f64 = 24.0;
 
-/// In a check, they may have the first share of the error, and the second of that length. Guards accuracy.
+/// In a check, they may have the first share of the error, and the second of their length, whatever has limited that.
+/// Guards accuracy.
 const EXPLICIT_CHECK: (f64, f64) = (0.05, 0.7);
 
 /// The estimate of their error rounds by about so many ε. Saves time.
@@ -44,7 +45,8 @@ impl<T: Scalar> VaryingModel<T> {
         let steps = Extrapolation {
             panel: &Panel { coefficients, span, strides: section.strides() },
             excess,
-            longest: if effort.check { longest * EXPLICIT_CHECK.1 } else { longest },
+            longest,
+            shortening: if effort.check { EXPLICIT_CHECK.1 } else { 1.0 },
             affordable: if effort.check { 2 * affordable } else { affordable },
         };
         steps.cross(&self.dense, before.formed(&self.dense))

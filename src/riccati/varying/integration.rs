@@ -16,6 +16,10 @@ const LEAST_SHARE: f64 = 0.1;
 /// An error that may be rounding is taken for that if a finer panel has kept this share of it. Saves time.
 const KEPT_BY_NOISE: f64 = 0.5;
 
+/// A panel is halved while E or R is more than so many times as large in its middle as at an end. Their inverses then
+/// have no pole near it, whose layer would lie beyond the last point that a method looks at. Guards accuracy.
+const STEEPEST: f64 = 3.0;
+
 /// The most panels that are split in one integration. Saves time.
 const MAX_SPLITS: usize = 4000;
 
@@ -72,6 +76,7 @@ impl<T: Scalar> VaryingModel<T> {
                 visit(Event::Jump(section.stretch), y)?;
             }
             let before = now.as_ref().map_or(start, Start::Value);
+            run.grade(&mut section)?;
             let solutions = run.cross(&mut section, before, fresh)?;
             let (mut covered, mut time) = (0.0, section.start());
             for (share, stop, y) in solutions {
@@ -99,6 +104,19 @@ impl<T: Scalar> VaryingModel<T> {
 }
 
 impl<T: Scalar> Integration<'_, T> {
+    /// Shortens `section` until it is not too steep. Each half that it gives up is pending.
+    fn grade(&mut self, section: &mut Section) -> Result<()> {
+        let signals = &self.model.variation.signals;
+        while section.nodes > 1 && section.span() > SAME_TIME * signals.horizon() {
+            let [start, middle, end] = [0.0, 0.5, 1.0].map(|it| section.values(signals, it));
+            if self.model.fall_of_inverted(&middle, [&start, &end])? <= STEEPEST {
+                break;
+            }
+            self.pending.push(section.halve());
+        }
+        Ok(())
+    }
+
     /// The solution over `section`, or over a first part of it whose rest is then pending. It starts with a transient
     /// if it is `fresh`.
     fn cross(
@@ -166,7 +184,8 @@ impl<T: Scalar> Integration<'_, T> {
                 trial => trial?,
             };
             let error = trial.measured.0;
-            let is_noise = trial.may_be_noise && error > KEPT_BY_NOISE * earlier;
+            let is_noise = (trial.may_be_noise && error > KEPT_BY_NOISE * earlier)
+                || (allowed..=section.blur()).contains(&error);
             section.measured = (!is_noise).then_some(trial.measured);
             if error <= allowed || effort.check || is_noise || self.splits >= MAX_SPLITS {
                 (section.is_mapped, self.loss) = (true, self.loss.max(trial.loss));

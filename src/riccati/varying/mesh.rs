@@ -45,6 +45,11 @@ impl Section {
         self.stops.len() - 1
     }
 
+    /// The error that the rounding of its times can cause, if the weights change by their own size in it.
+    pub fn blur(&self) -> f64 {
+        TIME_ROUNDING * self.start() / self.span()
+    }
+
     /// The values of the `signals` at this `share` of it. At a jump, they are those on its own side.
     pub fn values(&self, signals: &Signals, share: f64) -> Vec<f64> {
         signals.stretches[self.stretch].at(self.time(share, None))
@@ -96,16 +101,22 @@ impl Section {
             self.nodes = if needed <= NODES.1 as f64 { needed as usize } else { SPLIT_FROM };
             return None;
         }
+        self.nodes = SPLIT_FROM;
+        Some(self.halve())
+    }
+
+    /// Gives up its second half.
+    pub fn halve(&mut self) -> Self {
         if let [start, end] = self.stops[..] {
             self.stops.insert(1, start + (end - start) / 2.0);
         }
         let middle = self.stops.len() / 2;
-        self.nodes = SPLIT_FROM;
+        (self.measured, self.is_mapped) = (None, false);
         // The transient that kept collocation from the whole may have faded by then.
         let (stops, first_step) = (self.stops[middle..].to_vec(), Some(f64::INFINITY));
-        let second = Self { stops, first_step, is_mapped: false, ..*self };
+        let second = Self { stops, first_step, ..*self };
         self.stops.truncate(middle + 1);
-        Some(second)
+        second
     }
 
     /// Whether `time` is one more stride.

@@ -15,6 +15,6 @@ mod variation;
 pub(crate) use effort::Effort;
 pub(crate) use integration::{Event, Moment};
 pub(crate) use mesh::Mesh;
-pub(crate) use model::{AtTime, VaryingModel};
+pub(crate) use model::{AtTime, CANCELLED, VaryingModel};
 pub(crate) use solution::{VaryingSolution, compared_outputs};
 pub(crate) use variation::{Forcing, Variation};

@@ -13,13 +13,13 @@ use crate::Result;
 use crate::flow::{Coefficients, SmallEquation};
 use crate::linalg::matrix::{max_abs, norm};
 use crate::linalg::{Dense, Matrix, Scalar, power_of_two};
-use crate::riccati::gram::spectral_radius;
+use crate::riccati::gram::{dominant_modulus, spectral_radius};
 
 /// The constant state weighs this share of the others, so that no solve takes its pivots from it. Guards accuracy.
 const ADDED_WEIGHT: f64 = 1.0 / 64.0;
 
-/// An input whose terms cancel to so many ε is switched off. Saves warnings.
-const CANCELLED: f64 = 16.0;
+/// An input or a source whose terms cancel to so many ε is switched off. Saves warnings and refusals.
+pub(crate) const CANCELLED: f64 = 16.0;
 
 /// Two models are compared in directions whose rate is above about this over the horizon. Slower ones hardly move.
 const SLOWEST_RATE: f64 = 2.0;
@@ -105,10 +105,34 @@ impl<T: Scalar> VaryingModel<T> {
         (sum, off)
     }
 
+    /// Ê for these `values` of the signals. It is the identity unless E varies.
+    fn mass_at(&self, values: &[f64]) -> Matrix<T> {
+        match self.mass.is_empty() {
+            true => Matrix::identity(self.columns()),
+            false => Matrix::combination(&self.mass, &values[self.variation.layout.mass.clone()]),
+        }
+    }
+
     pub fn inverse_mass(&self, values: &[f64]) -> Result<Option<Matrix<T>>> {
-        let mass = || Matrix::combination(&self.mass, &values[self.variation.layout.mass.clone()]);
-        let inverse = || self.dense.solve(mass(), Matrix::identity(self.columns()));
+        let inverse = || self.dense.solve(self.mass_at(values), Matrix::identity(self.columns()));
         (!self.mass.is_empty()).then(inverse).transpose()
+    }
+
+    /// About the largest factor by which E or R is smaller, in any direction, with one of the `other` sets of weights than
+    /// with these `values`.
+    pub fn fall_of_inverted(&self, values: &[f64], other: [&[f64]; 2]) -> Result<f64> {
+        let (dense, variation, mut largest) = (&self.dense, &self.variation, 1f64);
+        let inverted: [(_, &dyn Fn(&[f64]) -> Matrix<T>); 2] = [
+            (&variation.layout.mass, &|it| self.mass_at(it)),
+            (&variation.layout.r, &|it| variation.input_weight(dense, it)),
+        ];
+        for (signals, matrix) in inverted {
+            for other in other.iter().filter(|it| it[signals.clone()] != values[signals.clone()]) {
+                let ratio = dense.solve(matrix(other), matrix(values))?;
+                largest = largest.max(dominant_modulus(dense, &ratio));
+            }
+        }
+        Ok(largest)
     }
 
     /// The most by which a symmetric model is stiffer with the `first` weights than with the `second`, in any direction
@@ -117,11 +141,8 @@ impl<T: Scalar> VaryingModel<T> {
         let (dense, layout) = (&self.dense, &self.variation.layout);
         let shift = SLOWEST_RATE / self.variation.signals.horizon();
         let shifted = |weights: &[f64]| {
-            let mass = match self.mass.is_empty() {
-                true => Matrix::identity(self.columns()),
-                false => Matrix::combination(&self.mass, &weights[layout.mass.clone()]),
-            };
-            mass.scaled(T::of(shift))
+            self.mass_at(weights)
+                .scaled(T::of(shift))
                 .minus(&Matrix::combination(&self.a, &weights[layout.a.clone()]))
         };
         let ratio = dense.cholesky(shifted(second)).and_then(|root| {
