@@ -50,3 +50,21 @@ fn largest_rows_first<T: Scalar>(dense: &Dense<T>, mut tall: Matrix<T>) -> [Matr
     }
     [q, r]
 }
+
+#[cfg(all(test, any(feature = "faer", feature = "nalgebra")))]
+mod tests {
+    use super::*;
+    use crate::DefaultBackend;
+    use crate::linalg::rows::noise;
+
+    #[test]
+    fn small_rows_keep_their_digits_among_dependent_columns() {
+        let (dense, entries) = (Dense::of::<DefaultBackend>(), noise::<f64>(30, 4, 1));
+        let unit = |i: usize| if i < 10 { 1e-12 } else { 1.0 };
+        let tall = Matrix::from_fn(30, 8, |i, j| unit(i) * entries[(i, j % 4)]);
+        let [q, r] = Rows::new(None).qr(&dense, tall.clone()).unwrap();
+        let gap = dense.mul(&q, &r).minus(&tall);
+        assert!(Matrix::from_fn(30, 8, |i, j| gap[(i, j)] / unit(i)).max_abs() < 1e-13);
+        assert!(dense.mul(q.t(), &q).minus(&Matrix::identity(8)).max_abs() < 1e-14);
+    }
+}

@@ -86,7 +86,7 @@ impl<T: Scalar> Residual<T> {
 }
 
 /// What a residual is measured against.
-pub(super) struct Target<'y, T: Scalar> {
+pub(super) struct Scaling<'y, T: Scalar> {
     pub tolerance: f64,
     /// The norm of the solution.
     pub scale: f64,
@@ -96,12 +96,12 @@ pub(super) struct Target<'y, T: Scalar> {
 }
 
 impl<T: Scalar> Corrector<'_, '_, T> {
-    /// Measures the sampled `parts` against the `target`. Between two output times, the model has at most this `change`.
+    /// Measures the sampled `parts` against the `scaling`. Between two output times, the model has at most this `change`.
     pub fn measure(
         &self,
         basis: &Basis<'_, T>,
         (mut parts, change): (Vec<Part<T>>, f64),
-        target: &Target<'_, T>,
+        scaling: &Scaling<'_, T>,
     ) -> Result<Residual<T>> {
         for part in &mut parts {
             part.coefficients =
@@ -109,17 +109,17 @@ impl<T: Scalar> Corrector<'_, '_, T> {
         }
         parts.retain(|it| it.coefficients.columns() > 0);
         let first_columns = Vec::from_iter(parts.iter().map(|it| (it, 0..PROBES)));
-        let (probes, sizes) = self.probe(basis, &first_columns, target)?;
+        let (probes, sizes) = self.probe(basis, &first_columns, scaling)?;
         let measured = |(index, (part, [size, seen])): (usize, (Part<T>, [f64; 2]))| {
             let (probes, error) =
-                (index * PROBES..(index + 1) * PROBES, self.error(&part, size, target));
+                (index * PROBES..(index + 1) * PROBES, self.error(&part, size, scaling));
             Measured { part, probes, size, error, seen: (seen / size).min(1.0) }
         };
         let parts = Vec::from_iter(parts.into_iter().zip(sizes).enumerate().map(measured));
         let share = BAND_SHARE * change.clamp(1.0, MAX_CHANGE);
         let mut residual = Residual { parts, probes, share };
-        if basis.pencil.rows().all(residual.least_error() <= target.tolerance)? {
-            self.confirm(basis, &mut residual, target)?;
+        if basis.pencil.rows().all(residual.least_error() <= scaling.tolerance)? {
+            self.confirm(basis, &mut residual, scaling)?;
         }
         Ok(residual)
     }
@@ -129,7 +129,7 @@ impl<T: Scalar> Corrector<'_, '_, T> {
         &self,
         basis: &Basis<'_, T>,
         residual: &mut Residual<T>,
-        target: &Target<'_, T>,
+        scaling: &Scaling<'_, T>,
     ) -> Result<()> {
         let ((share, columns), corrected) = (CONFIRMED, residual.corrected());
         let is_large = |it: &&mut Measured<T>| {
@@ -137,14 +137,14 @@ impl<T: Scalar> Corrector<'_, '_, T> {
         };
         let large = Vec::from_iter(residual.parts.iter_mut().filter(is_large));
         let more = Vec::from_iter(large.iter().map(|it| (&it.part, PROBES..columns)));
-        let (solved, sizes) = self.probe(basis, &more, target)?;
+        let (solved, sizes) = self.probe(basis, &more, scaling)?;
         basis.pencil.workspace().recycle(solved);
         let known = PROBES as f64 / columns as f64;
         let pooled = |old: f64, new: f64| (old * known.sqrt()).hypot(new * (1.0 - known).sqrt());
         for (it, [size, seen]) in large.into_iter().zip(sizes) {
             let (size, seen) = (pooled(it.size, size), pooled(it.seen * it.size, seen));
             (it.size, it.seen) = (size, (seen / size).min(1.0));
-            it.error = self.error(&it.part, size, target);
+            it.error = self.error(&it.part, size, scaling);
         }
         Ok(())
     }
@@ -155,7 +155,7 @@ impl<T: Scalar> Corrector<'_, '_, T> {
         &self,
         basis: &Basis<'_, T>,
         parts: &[(&Part<T>, Range<usize>)],
-        Target { projection, length, .. }: &Target<'_, T>,
+        Scaling { projection, length, .. }: &Scaling<'_, T>,
     ) -> Result<(Matrix<T>, Vec<[f64; 2]>)> {
         let (pencil, mut sizes, mut first) = (basis.pencil, Vec::new(), 0);
         let mut solved = pencil.workspace().scratch(parts.iter().map(|it| it.1.len()).sum());
@@ -174,13 +174,13 @@ impl<T: Scalar> Corrector<'_, '_, T> {
     }
 
     /// The relative error that a `part` of this `size` stands for.
-    fn error(&self, part: &Part<T>, size: f64, target: &Target<'_, T>) -> f64 {
+    fn error(&self, part: &Part<T>, size: f64, scaling: &Scaling<'_, T>) -> f64 {
         // The source enters the solution squared, and a cross term enters the gain as it is.
         match part.kind {
             Kind::Source if self.context.variation.has_cross_term() => size,
             Kind::Source => size * size,
             _ if size == 0.0 => 0.0,
-            _ => (size / target.scale).min(T::EPSILON.recip()),
+            _ => (size / scaling.scale).min(T::EPSILON.recip()),
         }
     }
 }

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use super::context::Context;
-use super::measure::{Residual, Target};
+use super::measure::{Residual, Scaling};
 use super::output_watch::OutputWatch;
 use super::outputs::Output;
 use super::projection::TermProjection;
@@ -163,10 +163,10 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
             sampler.outputs.largest_change,
         ])?;
         let parts = (sampler.parts, change);
-        let target =
-            Target { tolerance: self.tolerance, scale, projection: &self.projection.data, length };
+        let scaling =
+            Scaling { tolerance: self.tolerance, scale, projection: &self.projection.data, length };
         let residual =
-            monitor.time(Phase::Generation, || space.corrector.measure(basis, parts, &target))?;
+            monitor.time(Phase::Generation, || space.corrector.measure(basis, parts, &scaling))?;
         (self.mesh, self.scales) = (solved.mesh.clone(), Some(solved.scales.clone()));
         Ok(Solved { residual: Rc::new(residual), ..solved })
     }
