@@ -48,7 +48,8 @@ impl<'p, 'a, T: Scalar> InvertibleMass<'p, 'a, T> {
                     .zip(mass)
                     .is_some_and(|(heavy, mass)| heavy.leave_symmetry(a, mass)),
             dissipative: stored.is_some_and(rates::is_dissipative),
-            mostly_unstable: cosine > rates::MOSTLY_UNSTABLE,
+            mostly_unstable: cosine > rates::MOSTLY_UNSTABLE
+                && (rows.is_distributed() || !rates::has_no_mean_growth(a, mass)),
             isometric: !definite && lift == Lift::Identity && heavy.is_none(),
             given_matrix: mass.is_none(),
             definite_mass: definite,

@@ -46,6 +46,17 @@ pub(super) fn typical<T: Scalar>(
     Ok((sizes[0] / sizes[1], cosine))
 }
 
+/// Whether the stored diagonals show that the modes do not grow on average. Unlike a cosine, this does not depend on the
+/// units of the states.
+pub(super) fn has_no_mean_growth<T: Scalar>(
+    a: &Coefficient<'_, T>,
+    mass: Option<&Coefficient<'_, T>>,
+) -> bool {
+    let diagonal = |it: &Coefficient<'_, T>, i: usize| Some(it.entries.as_ref()?.get(i, i).wide());
+    let rate = |i: usize| Some(diagonal(a, i)? / mass.map_or(Some(1.0), |it| diagonal(it, i))?);
+    (0..a.size()).map(rate).sum::<Option<f64>>().is_some_and(|it| it.is_finite() && it <= 0.0)
+}
+
 /// About the largest eigenvalue in size: by Gershgorin's theorem where A and a positive definite E
 /// are stored, with E taken as its diagonal.
 pub(super) fn fastest<T: Scalar>(

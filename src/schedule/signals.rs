@@ -169,6 +169,23 @@ impl Signals {
         }
     }
 
+    /// The standard deviation of each signal over the horizon.
+    pub fn deviations(&self) -> Vec<f64> {
+        let of = |it: &'_ Stretch| {
+            let parts = 2 * it.values.rows();
+            let length = it.length() / parts as f64;
+            let middle = |part: usize| it.at(it.start + (part as f64 + 0.5) * length);
+            Vec::from_iter((0..parts).map(|part| (length / self.horizon(), middle(part))))
+        };
+        let samples = Vec::from_iter(self.stretches.iter().flat_map(of));
+        let deviation = |j: usize| {
+            let mean: f64 = samples.iter().map(|(share, values)| share * values[j]).sum();
+            let gaps = samples.iter().map(|(share, values)| share.sqrt() * (values[j] - mean));
+            gaps.fold(0.0, f64::hypot)
+        };
+        (0..self.last.len()).map(deviation).collect()
+    }
+
     /// Each time at which the values are held, with those values.
     pub fn samples(&self) -> impl Iterator<Item = (f64, Vec<f64>)> {
         let of = |it: &Stretch| {

@@ -153,6 +153,7 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
             is_diffusive,
             latest: None,
             counted: self.context.variation.signals.stretches[0].at(0.0),
+            deviations: self.context.variation.signals.deviations(),
         };
         let plan = (self.mesh.clone(), Effort { accuracy, check: false, sampled });
         let integrate = || self.integrate((&model, &gram), plan, sampled.then_some(&mut sampler));

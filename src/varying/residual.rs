@@ -30,6 +30,10 @@ const MAX_CONTRAST: f64 = 1e3;
 /// change counts as a jump. Guards accuracy.
 const RESOLVED: f64 = 1.0;
 
+/// A weight has changed in full once it has moved by so many of its standard deviations, however small its term is,
+/// since the residual may be all that term's. The second share of the weight is rounding. Guards accuracy.
+const FULL_CHANGE: (f64, f64) = (3.0, 1e-12);
+
 /// The factor that gives [`noise`] a mean square of 1.
 const UNIT_NOISE: f64 = 1.732;
 
@@ -72,6 +76,8 @@ pub(super) struct Sampler<'s, T: Scalar> {
     pub latest: Option<(Vec<f64>, [Matrix<T>; 2])>,
     /// The signals up to which the changes of E are counted.
     pub counted: Vec<f64>,
+    /// The standard deviation of each signal.
+    pub deviations: Vec<f64>,
 }
 
 /// The coefficients of one sample: that of A V and of −Ė V, that of E V, and g.
@@ -128,7 +134,11 @@ impl<T: Scalar> Sampler<'_, T> {
         let relative = |(now, before): (&Matrix<T>, &Matrix<T>)| {
             now.minus(before).norm() / now.norm().min(before.norm()).max(f64::MIN_POSITIVE)
         };
-        data.iter().zip(&earlier).map(relative).fold(contrast, f64::max)
+        let of_weight = |((now, before), deviation): ((&f64, &f64), &f64)| {
+            ((now - before).abs() - FULL_CHANGE.1 * now.abs()) / (FULL_CHANGE.0 * deviation)
+        };
+        let weights = values.iter().zip(&before).zip(&self.deviations).map(of_weight);
+        data.iter().zip(&earlier).map(relative).chain(weights).fold(contrast, f64::max)
     }
 
     /// Adds what E(t) V lacks of a regulator's terminal cost.

@@ -113,7 +113,13 @@ impl<'a, T: Scalar> Gains<'a, T> {
             basis,
             nodes: Interpolant(vec![Matrix::identity(basis.columns()); DEGREE + 1]),
         }));
-        let mut refiner = Refiner { solution, rows, announce, tolerance, largest: 0.0 };
+        // A gain may be mere rounding at first, which shows only beside the later ones.
+        let middles = Vec::from_iter(solution.spans().iter().map(|it| it.0.midpoint(it.1)));
+        let gains = rows.settle(solution.factored_gains(&middles))?;
+        let sizes =
+            gains.into_iter().chain(solution.output_gains()).map(|it| it.coefficients.norm());
+        let mut refiner =
+            Refiner { solution, rows, announce, tolerance, largest: sizes.fold(0.0, f64::max) };
         for (start, end) in solution.spans() {
             let length = end - start;
             let octaves = panels.last().map_or(OCTAVES, |before| {
@@ -180,7 +186,7 @@ struct Refiner<'s, 'a, T: Scalar> {
     rows: &'s Rows<'s>,
     announce: &'s dyn Fn() -> Result<()>,
     tolerance: f64,
-    /// The largest norm of g so far.
+    /// The largest norm of g that is known.
     largest: f64,
 }
 

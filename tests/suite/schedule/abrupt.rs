@@ -1,4 +1,4 @@
-//! A conductivity or a heat capacity that changes a hundredfold or more in a part of the model, just before the solution is looked at.
+//! A conductivity or a heat capacity that changes abruptly in a part of the model, just before the solution is looked at.
 
 use krylov_dre::{Kalman, Lqr, Matrix, Schedule, Solver, Space, SparseMatrix, System, Table};
 
@@ -123,4 +123,20 @@ fn a_ramp_of_the_mass_that_is_steeper_than_the_samples_counts_as_a_jump() {
     let schedule = Schedule::new().e(&part, rows(&times, &[999.0, 999.0, 0.0, 0.0]));
     let problem = Lqr::new(&a, point(n, 15, 1.0), point(n, 6, 1.0).transpose()).schedule(&schedule);
     assert_within(&problem, &[4.64e-3, 1.47e-3, 1e-3]);
+}
+
+#[test]
+fn a_short_pulse_of_a_tiny_term_just_before_an_output_time_is_seen() {
+    let n = 120;
+    let (a, mass) =
+        (tridiagonal(n, 8e3, |_| -16e3, 8e3), tridiagonal(n, 1.0 / 6.0, |_| 2.0 / 3.0, 1.0 / 6.0));
+    for (node, width) in [(70, 2e-5), (66, 1e-5), (73, 5e-5)] {
+        let term = SparseMatrix::from_triplets(n, n, [(node, node, -15.0)]).unwrap();
+        let [start, end] = [1.0, 2.0].map(|it| 1.0 / 3.0 + it * width);
+        let weight = rows(&[0.0, start, start, end, end, 1.0], &[0.0, 0.0, 1.0, 1.0, 0.0, 0.0]);
+        let schedule = Schedule::new().a(&term, weight);
+        let (b, c) = (point(n, 71, 1e-3), point(n, 84, 0.2).transpose());
+        let problem = Lqr::new(System::new(&a).mass(&mass), b, c).schedule(&schedule);
+        assert_within(&problem, &[3e-5, 1e-5, 3e-6, 1e-6]);
+    }
 }
