@@ -85,27 +85,27 @@ fn the_estimate_sees_the_layer_at_the_end_of_a_steep_ramp() {
 #[test]
 fn a_gain_that_starts_as_rounding_is_simulated() {
     let (a, part) = (tridiagonal(N, 100.0, |_| -200.0, 100.0), cells(|i| i < 10));
-    let weight = rows(&[0.0, 0.5, 0.5, 0.9999, 0.9999, 1.0], &[0.0, 0.0, 9.0, 9.0, 0.0, 0.0]);
+    let weight = rows(&[0.0, 0.5, 0.5, 0.9999, 0.9999, 1.0], &[0.0, 0.0, 9999.0, 9999.0, 0.0, 0.0]);
     let schedule = Schedule::new().e(&part, weight);
-    let [b, c] = [20, 30].map(|at| Matrix::from_fn(N, 1, |i, _| f64::from(i == at)));
+    let [b, c] = [20, 50].map(|at| Matrix::from_fn(N, 1, |i, _| f64::from(i == at)));
     let problem = Lqr::new(&a, b, c.transpose()).schedule(&schedule);
-    let solver = Solver::new().space(Space::Rational).tolerance(1e-6);
+    let solver = Solver::new().space(Space::Rational);
     let controller = solver.lqr(&problem, 1.0).unwrap().converged().unwrap();
     let run = solver.simulate(&problem, &controller, &[1.0; N]).unwrap();
-    assert!((run.cost() / run.predicted_cost().unwrap() - 1.0).abs() < 1e-4);
+    assert!((run.cost() / run.predicted_cost().unwrap() - 1.0).abs() < 1e-6);
 }
 
-/// One row then rules both A x and E x, and makes them point the same way for a random x.
+/// The entries beside the diagonal then rule both A x and E x, and make them point the same way for a random x.
 #[test]
-fn a_stable_rod_with_one_state_in_other_units_is_not_taken_for_one_with_the_wrong_sign() {
-    let unit = |i: usize| if i == 30 { 1e4 } else { 1.0 };
+fn a_stable_rod_in_mixed_units_is_not_taken_for_one_with_the_wrong_sign() {
+    let unit = |i: usize| if i.is_multiple_of(2) { 10.0 } else { 1.0 };
     let scaled = |matrix: SparseMatrix| {
         let entries = matrix.triplets().map(|(i, j, it)| (i, j, it * unit(i) / unit(j)));
         SparseMatrix::from_triplets(N, N, entries).unwrap()
     };
     let a = scaled(tridiagonal(N, 100.0, |_| -200.0, 100.0));
     let mass = scaled(tridiagonal(N, 1.0 / 6.0, |_| 2.0 / 3.0, 1.0 / 6.0));
-    let (b, c) = (Matrix::from_fn(N, 1, |i, _| 1e8 * f64::from(i == 5)), bell(0.1).transpose());
+    let (b, c) = (Matrix::from_fn(N, 1, |i, _| 1e4 * f64::from(i == 5)), bell(0.1).transpose());
     let schedule = Schedule::new().c(&c, rows(&[0.0, 1.0], &[0.0, 1.0]));
     let problem = Lqr::new(System::new(&a).mass(&mass), b, &c).schedule(&schedule);
     assert!(Solver::new().tolerance(1e-2).lqr(&problem, 1.0).unwrap().converged().is_ok());
