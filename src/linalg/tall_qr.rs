@@ -54,7 +54,7 @@ fn largest_rows_first<T: Scalar>(dense: &Dense<T>, mut tall: Matrix<T>) -> [Matr
 #[cfg(all(test, any(feature = "faer", feature = "nalgebra")))]
 mod tests {
     use super::*;
-    use crate::DefaultBackend;
+    use crate::backends::DefaultBackend;
     use crate::linalg::rows::noise;
 
     #[test]
