@@ -17,17 +17,13 @@ pub(super) const PROBES: usize = 3;
 /// the first share of the whole is measured with the second number of columns. Guards accuracy.
 const CONFIRMED: (f64, usize) = (0.3, 12);
 
-/// The size of the bands sums the error over all its directions and many times. This share of it is still more than the
-/// largest error at one time. Guards accuracy.
-const BAND_SHARE: f64 = 0.3;
-
-/// An abrupt change of the model can gather the error at one time, and in one direction. So that share is multiplied by
-/// the largest change between two output times, up to this. Guards accuracy.
-const MAX_CHANGE: f64 = 7.0;
+/// The size of the bands counts as an error. An abrupt change of the model can gather more than that at one time. So it is
+/// multiplied by the largest change between two output times, up to this. Guards accuracy.
+const MAX_CHANGE: f64 = 3.0;
 
 /// The part of the bands that an input sees is one direction, which one output time may have in full. A slow mode
 /// can have twice what the slowest pole shows. So that part counts so many times. Guards accuracy.
-const SEEN_SHARE: f64 = 3.0;
+const SEEN_MARGIN: f64 = 3.0;
 
 /// A part of the residual, with its size.
 #[derive(Clone)]
@@ -48,8 +44,8 @@ pub(super) struct Residual<T> {
     pub parts: Vec<Measured<T>>,
     /// The solves of the first columns of each.
     pub probes: Matrix<T>,
-    /// The share of the bands that counts as an error.
-    share: f64,
+    /// The multiple of the bands that counts as an error.
+    margin: f64,
 }
 
 impl<T: Scalar> Residual<T> {
@@ -67,7 +63,7 @@ impl<T: Scalar> Residual<T> {
 
     /// An error that the solution is taken to have, however little it differs from earlier ones.
     pub fn least_error(&self) -> f64 {
-        (self.share * self.corrected())
+        (self.margin * self.corrected())
             .max(self.of(|kind| matches!(kind, Kind::Impulse | Kind::Source)))
     }
 
@@ -76,7 +72,7 @@ impl<T: Scalar> Residual<T> {
     pub fn least_seen_error(&self) -> f64 {
         let parts =
             self.parts.iter().filter(|it| matches!(it.part.kind, Kind::Band(_) | Kind::Impulse));
-        SEEN_SHARE * norm(&Vec::from_iter(parts.map(|it| it.seen * it.error)))
+        SEEN_MARGIN * norm(&Vec::from_iter(parts.map(|it| it.seen * it.error)))
     }
 
     /// The relative size of its integral over time, if that was measured.
@@ -116,8 +112,8 @@ impl<T: Scalar> Corrector<'_, '_, T> {
             Measured { part, probes, size, error, seen: (seen / size).min(1.0) }
         };
         let parts = Vec::from_iter(parts.into_iter().zip(sizes).enumerate().map(measured));
-        let share = BAND_SHARE * change.clamp(1.0, MAX_CHANGE);
-        let mut residual = Residual { parts, probes, share };
+        let margin = change.clamp(1.0, MAX_CHANGE);
+        let mut residual = Residual { parts, probes, margin };
         if basis.pencil.rows().all(residual.least_error() <= scaling.tolerance)? {
             self.confirm(basis, &mut residual, scaling)?;
         }

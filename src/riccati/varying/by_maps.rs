@@ -72,9 +72,14 @@ impl<T: Scalar> VaryingModel<T> {
                 if let Some(other) = &other {
                     let at = at(share)?;
                     let (law, moved_law) = (self.law(&at, &y), self.law(&at, other));
-                    let found =
-                        [self.sizes(&y.minus(other), &law.minus(&moved_law)), self.sizes(&y, &law)];
-                    for (largest, found) in [&mut gaps, &mut sizes].into_iter().zip(found) {
+                    let (mut gap, size) =
+                        (self.sizes(&y.minus(other), &law.minus(&moved_law)), self.sizes(&y, &law));
+                    // A gain that the solution has not reached is rounding, which no panel is short enough for.
+                    let rounding =
+                        T::EPSILON * at.coefficients.equation.b.norm() * at.forcing.root.norm();
+                    gap[2] -= rounding * size[0];
+                    gap[3] -= rounding * size[1] * self.constant_state();
+                    for (largest, found) in [&mut gaps, &mut sizes].into_iter().zip([gap, size]) {
                         largest
                             .iter_mut()
                             .zip(found)
