@@ -6,6 +6,7 @@
 //!
 //! A reference r is the output of one more state, which is constant: the cost has |C x + D u − r|².
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::variation::{Forcing, Variation};
@@ -121,18 +122,16 @@ impl<T: Scalar> VaryingModel<T> {
     /// About the largest factor by which E or R is smaller, in any direction, with one of the `other` sets of weights than
     /// with these `values`.
     pub fn fall_of_inverted(&self, values: &[f64], other: [&[f64]; 2]) -> Result<f64> {
-        let (dense, variation, mut largest) = (&self.dense, &self.variation, 1f64);
-        let inverted: [(_, &dyn Fn(&[f64]) -> Matrix<T>); 2] = [
-            (&variation.layout.mass, &|it| self.mass_at(it)),
-            (&variation.layout.r, &|it| variation.input_weight(dense, it)),
-        ];
-        for (signals, matrix) in inverted {
-            for other in other.iter().filter(|it| it[signals.clone()] != values[signals.clone()]) {
-                let ratio = dense.solve(matrix(other), matrix(values))?;
-                largest = largest.max(dominant_modulus(dense, &ratio));
-            }
-        }
-        Ok(largest)
+        let (dense, variation) = (&self.dense, &self.variation);
+        let fall = |signals: &Range<usize>, matrix: &dyn Fn(&[f64]) -> Matrix<T>| {
+            let mut differing =
+                other.iter().filter(|it| it[signals.clone()] != values[signals.clone()]);
+            differing.try_fold(1f64, |largest, it| -> Result<f64> {
+                Ok(largest.max(dominant_modulus(dense, &dense.solve(matrix(it), matrix(values))?)))
+            })
+        };
+        let of_mass = fall(&variation.layout.mass, &|it| self.mass_at(it))?;
+        Ok(of_mass.max(fall(&variation.layout.r, &|it| variation.input_weight(dense, it))?))
     }
 
     /// The most by which a symmetric model is stiffer with the `first` weights than with the `second`, in any direction
