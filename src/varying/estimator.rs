@@ -95,9 +95,11 @@ impl<T: Scalar> CorrectionEstimator<T> {
         };
         let change = scales.distance(&now.gram, &now.outputs, &reference.outputs)?;
         let bound = if at_rounding_level { 0.0 } else { integral };
+        let moved = if scales.is_followed { change.late } else { change.whole };
+        let realised = moved.value / reference.corrected;
         // If the basis has not reached the inputs, nothing is known of the gain but that it is tiny.
-        let least = scales.spread(now.residual.least_error(), scales.peak().gain == 0.0);
-        let least = least.max(scales.spread(now.residual.least_seen_error(), true));
+        let least = scales.spread(now.residual.least_error(realised), scales.peak().gain == 0.0);
+        let least = least.max(scales.spread(now.residual.least_seen_error(realised), true));
         Ok(change.times(MARGIN * factor).max(least).max(scales.spread(bound, true)))
     }
 }

@@ -17,13 +17,18 @@ pub(super) const PROBES: usize = 3;
 /// the first share of the whole is measured with the second number of columns. Guards accuracy.
 const CONFIRMED: (f64, usize) = (0.3, 12);
 
-/// The size of the bands counts as an error. An abrupt change of the model can gather more than that at one time. So it is
-/// multiplied by the largest change between two output times, up to this. Guards accuracy.
-const MAX_CHANGE: f64 = 3.0;
+/// The size of the bands sums the error over all its directions and many times. At least this share of it counts as an
+/// error. Guards accuracy.
+const BAND_SHARE: f64 = 0.3;
 
-/// The part of the bands that an input sees is one direction, which one output time may have in full. A slow mode
-/// can have twice what the slowest pole shows. So that part counts so many times. Guards accuracy.
-const SEEN_MARGIN: f64 = 3.0;
+/// An abrupt change of the model can gather the error at one time, and in one direction. So that share is multiplied by
+/// the largest change between two output times, up to this. Guards accuracy.
+const MAX_CHANGE: f64 = 7.0;
+
+/// The error is a hundredth of the bands on a stiff plate, and up to twice their size on a mild model in modal form. So
+/// they count with the first multiple of the share that proved real on an earlier basis, up to the second figure.
+/// Guards accuracy.
+const REALISED: (f64, f64) = (10.0, 3.0);
 
 /// A part of the residual, with its size.
 #[derive(Clone)]
@@ -44,8 +49,8 @@ pub(super) struct Residual<T> {
     pub parts: Vec<Measured<T>>,
     /// The solves of the first columns of each.
     pub probes: Matrix<T>,
-    /// The multiple of the bands that counts as an error.
-    margin: f64,
+    /// The least share of the bands that counts as an error.
+    share: f64,
 }
 
 impl<T: Scalar> Residual<T> {
@@ -61,18 +66,23 @@ impl<T: Scalar> Residual<T> {
         self.of(|kind| kind != Kind::Integral || !has_bands)
     }
 
-    /// An error that the solution is taken to have, however little it differs from earlier ones.
-    pub fn least_error(&self) -> f64 {
-        (self.margin * self.corrected())
+    /// The multiple of the bands that counts, if an earlier solution had this share of its own as its error.
+    fn margin(&self, realised: f64) -> f64 {
+        (REALISED.0 * realised).min(REALISED.1).max(self.share)
+    }
+
+    /// An error that the solution is taken to have, if that share was `realised`.
+    pub fn least_error(&self, realised: f64) -> f64 {
+        (self.margin(realised) * self.corrected())
             .max(self.of(|kind| matches!(kind, Kind::Impulse | Kind::Source)))
     }
 
     /// The same where the input sees it. The gain and the feedforward have it in full, although the
     /// basis may lack every direction in which it would show.
-    pub fn least_seen_error(&self) -> f64 {
+    pub fn least_seen_error(&self, realised: f64) -> f64 {
         let parts =
             self.parts.iter().filter(|it| matches!(it.part.kind, Kind::Band(_) | Kind::Impulse));
-        SEEN_MARGIN * norm(&Vec::from_iter(parts.map(|it| it.seen * it.error)))
+        self.margin(realised) * norm(&Vec::from_iter(parts.map(|it| it.seen * it.error)))
     }
 
     /// The relative size of its integral over time, if that was measured.
@@ -112,9 +122,9 @@ impl<T: Scalar> Corrector<'_, '_, T> {
             Measured { part, probes, size, error, seen: (seen / size).min(1.0) }
         };
         let parts = Vec::from_iter(parts.into_iter().zip(sizes).enumerate().map(measured));
-        let margin = change.clamp(1.0, MAX_CHANGE);
-        let mut residual = Residual { parts, probes, margin };
-        if basis.pencil.rows().all(residual.least_error() <= scaling.tolerance)? {
+        let share = BAND_SHARE * change.clamp(1.0, MAX_CHANGE);
+        let mut residual = Residual { parts, probes, share };
+        if basis.pencil.rows().all(residual.least_error(0.0) <= scaling.tolerance)? {
             self.confirm(basis, &mut residual, scaling)?;
         }
         Ok(residual)
