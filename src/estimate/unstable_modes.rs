@@ -4,7 +4,7 @@
 //! bases, until it has grown for long enough to dominate. A short Arnoldi run from noise touches
 //! every mode. While a growing one is missing from the basis, the residual counts as magnified by it.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::OnceCell;
 
 use num_complex::Complex;
 
@@ -88,43 +88,35 @@ impl<'s, 'a, T: Scalar> ModeSearch<'s, 'a, T> {
         self.explore(space.covers_time_scales, seeds, |basis, k| basis.ritz_values(k))
     }
 
-    /// Directions that span the modes which grow over the horizon, as far as the search has found them.
-    pub fn directions(&self) -> Result<Matrix<T>> {
+    /// Directions that span the modes which grow over the horizon, as far as the search has found them. It leaves out
+    /// those that a basis of the `known` directions has met.
+    pub fn directions(&self, known: &Matrix<T>) -> Result<Matrix<T>> {
         let (pencil, dense) = (self.resolvents.pencil, self.resolvents.pencil.dense());
-        let found = RefCell::new(None);
-        let none = || Matrix::zeros(pencil.size(), 0);
-        if !pencil.bounds_growth_by(HARMLESS / self.horizon)? {
-            self.explore(pencil.properties().exact_solves, none(), |basis, k| {
-                let values = basis.ritz_values(k)?;
-                if k == basis.columns() {
-                    let mut vectors = Matrix::zeros(k, 0);
-                    for &value in
-                        values.iter().filter(|it| it.re * self.horizon > HARMLESS && it.im >= 0.0)
-                    {
-                        vectors.append_columns(
-                            pencil
-                                .rows()
-                                .agree_on(dense.eigenvector(basis.projected(), value))?
-                                .view(),
-                        );
-                    }
-                    found.replace(Some(dense.tall_mul(basis.vectors().view(), &vectors)));
-                }
-                Ok(values)
-            })?;
+        let (none, harmless) = (|| Matrix::zeros(pencil.size(), 0), HARMLESS / self.horizon);
+        if pencil.bounds_growth_by(harmless)? || self.resolvents.proves_growth_below(harmless)? {
+            return Ok(none());
         }
-        Ok(found.into_inner().unwrap_or_else(none))
+        let basis = self.noise_basis(pencil.properties().exact_solves, none())?.0;
+        let (k, mut old) = (basis.columns(), Basis::new(pencil));
+        let growing = basis.ritz_values(k)?.into_iter().filter(|it| it.re > harmless);
+        let mut modes =
+            UnstableModes(growing.map(|value| Mode { value, settled: false }).collect());
+        if known.columns() > 0 && !modes.0.is_empty() {
+            let columns = old.extend(known.clone(), usize::MAX)?;
+            modes = modes.missing_from(&old, columns)?;
+        }
+        let mut vectors = Matrix::zeros(k, 0);
+        for mode in modes.0.iter().filter(|it| it.value.im >= 0.0) {
+            let vector =
+                pencil.rows().agree_on(dense.eigenvector(basis.projected(), mode.value))?;
+            vectors.append_columns(vector.view());
+        }
+        Ok(dense.tall_mul(basis.vectors().view(), &vectors))
     }
 
-    /// The growing modes in a Krylov space of noise and the `seeds`. `ritz_values` gives the eigenvalues of
-    /// the operator in question on so many of its columns. It is rational if `with_solves`, or if solves are
-    /// in use anyway.
-    pub(super) fn explore(
-        &self,
-        with_solves: bool,
-        seeds: Matrix<T>,
-        ritz_values: impl Fn(&Basis<'_, T>, usize) -> Result<Vec<Complex<f64>>>,
-    ) -> Result<UnstableModes> {
+    /// A Krylov space of noise and the `seeds`, and whether it is invariant. It is rational if `with_solves`, or if
+    /// solves are in use anyway.
+    fn noise_basis(&self, with_solves: bool, seeds: Matrix<T>) -> Result<(Basis<'a, T>, bool)> {
         let (resolvents, pencil, horizon) = (self.resolvents, self.resolvents.pencil, self.horizon);
         let stiffness = (pencil.properties().fastest_rate * horizon).max(1.0);
         let (least, by_decade, by_root) = SEARCH_COLUMNS;
@@ -141,12 +133,24 @@ impl<'s, 'a, T: Scalar> ModeSearch<'s, 'a, T> {
         let scope = Scope { max_columns, ..Scope::over(horizon) };
         let mut search = SearchSpace::new(&mut *generator, resolvents, &silent, start, scope)?;
         search.extend_to(usize::MAX)?;
+        let is_invariant = search.stagnated || search.basis.is_complete();
+        Ok((search.basis, is_invariant))
+    }
 
-        let (basis, k) = (&search.basis, search.basis.columns());
+    /// The growing modes in that space. `ritz_values` gives the eigenvalues of the operator in question on so many of
+    /// its columns.
+    pub(super) fn explore(
+        &self,
+        with_solves: bool,
+        seeds: Matrix<T>,
+        ritz_values: impl Fn(&Basis<'_, T>, usize) -> Result<Vec<Complex<f64>>>,
+    ) -> Result<UnstableModes> {
+        let (basis, is_invariant) = &self.noise_basis(with_solves, seeds)?;
+        let (k, horizon) = (basis.columns(), self.horizon);
         let (values, earlier) = (ritz_values(basis, k)?, ritz_values(basis, k - k / SETTLED.0)?);
         let mode = |value: Complex<f64>| {
             let stays = earlier.iter().any(|old| (old - value).norm() <= SETTLED.1 * value.re);
-            Mode { value, settled: stays || search.stagnated || basis.is_complete() }
+            Mode { value, settled: stays || *is_invariant }
         };
         let growing = values.into_iter().filter(|value| value.re * horizon > HARMLESS);
         Ok(UnstableModes(growing.map(mode).collect()))

@@ -104,7 +104,7 @@ impl<'a, 'p, T: Scalar> NonsymmetricAttempt<'a, 'p, T> {
         let mut start = Matrix::zeros(data.source.rows(), 0);
         if !(self.equation.is_zero() || generator.space_properties().complete) {
             let growing = ModeSearch::new(resolvents, self.monitor, self.horizon, max_columns)
-                .directions()?;
+                .directions(&start)?;
             start = Matrix::beside(&[data.source.view(), data.initial.view(), growing.view()]);
         }
         SearchSpace::new(

@@ -59,6 +59,15 @@ impl<'a, T: Scalar> Resolvents<'a, T> {
         self.pencil.rows().all(self_adjoint && self.least_definite.get() <= rate)
     }
 
+    /// The same, after a factorisation at that rate if it can tell.
+    pub fn proves_growth_below(&self, rate: f64) -> Result<bool> {
+        let model = self.pencil.properties();
+        if model.self_adjoint && model.exact_solves {
+            self.prepare(&[rate.into()])?;
+        }
+        self.bounds_growth_by(rate)
+    }
+
     /// Whether a solve at `pole` would push another out.
     pub fn evicts(&self, pole: Complex<f64>) -> bool {
         let cache = self.cache.borrow();

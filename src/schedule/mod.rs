@@ -6,6 +6,7 @@ mod contrast;
 mod frozen;
 mod signal;
 mod signals;
+mod spread;
 mod system;
 mod terms;
 
@@ -17,4 +18,5 @@ pub(crate) use frozen::{WithPencil, with_pencils};
 #[cfg(feature = "io")]
 pub(crate) use signals::Stretch;
 pub(crate) use signals::{Layout, Signals};
+pub(crate) use spread::Point;
 pub(crate) use system::{NO_SINGULAR_MASS, VaryingSystem};

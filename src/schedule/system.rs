@@ -3,6 +3,7 @@
 use super::compression::{Compressed, compress};
 use super::frozen::{Frozen, sum};
 use super::signals::{Layout, Signals};
+use super::spread::{Point, spread};
 use super::terms::{Operator, Schedule};
 use crate::linalg::matrix::dot;
 use crate::linalg::{Orientation, Rows, Scalar, SparseMatrix, Table};
@@ -12,7 +13,7 @@ use crate::{Error, Result};
 /// From so many terms on, A is compressed. Saves time.
 const MANY_TERMS: usize = 4;
 
-/// The most times at which the model is examined beforehand. Saves time.
+/// The most extremes of the weights that are looked at. Saves time.
 const MAX_EXTREMES: usize = 12;
 
 pub(crate) const NO_SINGULAR_MASS: &str =
@@ -114,18 +115,28 @@ impl<'a, T: Scalar> VaryingSystem<'a, T> {
         Ok([of("a term of A", &self.a)?, of("a term of E", &self.mass)?])
     }
 
-    /// The times at which a weight of E or of A is least or largest, with the signals there.
-    pub fn extremes(&self) -> Vec<(f64, Vec<f64>)> {
+    /// The weights of E and of A that change over the horizon.
+    pub fn varying_weights(&self) -> Vec<usize> {
+        let all = self.layout.mass.clone().chain(self.layout.a.clone());
+        all.filter(|&it| !self.signals.are_constant(it..it + 1)).collect()
+    }
+
+    /// Further points beside the `known` ones, such that A and E are at all times near those of a point.
+    pub fn points_between(&self, known: &[Point]) -> Vec<Point> {
+        spread(&self.signals, &self.varying_weights(), known)
+    }
+
+    /// The points at which a weight of E or of A is least or largest.
+    pub fn extremes(&self) -> Vec<Point> {
         let (samples, mut found) = (Vec::from_iter(self.signals.samples()), Vec::new());
         let of_model = ..self.layout.b.start;
-        let varying = self.layout.mass.clone().chain(self.layout.a.clone());
-        let varying = varying.filter(|&it| !self.signals.are_constant(it..it + 1));
-        for (signal, sign) in varying.flat_map(|it| [(it, 1.0), (it, -1.0)]) {
-            let height = |it: &(f64, Vec<f64>)| sign * it.1[signal];
+        for (signal, sign) in
+            self.varying_weights().into_iter().flat_map(|it| [(it, 1.0), (it, -1.0)])
+        {
+            let height = |it: &Point| sign * it.1[signal];
             let lowest = samples.iter().min_by(|a, b| height(a).total_cmp(&height(b)));
-            let is_new = |it: &&(f64, Vec<f64>)| {
-                found.iter().all(|old: &(f64, Vec<f64>)| old.1[of_model] != it.1[of_model])
-            };
+            let is_new =
+                |it: &&Point| found.iter().all(|old: &Point| old.1[of_model] != it.1[of_model]);
             found.extend(lowest.filter(is_new).cloned());
         }
         found.truncate(MAX_EXTREMES);

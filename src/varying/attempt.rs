@@ -32,7 +32,7 @@ const REFINEMENT: (f64, f64) = (30.0, 0.3);
 const WIPED_OUT: f64 = 0.01;
 
 /// A gain or a feedforward that changes so many times as much as the solution is a small difference of large terms.
-/// One draw can miss its rounding by chance, so it gets more. Guards accuracy.
+/// One draw can miss its rounding by chance, as it can that of a growing mode, so both get more. Guards accuracy.
 const CANCELLING: f64 = 30.0;
 
 /// Solves an equation with a schedule in one space and one inner product.
@@ -66,7 +66,8 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
         let mut space = CorrectedSpace { search, corrector, monitor, pending: None };
         let mut problem = VaryingRiccati::new(context, projection, (times, tolerance), monitor);
         monitor.begin(tolerance, 0.0);
-        let estimator = CorrectionEstimator::new(tolerance, options.patience);
+        let estimator =
+            CorrectionEstimator::new(tolerance, options.patience, context.has_growing_modes());
         let sizes = Strides { tolerance, states: equation.pencil.properties().states };
         let (Estimated { solution, errors, .. }, shortfall) =
             match galerkin(&mut problem, &mut space, estimator, &sizes, tolerance, monitor)? {
@@ -164,9 +165,13 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
         };
         let first = draw(0)?;
         let error = scales.governing(first);
-        let cancelling = if error > CANCELLING * first.late.value { error } else { 0.0 };
-        further_draws(&rows.agree([cancelling / self.options.tolerance])?)
-            .try_fold(first, |largest, it| Ok(largest.max(draw(it)?)))
+        let is_chancy = error > CANCELLING * first.late.value || self.context.has_growing_modes();
+        further_draws(&rows.agree([if is_chancy {
+            error / self.options.tolerance
+        } else {
+            0.0
+        }])?)
+        .try_fold(first, |largest, it| Ok(largest.max(draw(it)?)))
     }
 
     fn result(

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::survey::survey;
+use super::survey::Survey;
 use crate::linalg::{Matrix, Orientation, Rows, Scalar};
 use crate::monitor::Monitor;
 use crate::pencil::{Coefficient, Pencil};
@@ -25,6 +25,11 @@ pub(crate) struct Context<'c, T: Scalar> {
 }
 
 impl<T: Scalar> Context<'_, T> {
+    /// Whether a mode grows at some time. It then magnifies the errors that were made while it was faint.
+    pub(super) fn has_growing_modes(&self) -> bool {
+        self.unstable_modes.columns() > 0
+    }
+
     /// Whether every term is symmetric.
     pub(super) fn is_symmetric(&self) -> bool {
         self.a.iter().chain(self.mass).all(|it| it.symmetric)
@@ -44,13 +49,11 @@ pub(crate) fn with_context<T: Scalar>(
     let points = &FrozenPoints::choose(system, &terms, rows)?;
     let frozen = Vec::from_iter(points.weights.iter().map(|it| system.frozen(it)));
     let ([a, mass], mut is_surveyed) = (&terms, false);
-    let examine = |pencil: Option<&dyn Pencil<T>>| {
-        survey(system, (sharp, monitor), pencil, (mass.iter().all(|it| it.symmetric), bytes))
-    };
+    let survey = Survey { system, terms: &terms, with_pencil: sharp, monitor, bytes };
     let outcome = with_pencils(rough, &frozen, &[], &mut |pencils| {
         is_surveyed = true;
         let is_regular = pencils.iter().all(|it| !it.properties().singular_mass);
-        let unstable_modes = &examine(is_regular.then_some(pencils[0]))?;
+        let unstable_modes = &survey.run(is_regular.then_some(pencils[0]))?;
         work(&Context {
             variation,
             reference: *reference,
@@ -63,7 +66,7 @@ pub(crate) fn with_context<T: Scalar>(
     });
     match outcome {
         Err(error) if !is_surveyed && error.is_own(&[ErrorKind::Singular]) => {
-            examine(None).map(drop)
+            survey.run(None).map(drop)
         }
         outcome => outcome,
     }

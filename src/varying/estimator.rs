@@ -48,6 +48,9 @@ struct Earlier<T> {
 
 pub(super) struct CorrectionEstimator<T> {
     tolerance: f64,
+    /// Whether errors may grow after they are made. The corrections do not see that, so their fall says nothing
+    /// of the error's.
+    errors_grow: bool,
     earlier: Vec<Earlier<T>>,
     /// The least size of the corrections so far.
     least: f64,
@@ -61,9 +64,10 @@ pub(super) struct CorrectionEstimator<T> {
 }
 
 impl<T: Scalar> CorrectionEstimator<T> {
-    pub fn new(tolerance: f64, patience: Option<Patience>) -> Self {
+    pub fn new(tolerance: f64, patience: Option<Patience>, errors_grow: bool) -> Self {
         Self {
             tolerance,
+            errors_grow,
             earlier: Vec::new(),
             least: f64::INFINITY,
             stalled: 0,
@@ -89,6 +93,7 @@ impl<T: Scalar> CorrectionEstimator<T> {
         let Some(latest) = self.earlier.last() else { return Ok(no_digit()) };
         let fall = |earlier: &Earlier<T>| corrected / earlier.corrected;
         let power = if integral == 0.0 { POWER.0 } else { POWER.1 };
+        let power = if self.errors_grow { 0.0 } else { power };
         let (reference, factor) = match self.earlier.iter().rfind(|it| fall(it) <= REFERENCE_FALL) {
             Some(reference) if !at_rounding_level => (reference, fall(reference).powf(power)),
             _ => (latest, 1.0),

@@ -23,6 +23,11 @@ const TIME_SHARE: f64 = 0.1;
 /// An earlier one is integrated to this share of the latest error, and at least to the second figure. Saves time.
 const EARLY_ACCURACY: (f64, f64) = (3e-3, 1e-3);
 
+/// The steps are controlled by the norm of the solution, in which a faint mode does not show until it has grown. So if a
+/// mode grows, every integration is as accurate as ε to this power. That also rules out collocation, which would mix
+/// the rounding of the whole solution into the mode. Guards accuracy.
+const GROWING_ACCURACY: f64 = 0.7;
+
 /// A correction keeps the directions that would each leave this share of the tolerance, within this range of
 /// shares of the largest. Saves columns.
 const CORRECTED: (f64, [f64; 2]) = (0.1, [0.01, 0.1]);
@@ -137,7 +142,10 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
             monitor.time(Phase::Orthogonalization, || self.projection.model(basis))?;
         let sampled = !basis.is_complete();
         let early = (EARLY_ACCURACY.0 * self.error.get()).min(EARLY_ACCURACY.1);
-        let accuracy = self.final_accuracy().max(if sampled { early } else { 0.0 });
+        let mut accuracy = self.final_accuracy().max(if sampled { early } else { 0.0 });
+        if self.context.has_growing_modes() {
+            accuracy = accuracy.min(T::EPSILON.powf(GROWING_ACCURACY));
+        }
         let is_diffusive = self.context.is_symmetric()
             && basis.pencil.properties().diffusive
             && space.has_solves();

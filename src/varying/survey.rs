@@ -1,10 +1,10 @@
-//! A look at the model where its weights are extreme: for the rank of E, and for modes that grow.
+//! A look at the model frozen at some times: for the rank of E, and for modes that grow.
 
 use crate::estimate::ModeSearch;
 use crate::linalg::{Matrix, Scalar};
 use crate::monitor::Monitor;
-use crate::pencil::{Pencil, Resolvents};
-use crate::schedule::{NO_SINGULAR_MASS, VaryingSystem, WithPencil};
+use crate::pencil::{Coefficient, Pencil, Resolvents};
+use crate::schedule::{NO_SINGULAR_MASS, Point, VaryingSystem, WithPencil};
 use crate::{Error, ErrorKind, Result};
 
 /// What the model is like at one time.
@@ -12,65 +12,104 @@ struct Finding {
     time: f64,
     singular: bool,
     definite: bool,
+    dissipative: bool,
 }
 
-/// Refuses an E that is singular at any time. Returns the directions of the modes that grow, which the data may
-/// touch too faintly for a basis to meet them.
-///
-/// If E is symmetric, has one term and is positive definite at its extremes, it is so at all times.
-pub(super) fn survey<T: Scalar>(
-    system: &VaryingSystem<'_, T>,
-    (with_pencil, monitor): (WithPencil<'_, T>, &Monitor<'_>),
-    reference: Option<&dyn Pencil<T>>,
-    (symmetric_mass, bytes): (bool, f64),
-) -> Result<Matrix<T>> {
-    let (mut modes, mut findings) = (Matrix::zeros(system.fixed.size(), 0), Vec::new());
-    let is_proved =
-        reference.is_some_and(|it| it.properties().dissipative) && system.layout.mass.is_empty();
-    for (time, weights) in system.extremes() {
-        let frozen = system.frozen(&weights);
-        if is_proved && frozen.is_dissipative() {
-            continue;
+/// What the model is examined with.
+pub(super) struct Survey<'s, 'a, T: Scalar> {
+    pub system: &'s VaryingSystem<'a, T>,
+    /// Those of A, and those of E if it varies.
+    pub terms: &'s [Vec<Coefficient<'s, T>>; 2],
+    pub with_pencil: WithPencil<'s, T>,
+    pub monitor: &'s Monitor<'s>,
+    /// The most bytes of solves that a search keeps.
+    pub bytes: f64,
+}
+
+impl<T: Scalar> Survey<'_, '_, T> {
+    /// Refuses an E that is singular at any time, which it is if there is no `reference`. Returns the directions of the
+    /// modes that grow, which the data may touch too faintly for a basis to meet them.
+    pub fn run(&self, reference: Option<&dyn Pencil<T>>) -> Result<Matrix<T>> {
+        let (system, mut modes) = (self.system, Matrix::zeros(self.system.fixed.size(), 0));
+        let extremes = system.extremes();
+        let mut findings = self.examine(&extremes, reference, &mut modes)?;
+        self.check_rank(&findings, reference.is_some())?;
+        // xᵀA x and xᵀE x are linear in a weight, so they keep between its extremes any sign that they have at both.
+        let symmetric = self.terms.iter().flatten().all(|it| it.symmetric);
+        let extremes_tell_all = system.varying_weights().len() <= 1
+            && findings.iter().all(|it| it.definite && (symmetric || it.dissipative));
+        if !extremes_tell_all {
+            findings.extend(self.examine(
+                &system.points_between(&extremes),
+                reference,
+                &mut modes,
+            )?);
+            self.check_rank(&findings, true)?;
         }
-        let mut finding = Finding { time, singular: true, definite: false };
-        let outcome = with_pencil(frozen.system(), &mut |pencil| {
-            let model = pencil.properties();
-            finding =
-                Finding { time, singular: model.singular_mass, definite: model.definite_mass };
-            if reference.is_some() && !model.singular_mass {
-                let resolvents = Resolvents::new(pencil, bytes);
-                let search =
-                    ModeSearch::new(&resolvents, monitor, system.signals.horizon(), usize::MAX);
-                modes.append_columns(search.directions()?.view());
-            }
-            Ok(())
-        });
-        match outcome {
-            Err(error) if finding.singular && error.is_own(&[ErrorKind::Singular]) => {}
-            outcome => outcome?,
-        }
-        findings.push(finding);
+        Ok(modes)
     }
-    let place = |it: &Finding| system.schedule.place("E", it.time);
-    let find = |test: fn(&Finding) -> bool| findings.iter().find(|it| test(it)).map(place);
-    let mend = "it must be invertible at all times";
-    let kinds = [
-        find(|it| it.singular),
-        find(|it| !it.singular),
-        find(|it| it.definite),
-        find(|it| !it.definite),
-    ];
-    Err(Error::invalid(match kinds {
-        [Some(singular), Some(regular), ..] => {
-            format!(
-                "E(t) changes its rank: it is singular at {singular}, but not at {regular}; {mend}"
-            )
+
+    /// Adds to the `modes` those that grow at the `points`. A point has no finding if its entries prove it harmless.
+    fn examine(
+        &self,
+        points: &[Point],
+        reference: Option<&dyn Pencil<T>>,
+        modes: &mut Matrix<T>,
+    ) -> Result<Vec<Finding>> {
+        let Self { system, with_pencil, monitor, bytes, .. } = *self;
+        let mut findings = Vec::new();
+        let is_proved = reference.is_some_and(|it| it.properties().dissipative)
+            && system.layout.mass.is_empty();
+        for &(time, ref weights) in points {
+            let frozen = system.frozen(weights);
+            if is_proved && frozen.is_dissipative() {
+                continue;
+            }
+            let mut finding = Finding { time, singular: true, definite: false, dissipative: false };
+            let outcome = with_pencil(frozen.system(), &mut |pencil| {
+                let model = pencil.properties();
+                let (singular, definite) = (model.singular_mass, model.definite_mass);
+                finding = Finding { time, singular, definite, dissipative: model.dissipative };
+                if reference.is_some() && !singular {
+                    let resolvents = Resolvents::new(pencil, bytes);
+                    let search =
+                        ModeSearch::new(&resolvents, monitor, system.signals.horizon(), usize::MAX);
+                    modes.append_columns(search.directions(modes)?.view());
+                }
+                Ok(())
+            });
+            match outcome {
+                Err(error) if finding.singular && error.is_own(&[ErrorKind::Singular]) => {}
+                outcome => outcome?,
+            }
+            findings.push(finding);
         }
-        [Some(_), ..] => NO_SINGULAR_MASS.into(),
-        [.., Some(definite), Some(other)] if symmetric_mass => format!(
-            "E(t) changes its rank: it is positive definite at {definite}, but not at {other}; {mend}"
-        ),
-        _ if reference.is_none() => format!("E(t) changes its rank, or is nearly singular; {mend}"),
-        _ => return Ok(modes),
-    }))
+        Ok(findings)
+    }
+
+    /// Refuses an E whose `findings` show that it is singular somewhere, or that did not `seem_regular` before.
+    fn check_rank(&self, findings: &[Finding], seem_regular: bool) -> Result<()> {
+        let place = |it: &Finding| self.system.schedule.place("E", it.time);
+        let find = |test: fn(&Finding) -> bool| findings.iter().find(|it| test(it)).map(place);
+        let mend = "it must be invertible at all times";
+        let kinds = [
+            find(|it| it.singular),
+            find(|it| !it.singular),
+            find(|it| it.definite),
+            find(|it| !it.definite),
+        ];
+        Err(Error::invalid(match kinds {
+            [Some(singular), Some(regular), ..] => format!(
+                "E(t) changes its rank: it is singular at {singular}, but not at {regular}; {mend}"
+            ),
+            [Some(_), ..] => NO_SINGULAR_MASS.into(),
+            [.., Some(definite), Some(other)] if self.terms[1].iter().all(|it| it.symmetric) => {
+                format!(
+                    "E(t) changes its rank: it is positive definite at {definite}, but not at {other}; {mend}"
+                )
+            }
+            _ if !seem_regular => format!("E(t) changes its rank, or is nearly singular; {mend}"),
+            _ => return Ok(()),
+        }))
+    }
 }
