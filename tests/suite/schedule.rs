@@ -2,6 +2,7 @@
 
 mod abrupt;
 mod campaign;
+mod growth;
 mod mass;
 mod modal;
 mod problems;
