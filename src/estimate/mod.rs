@@ -9,6 +9,7 @@ mod difference;
 mod disturbance;
 mod estimator;
 mod feedforward;
+mod hidden_modes;
 mod neglected;
 mod residual;
 mod result;
@@ -18,6 +19,7 @@ mod zeros;
 
 pub(crate) use disturbance::DataErrors;
 pub(crate) use estimator::RiccatiEstimator;
+pub(crate) use hidden_modes::excludes_growth;
 pub(crate) use neglected::neglected_error;
 pub(crate) use residual::residual_bound;
 pub(crate) use result::constraint_error;

@@ -8,6 +8,7 @@ use std::cell::OnceCell;
 
 use num_complex::Complex;
 
+use super::hidden_modes::excludes_growth;
 use crate::Result;
 use crate::linalg::{Matrix, Scalar};
 use crate::monitor::{Monitor, Phase};
@@ -28,6 +29,14 @@ const SEARCH_COLUMNS: (f64, f64, f64) = (12.0, 3.0, 2.0);
 
 /// The most columns of a search. Saves time.
 const MAX_SEARCH_COLUMNS: f64 = 200.0;
+
+/// Among resonances, so short a search can miss a growing one. It goes on while a mode that grows by e to the first power
+/// can have the second multiple of its usual share in the noise. Guards accuracy.
+const OVERLOOKED: (f64, f64) = (3.0, 0.03);
+
+/// It then takes all modes of a model with up to so many states. On a larger one it grows by the second factor at a
+/// time. Saves time.
+const LONGER: (usize, f64) = (500, 1.5);
 
 /// A Ritz value has settled if, without one part in so many of the columns, it moves by at most this
 /// share of its growth rate. Saves columns.
@@ -127,14 +136,40 @@ impl<'s, 'a, T: Scalar> ModeSearch<'s, 'a, T> {
         let mut start = pencil.rows().noise(pencil.size(), 1, 9);
         start.append_columns(seeds.view());
         let wanted = (blocks * start.columns() as f64).min(MAX_SEARCH_COLUMNS) as usize;
-        let max_columns = wanted.min(self.max_columns).max(start.columns());
+        let first = wanted.min(self.max_columns).max(start.columns());
+        // The share of a mode is known only for noise alone, and real modes lie at the end of the spectrum, where they are found first.
+        let noise = (seeds.columns() == 0 && !pencil.properties().diffusive).then(|| start.clone());
+        let is_small = pencil.properties().states <= LONGER.0 && !pencil.rows().is_distributed();
+        let most = (MAX_SEARCH_COLUMNS as usize).min(self.max_columns).max(first);
         // The observer hears nothing of this basis, and cannot cut the search short.
         let (mut generator, silent) = (kind.generator(), Monitor::new(None, pencil.rows()));
-        let scope = Scope { max_columns, ..Scope::over(horizon) };
+        let scope = Scope { max_columns: first, ..Scope::over(horizon) };
         let mut search = SearchSpace::new(&mut *generator, resolvents, &silent, start, scope)?;
-        search.extend_to(usize::MAX)?;
-        let is_invariant = search.stagnated || search.basis.is_complete();
-        Ok((search.basis, is_invariant))
+        loop {
+            search.extend_to(usize::MAX)?;
+            let is_invariant = search.stagnated || search.basis.is_complete();
+            let limit = search.scope.max_columns;
+            match noise.as_ref().filter(|_| !is_invariant && (is_small || limit < most)) {
+                Some(noise) if self.may_overlook(&search.basis, noise)? => match is_small {
+                    true => return Ok((all_states(resolvents)?, true)),
+                    false => {
+                        search.scope.max_columns =
+                            most.min((LONGER.1 * limit as f64).ceil() as usize)
+                    }
+                },
+                _ => return Ok((search.basis, is_invariant)),
+            }
+        }
+    }
+
+    /// Whether a mode may grow that this Krylov `basis` of `noise` does not show.
+    fn may_overlook(&self, basis: &Basis<'_, T>, noise: &Matrix<T>) -> Result<bool> {
+        let (pencil, k) = (basis.pencil, basis.columns());
+        let (start, [_, weighted]) = (basis.coordinates(noise.view())?, basis.sketches(k));
+        let usual = pencil.dense().mul(&weighted, &start).norm()
+            / (pencil.properties().states as f64).sqrt();
+        let bounds = (OVERLOOKED.0 / self.horizon, OVERLOOKED.1 * usual);
+        Ok(!excludes_growth(basis, &start, &basis.ritz_values(k)?, bounds)?)
     }
 
     /// The growing modes in that space. `ritz_values` gives the eigenvalues of the operator in question on so many of
@@ -155,6 +190,13 @@ impl<'s, 'a, T: Scalar> ModeSearch<'s, 'a, T> {
         let growing = values.into_iter().filter(|value| value.re * horizon > HARMLESS);
         Ok(UnstableModes(growing.map(mode).collect()))
     }
+}
+
+/// A basis of the whole space.
+fn all_states<'a, T: Scalar>(resolvents: &Resolvents<'a, T>) -> Result<Basis<'a, T>> {
+    let mut basis = Basis::new(resolvents.pencil);
+    basis.extend(resolvents.pencil.spanning_block(), usize::MAX)?;
+    Ok(basis)
 }
 
 #[derive(Clone, Copy)]

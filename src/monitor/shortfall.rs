@@ -56,9 +56,9 @@ impl fmt::Display for Shortfall {
             }
             Self::Cancelled => "the solve was cancelled",
             Self::Stability => {
-                "the closed loop could not be shown to be stable; for an infinite horizon, look for a mode \
-                 that hardly decays and that the inputs or the outputs miss, or take a finite one; under a \
-                 schedule, solve at full size, or slow the feedback with a larger R or V"
+                "the closed loop could not be shown to be stable; under a schedule, solve at full size, or slow \
+                 the feedback with a larger R or V; for an infinite horizon, look for a mode that hardly \
+                 decays and that the inputs or the outputs miss, or take a finite one"
             }
         })
     }

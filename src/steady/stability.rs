@@ -1,13 +1,9 @@
 //! Whether the whole closed loop is stable, of which a basis for the solution shows only what the data excite.
-//!
-//! A Krylov basis V from noise w has F V = V H + R. A mode λ with the left eigenvector y then has the share
-//! yᵀw = yᵀR (λ − H)⁻¹ Vᵀw in the noise. If H is stable, the largest ‖R (λ − H)⁻¹ Vᵀw‖ over the right
-//! half-plane lies on the imaginary axis. Once that is far below the share that noise gives any mode, there is
-//! no unstable one.
 
 use num_complex::Complex;
 
 use crate::Result;
+use crate::estimate::excludes_growth;
 use crate::linalg::{Dense, Extended, Matrix, Scalar};
 use crate::monitor::Monitor;
 use crate::pencil::Resolvents;
@@ -16,8 +12,6 @@ use crate::subspace::{Basis, Scope, SearchSpace, Space};
 
 /// Noise has a smaller share than this in a given mode about as rarely. Guards accuracy.
 const LEAST_SHARE: f64 = 1e-4;
-/// The frequencies in each decade at which the share is bounded, besides those of the resonances. Guards accuracy.
-const FREQUENCIES_PER_DECADE: f64 = 3.0;
 /// The first look is at so many columns, and each later one at so many times the last. Saves time.
 const LOOKS: (usize, f64) = (12, 1.5);
 /// A Ritz value has settled if it hardly moves without one part in so many of the columns.
@@ -113,9 +107,10 @@ impl<T: Scalar> StabilitySearch<'_, '_, T> {
                     !suspects.iter().any(|it| is_firm(it) || is_settled(it))
                 }
                 () => {
+                    let values = Vec::from_iter(modes.iter().map(|it| it.value));
                     (is_found || is_last)
                         && suspects.is_empty()
-                        && excludes_growth(basis, &start, &modes)?
+                        && excludes_growth(basis, &start, &values, (0.0, LEAST_SHARE))?
                 }
             };
             if stable && is_found {
@@ -184,32 +179,6 @@ fn vectors<T: Scalar>(basis: &Basis<'_, T>, modes: &[Mode]) -> Result<Stability<
     Ok(Stability::Suspects(
         dense.tall_mul(basis.vectors().view(), &basis.pencil.rows().agree_on(all)?),
     ))
-}
-
-/// Whether the noise with the coordinates `start` can hold no unstable mode. The Ritz `modes` are stable.
-fn excludes_growth<T: Scalar>(
-    basis: &Basis<'_, T>,
-    start: &Matrix<T>,
-    modes: &[Mode],
-) -> Result<bool> {
-    let (dense, k, h) = (basis.pencil.dense(), basis.columns(), basis.projected());
-    let [mut residual, weighted] = basis.sketches(k);
-    dense.add_mul(&mut residual, -1.0, &weighted, h);
-    let sizes = || modes.iter().map(|it| it.value.norm());
-    let low = sizes().fold(f64::MAX, f64::min);
-    let decades = (sizes().fold(basis.pencil.properties().fastest_rate, f64::max) / low).log10();
-    let grid = (-1..=(decades * FREQUENCIES_PER_DECADE) as i32 + 2)
-        .map(|i| low * 10f64.powf(f64::from(i) / FREQUENCIES_PER_DECADE));
-    let resonances = modes.iter().map(|it| it.value).filter(|it| it.im > -it.re).map(|it| it.im);
-    let is_excluded = |frequency: f64| {
-        let shifted = h.shifted(Complex::new(0.0, frequency));
-        let right = start.resized(shifted.rows(), 1);
-        dense.solve(shifted, right).is_ok_and(|x| {
-            dense.mul(&residual, &Matrix::from_vec(k, x.rows() / k, x.into_vec())).norm()
-                <= LEAST_SHARE
-        })
-    };
-    basis.pencil.rows().all([0.0].into_iter().chain(resonances).chain(grid).all(is_excluded))
 }
 
 #[cfg(all(test, any(feature = "faer", feature = "nalgebra")))]

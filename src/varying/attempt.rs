@@ -66,8 +66,7 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
         let mut space = CorrectedSpace { search, corrector, monitor, pending: None };
         let mut problem = VaryingRiccati::new(context, projection, (times, tolerance), monitor);
         monitor.begin(tolerance, 0.0);
-        let estimator =
-            CorrectionEstimator::new(tolerance, options.patience, context.has_growing_modes());
+        let estimator = CorrectionEstimator::new(tolerance, options.patience);
         let sizes = Strides { tolerance, states: equation.pencil.properties().states };
         let (Estimated { solution, errors, .. }, shortfall) =
             match galerkin(&mut problem, &mut space, estimator, &sizes, tolerance, monitor)? {

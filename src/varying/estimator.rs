@@ -48,9 +48,6 @@ struct Earlier<T> {
 
 pub(super) struct CorrectionEstimator<T> {
     tolerance: f64,
-    /// Whether errors may grow after they are made. The corrections do not see that, so their fall says nothing
-    /// of the error's.
-    errors_grow: bool,
     earlier: Vec<Earlier<T>>,
     /// The least size of the corrections so far.
     least: f64,
@@ -64,10 +61,9 @@ pub(super) struct CorrectionEstimator<T> {
 }
 
 impl<T: Scalar> CorrectionEstimator<T> {
-    pub fn new(tolerance: f64, patience: Option<Patience>, errors_grow: bool) -> Self {
+    pub fn new(tolerance: f64, patience: Option<Patience>) -> Self {
         Self {
             tolerance,
-            errors_grow,
             earlier: Vec::new(),
             least: f64::INFINITY,
             stalled: 0,
@@ -93,7 +89,6 @@ impl<T: Scalar> CorrectionEstimator<T> {
         let Some(latest) = self.earlier.last() else { return Ok(no_digit()) };
         let fall = |earlier: &Earlier<T>| corrected / earlier.corrected;
         let power = if integral == 0.0 { POWER.0 } else { POWER.1 };
-        let power = if self.errors_grow { 0.0 } else { power };
         let (reference, factor) = match self.earlier.iter().rfind(|it| fall(it) <= REFERENCE_FALL) {
             Some(reference) if !at_rounding_level => (reference, fall(reference).powf(power)),
             _ => (latest, 1.0),
@@ -128,7 +123,7 @@ impl<'s, 'a, T: Scalar> ErrorEstimator<CorrectedSpace<'s, 'a, T>, Solved<T>>
         self.least = least.min(corrected);
         let is_stuck = self.earlier.last().is_some_and(|it| it.columns == space.columns());
         let own = Earlier { outputs: now.outputs.clone(), corrected, columns: space.columns() };
-        let is_small = corrected <= T::EPSILON.powf(AT_ROUNDING_LEVEL.0);
+        let is_small = corrected <= now.magnified * T::EPSILON.powf(AT_ROUNDING_LEVEL.0);
         let at_rounding_level =
             rows.all(is_small && (is_stuck || corrected >= AT_ROUNDING_LEVEL.1 * least))?;
         let mut errors = match space.search.basis.is_complete() {

@@ -8,6 +8,7 @@ mod context;
 mod correction;
 mod directions;
 mod estimator;
+mod growth;
 mod measure;
 mod output_watch;
 mod outputs;

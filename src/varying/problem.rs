@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use super::context::Context;
+use super::growth::{Growth, GrowthRates};
 use super::measure::{Residual, Scaling};
 use super::output_watch::OutputWatch;
 use super::outputs::Output;
@@ -56,6 +57,8 @@ pub(super) struct Solved<T: Scalar> {
     pub has_fast_feedback: bool,
     pub outputs: Vec<Output<T>>,
     pub residual: Rc<Residual<T>>,
+    /// The largest growth by which that is weighted.
+    pub magnified: f64,
 }
 
 /// The differential Riccati equation with a schedule, on one basis.
@@ -68,6 +71,7 @@ pub(super) struct VaryingRiccati<'a, T: Scalar> {
     /// Those of the latest solution.
     mesh: Mesh,
     scales: Option<Scales>,
+    growth: Growth,
     error: Cell<f64>,
     /// The last estimate that was not idle, and the number since.
     progress: Cell<(f64, i32)>,
@@ -90,6 +94,7 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
             tolerance,
             mesh,
             scales: None,
+            growth: Growth::default(),
             error,
             progress: Cell::new((f64::INFINITY, 0)),
             breakdowns: 0,
@@ -132,6 +137,7 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
             has_fast_feedback,
             outputs,
             residual,
+            magnified: 1.0,
         })
     }
 
@@ -154,6 +160,8 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
             model: &model,
             gram: &gram,
             scales: self.scales.as_ref(),
+            growth: &self.growth,
+            rates: GrowthRates::default(),
             parts: space.corrector.parts(space.has_solves(), !is_diffusive),
             columns: Strides::from(basis.columns()).min(MAX_PART_COLUMNS),
             seed: (basis.columns() as u64) << 32,
@@ -171,13 +179,14 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
             gram.scale.sqrt(),
             sampler.outputs.largest_change,
         ])?;
-        let parts = (sampler.parts, change);
+        let (parts, growth) = ((sampler.parts, change), sampler.rates.summed());
         let scaling =
             Scaling { tolerance: self.tolerance, scale, projection: &self.projection.data, length };
         let residual =
             monitor.time(Phase::Generation, || space.corrector.measure(basis, parts, &scaling))?;
         (self.mesh, self.scales) = (solved.mesh.clone(), Some(solved.scales.clone()));
-        Ok(Solved { residual: Rc::new(residual), ..solved })
+        let magnified = std::mem::replace(&mut self.growth, growth).largest();
+        Ok(Solved { residual: Rc::new(residual), magnified, ..solved })
     }
 }
 

@@ -6,6 +6,7 @@
 //! directions that the basis lacks.
 
 use super::context::Context;
+use super::growth::{Growth, GrowthRates};
 use super::output_watch::OutputWatch;
 use super::scales::Scales;
 use crate::Result;
@@ -66,6 +67,9 @@ pub(super) struct Sampler<'s, T: Scalar> {
     pub gram: &'s Gram<T>,
     /// Those of an earlier solution.
     pub scales: Option<&'s Scales>,
+    pub growth: &'s Growth,
+    /// Those of this solution, if a mode of the model grows.
+    pub rates: GrowthRates,
     pub parts: Vec<Part<T>>,
     pub columns: usize,
     pub seed: u64,
@@ -109,7 +113,7 @@ impl<T: Scalar> Sampler<'_, T> {
         if !self.model.variation.lifts_with_time() {
             return Ok(());
         }
-        let (point, probe) = (self.context.points.nearest(after).0, self.probe(time, None));
+        let (point, probe) = (self.context.points.nearest(after).0, self.probe(time, y, None));
         let image = self.model.on_basis(&self.model.dense.mul(y, &probe));
         self.add_lifted(point, Kind::Impulse, before, &image, None)?;
         self.add_lifted(point, Kind::Impulse, after, &image.scaled(-T::one()), None)
@@ -147,8 +151,9 @@ impl<T: Scalar> Sampler<'_, T> {
         if !model.variation.lifts_with_time() || model.initial.columns() == 0 {
             return Ok(());
         }
+        let (z, y) = (model.initial_factor(), model.dense.outer(&model.initial_factor()));
         for values in [signals.at(0.0), signals.stretches[0].at(0.0)] {
-            let weights = model.dense.mul(model.initial_factor().t(), &self.probe(0.0, None));
+            let weights = model.dense.mul(z.t(), &self.probe(0.0, &y, None));
             let thin = Matrix::stacked(&[
                 Matrix::zeros(model.forcing.columns(), self.columns).view(),
                 weights.view(),
@@ -172,7 +177,7 @@ impl<T: Scalar> Sampler<'_, T> {
 
     /// Random vectors for the error to act on, weighted so that the value, the gain and the adjoint state count
     /// alike. An error of the factor lasts, so one beside a large solution counts with the root of its later decay.
-    fn probe(&mut self, time: f64, at: Option<&AtTime<T>>) -> Matrix<T> {
+    fn probe(&mut self, time: f64, y: &Matrix<T>, at: Option<&AtTime<T>>) -> Matrix<T> {
         let (model, mut probe) = (self.model, self.noise(self.model.order()));
         let mut lengths =
             Vec::from_iter(self.gram.column_lengths().iter().map(|it| it * self.gram.scale.sqrt()));
@@ -198,7 +203,17 @@ impl<T: Scalar> Sampler<'_, T> {
             model.dense.add_mul(&mut probe, weight, &at.coefficients.equation.b, &mixed);
         }
         let lasting = now.zip(self.scales).map(|(now, all)| (all.least().value / now.value).sqrt());
-        probe.scaled(T::of(lasting.filter(|it| it.is_normal()).unwrap_or(1.0)))
+        let lasting = lasting.filter(|it| it.is_normal()).unwrap_or(1.0);
+        probe.scaled(T::of(lasting * self.magnification(time, y)))
+    }
+
+    /// The most by which an error beside the solution `y` grows after `time`. One of its two factors is a part of the
+    /// solution, and so grows no further than that does.
+    fn magnification(&self, time: f64, y: &Matrix<T>) -> f64 {
+        let growth = self.growth.after(time);
+        let Some(scales) = self.scales.filter(|_| growth > 1.0) else { return 1.0 };
+        let rise = scales.at(time).value / self.gram.value_norm(&self.model.split(y)[0]);
+        growth * rise.sqrt().min(growth).max(1.0)
     }
 
     fn sample(
@@ -211,7 +226,7 @@ impl<T: Scalar> Sampler<'_, T> {
         let (values, slopes) =
             (signals.stretches[stretch].at(time), signals.stretches[stretch].slopes(time));
         let (at, (point, contrast)) = (model.at(&values)?, self.context.points.nearest(&values));
-        let (probe, horizon) = (self.probe(time, Some(&at)), signals.horizon());
+        let (probe, horizon) = (self.probe(time, y, Some(&at)), signals.horizon());
         self.add_steep_change(time, &values, y)?;
         let change = self.change(&values, &at);
         let least_share = self.outputs.least_share(time, duration, change);
@@ -221,6 +236,9 @@ impl<T: Scalar> Sampler<'_, T> {
             Vec::from_iter(self.parts.iter().filter(|it| it.point == point).map(|it| it.kind));
         let (closed, mut slower) =
             (at.coefficients.equation.closed_loop(dense, y).transpose(), Matrix::default());
+        if self.context.has_growing_modes() {
+            self.rates.note(dense, time, &closed.resized(model.columns(), model.columns()))?;
+        }
         let mut stiffer = 1.0 + contrast;
         if self.is_diffusive && contrast > 0.0 {
             stiffer =
