@@ -10,6 +10,9 @@ use crate::Result;
 use crate::linalg::{Matrix, Scalar};
 use crate::subspace::Basis;
 
+/// Up to so many states, all eigenvalues are computed where a search leaves a doubt. Saves time.
+pub(crate) const ALL_MODES: usize = 1000;
+
 /// The frequencies in each decade at which the share is bounded, besides those of the resonances. Guards accuracy.
 const FREQUENCIES_PER_DECADE: f64 = 3.0;
 

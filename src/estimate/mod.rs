@@ -19,7 +19,7 @@ mod zeros;
 
 pub(crate) use disturbance::DataErrors;
 pub(crate) use estimator::RiccatiEstimator;
-pub(crate) use hidden_modes::excludes_growth;
+pub(crate) use hidden_modes::{ALL_MODES, excludes_growth};
 pub(crate) use neglected::neglected_error;
 pub(crate) use residual::residual_bound;
 pub(crate) use result::constraint_error;

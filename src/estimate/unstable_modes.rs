@@ -1,14 +1,14 @@
 //! The error from unstable modes that a basis has not met.
 //!
 //! A mode that the data touch only faintly changes neither the residual nor the difference between
-//! bases, until it has grown for long enough to dominate. A short Arnoldi run from noise touches
+//! bases, until it has grown for long enough to dominate. An Arnoldi run from noise touches
 //! every mode. While a growing one is missing from the basis, the residual counts as magnified by it.
 
 use std::cell::OnceCell;
 
 use num_complex::Complex;
 
-use super::hidden_modes::excludes_growth;
+use super::hidden_modes::{ALL_MODES, excludes_growth};
 use crate::Result;
 use crate::linalg::{Matrix, Scalar};
 use crate::monitor::{Monitor, Phase};
@@ -34,9 +34,8 @@ const MAX_SEARCH_COLUMNS: f64 = 200.0;
 /// can have the second multiple of its usual share in the noise. Guards accuracy.
 const OVERLOOKED: (f64, f64) = (3.0, 0.03);
 
-/// It then takes all modes of a model with up to so many states. On a larger one it grows by the second factor at a
-/// time. Saves time.
-const LONGER: (usize, f64) = (500, 1.5);
+/// It grows by this factor at a time. At the second share of the states, all modes cost less. Saves time.
+const LONGER: (f64, f64) = (1.5, 0.15);
 
 /// A Ritz value has settled if, without one part in so many of the columns, it moves by at most this
 /// share of its growth rate. Saves columns.
@@ -139,7 +138,8 @@ impl<'s, 'a, T: Scalar> ModeSearch<'s, 'a, T> {
         let first = wanted.min(self.max_columns).max(start.columns());
         // The share of a mode is known only for noise alone, and real modes lie at the end of the spectrum, where they are found first.
         let noise = (seeds.columns() == 0 && !pencil.properties().diffusive).then(|| start.clone());
-        let is_small = pencil.properties().states <= LONGER.0 && !pencil.rows().is_distributed();
+        let states = pencil.properties().states;
+        let is_small = states <= ALL_MODES && !pencil.rows().is_distributed();
         let most = (MAX_SEARCH_COLUMNS as usize).min(self.max_columns).max(first);
         // The observer hears nothing of this basis, and cannot cut the search short.
         let (mut generator, silent) = (kind.generator(), Monitor::new(None, pencil.rows()));
@@ -147,18 +147,21 @@ impl<'s, 'a, T: Scalar> ModeSearch<'s, 'a, T> {
         let mut search = SearchSpace::new(&mut *generator, resolvents, &silent, start, scope)?;
         loop {
             search.extend_to(usize::MAX)?;
-            let is_invariant = search.stagnated || search.basis.is_complete();
-            let limit = search.scope.max_columns;
-            match noise.as_ref().filter(|_| !is_invariant && (is_small || limit < most)) {
-                Some(noise) if self.may_overlook(&search.basis, noise)? => match is_small {
-                    true => return Ok((all_states(resolvents)?, true)),
-                    false => {
-                        search.scope.max_columns =
-                            most.min((LONGER.1 * limit as f64).ceil() as usize)
-                    }
-                },
-                _ => return Ok((search.basis, is_invariant)),
+            let (basis, limit) = (&search.basis, search.scope.max_columns);
+            let is_invariant = search.stagnated || basis.is_complete();
+            let is_doubtful = match &noise {
+                Some(noise) if !is_invariant && (is_small || limit < most) => {
+                    self.may_overlook(basis, noise)?
+                }
+                _ => false,
+            };
+            if !is_doubtful {
+                return Ok((search.basis, is_invariant));
             }
+            if is_small && (limit >= most || limit as f64 >= LONGER.1 * states as f64) {
+                return Ok((all_states(resolvents)?, true));
+            }
+            search.scope.max_columns = most.min((LONGER.0 * limit as f64).ceil() as usize);
         }
     }
 

@@ -3,7 +3,7 @@
 use num_complex::Complex;
 
 use crate::Result;
-use crate::estimate::excludes_growth;
+use crate::estimate::{ALL_MODES, excludes_growth};
 use crate::linalg::{Dense, Extended, Matrix, Scalar};
 use crate::monitor::Monitor;
 use crate::pencil::Resolvents;
@@ -21,8 +21,6 @@ const LAST_PART: usize = 4;
 const SETTLED: (f64, f64) = (0.01, 1e-6);
 /// A decay rate within so many ε of the projected operator is none. Guards accuracy.
 const RATE_ROUNDING: f64 = 20.0;
-/// Up to so many states, all eigenvalues are computed where the search leaves a doubt. Saves refusals.
-const ALL_MODES: usize = 1000;
 
 pub(super) enum Stability<T> {
     /// With the slowest mode, if the search has found it.

@@ -27,6 +27,8 @@ mod distributed;
 mod exact;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod factorisations;
+#[cfg(any(feature = "faer", feature = "nalgebra"))]
+mod flutter;
 #[cfg(feature = "io")]
 mod formats;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]

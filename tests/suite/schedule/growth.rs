@@ -5,7 +5,7 @@ use krylov_dre::{Equation, Kalman, Matrix, Schedule, Solver, Space, SparseMatrix
 use super::problems::{Problem, Varying, Weight, chain, scaled};
 use super::reference::reference;
 use super::rows;
-use crate::support::{diagonal, formed, sum};
+use crate::support::{diagonal, formed, relative_error, sum};
 
 const N: usize = 60;
 
@@ -105,4 +105,32 @@ fn the_errors_that_a_growing_mode_magnifies_stay_within_the_tolerance() {
             }
         }
     }
+}
+
+/// Feedback holds the tank down only at the very end, so two bases that both lack the pipe agree there.
+#[test]
+fn a_pipe_that_faintly_feeds_a_growing_tank_is_resolved() {
+    let (beam, n, speed, leak) = (60, 68, 32.0, 1e-5f64);
+    let resonance = |i: usize| {
+        let frequency = 2.0 + i as f64;
+        [(i, i + 1, frequency), (i + 1, i, -frequency), (i + 1, i + 1, -0.1 * frequency)]
+    };
+    let pipe = (beam..n - 1).flat_map(|i| [(i, i, -speed), (i + 1, i, speed)]);
+    let entries = (0..beam).step_by(2).flat_map(resonance).chain(pipe);
+    let a =
+        SparseMatrix::from_triplets(n, n, entries.chain([(beam, 1, leak), (n - 1, n - 1, -0.5)]))
+            .unwrap();
+    let on_beam = |i: usize, part: usize| {
+        f64::from(i < beam && i % 2 == part) / (1.0 + (i / 2) as f64).powi(2)
+    };
+    let source = Matrix::from_fn(n, 1, |i, _| on_beam(i, 1));
+    let input = Matrix::from_fn(n, 1, |i, _| on_beam(i, 0) + f64::from(i == n - 1));
+    let heat = SparseMatrix::from_triplets(n, n, [(n - 1, n - 1, (speed / leak).ln())]).unwrap();
+    let schedule = Schedule::new().a(&heat, rows(&[0.0, 1.0, 1.0, 2.0], &[0.0, 0.0, 1.0, 1.0]));
+    let equation = Equation::new(&a, source).quadratic_factor(input).schedule(&schedule);
+    let [found, expected] = [(Space::Rational, 1e-2), (Space::Full, 1e-6)].map(|it| {
+        let solver = Solver::new().space(it.0).tolerance(it.1).outputs(1);
+        formed(&solver.solve(&equation, 2.0).unwrap().converged().unwrap().at(2.0).unwrap())
+    });
+    assert!(relative_error([(found, expected)]) <= 1e-2);
 }
