@@ -30,6 +30,10 @@ const KEPT: usize = 4;
 /// Guards accuracy.
 const AT_ROUNDING_LEVEL: (f64, f64) = (0.6, 0.7);
 
+/// So they are below ε to this power times the growth that they are weighted by. With the power above, a pause in their
+/// fall would pass for rounding at ordinary tolerances. Saves time.
+const MAGNIFIED_ROUNDING: f64 = 0.8;
+
 /// The basis stops growing after so many estimates in a row at that level. Saves time.
 const ROUNDING_ESTIMATES: usize = 2;
 
@@ -123,7 +127,8 @@ impl<'s, 'a, T: Scalar> ErrorEstimator<CorrectedSpace<'s, 'a, T>, Solved<T>>
         self.least = least.min(corrected);
         let is_stuck = self.earlier.last().is_some_and(|it| it.columns == space.columns());
         let own = Earlier { outputs: now.outputs.clone(), corrected, columns: space.columns() };
-        let is_small = corrected <= now.magnified * T::EPSILON.powf(AT_ROUNDING_LEVEL.0);
+        let magnified = now.magnified * T::EPSILON.powf(MAGNIFIED_ROUNDING);
+        let is_small = corrected <= T::EPSILON.powf(AT_ROUNDING_LEVEL.0).max(magnified);
         let at_rounding_level =
             rows.all(is_small && (is_stuck || corrected >= AT_ROUNDING_LEVEL.1 * least))?;
         let mut errors = match space.search.basis.is_complete() {

@@ -9,9 +9,10 @@ use crate::support::{diagonal, formed, relative_error, sum};
 
 const N: usize = 60;
 
-/// The rate at which the two loose states decay by themselves, and their share in the source.
+/// The rate at which the two loose states decay by themselves, and their share in the source. The square of
+/// that share must lie far above ε over the tolerance, or rounding decides whether a result converges.
 const LOSS: f64 = 100.0;
-const TOUCH: f64 = 1e-7;
+const TOUCH: f64 = 1e-6;
 
 fn entry(i: usize, j: usize, value: f64) -> SparseMatrix {
     SparseMatrix::from_triplets(N, N, [(i, j, value)]).unwrap()
@@ -39,8 +40,7 @@ fn a_mode_that_grows_where_no_weight_is_extreme_is_found() {
     // x' = 2 a x + TOUCH², with a = −20 in the first half and a = 44 in the second.
     let flow = |x: f64, a: f64| x * a.exp() + TOUCH.powi(2) * a.exp_m1() / (2.0 * a);
     let expected = flow(flow(0.0, -20.0), 44.0);
-    // The mode magnifies rounding by e²², so that a projected result is declined at 1e-4.
-    for tolerance in [1e-2, 1e-3] {
+    for tolerance in [1e-2, 1e-4] {
         let found = last_variance(&schedule, Space::Rational, tolerance);
         assert!((found / expected - 1.0).abs() <= tolerance, "{found:e} for {expected:e}");
     }
@@ -53,7 +53,7 @@ fn a_mode_that_grows_only_inside_a_ramp_is_found() {
     let [rising, falling] = [[0.0, 1.0], [1.0, 0.0]].map(|it| rows(&[0.0, 1.0], &it));
     let schedule = Schedule::new().a(&down, rising).a(&up, falling);
     let expected = last_variance(&schedule, Space::Full, 1e-6);
-    assert!(expected > 1.0, "{expected:e}");
+    assert!(expected > 100.0, "{expected:e}");
     for tolerance in [1e-2, 1e-4] {
         let found = last_variance(&schedule, Space::Rational, tolerance);
         assert!((found / expected - 1.0).abs() <= tolerance, "{found:e} for {expected:e}");
