@@ -61,6 +61,13 @@ def converged(result: Result, tol: float) -> Result:
             RuntimeWarning,
             stacklevel=3,
         )
+    if result.incomplete_mode_search:
+        warnings.warn(
+            "the model has too many resonances to check that none grows; the error estimate does not "
+            "cover an unstable one that the data hardly touch",
+            RuntimeWarning,
+            stacklevel=3,
+        )
     if result.converged:
         return result
     raise NotConverged(

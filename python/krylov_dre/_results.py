@@ -35,6 +35,7 @@ class Account:
         self.error_estimate: float = report["error_estimate"]
         self.converged: bool = self.shortfall is None
         self.late_error: float | None = report["late_error"]
+        self.incomplete_mode_search: bool = report["incomplete_mode_search"]
         self.horizon: float = float(self.t[-1]) if len(self.t) > 1 else np.inf
         self.columns: int = report["columns"]
         self.space: str = report["space"]
@@ -60,6 +61,8 @@ class Solution(Account):
             "time_steps", "stability" or "cancelled". Later releases may add reasons.
         late_error: None, unless the matrix decays so far that the tolerance holds only relative to
             its largest norm. Then it is the estimated relative error of the last time solved for.
+        incomplete_mode_search: Whether the model has too many resonances to check that none grows.
+            The estimate then does not cover an unstable one that the data hardly touch.
         residual: For an infinite horizon, the relative residual of the algebraic equation.
         slowest_mode: For an infinite horizon, the closed loop's eigenvalue with the largest real part.
         columns: The columns of the largest basis.
@@ -120,7 +123,8 @@ class NonsymmetricSolution(Account):
     """The n x m matrix X(t) of `solve_nonsymmetric`, in low-rank form.
 
     It has the attributes `t`, `horizon`, `error_estimate`, `converged`, `shortfall`, `late_error`,
-    `columns`, `space` and `linear_solver` of a `Solution`. The tolerance covers every time, not only `t`.
+    `incomplete_mode_search`, `columns`, `space` and `linear_solver` of a `Solution`. The tolerance
+    covers every time, not only `t`.
     """
 
     def __init__(self, handle: _core.NonsymmetricHandle) -> None:

@@ -79,6 +79,7 @@ pub fn described<'py>(py: Python<'py>, report: &Report) -> PyResult<Bound<'py, P
     let fields = PyDict::new(py);
     fields.set_item("error_estimate", report.error_estimate)?;
     fields.set_item("late_error", report.late_error)?;
+    fields.set_item("incomplete_mode_search", report.incomplete_mode_search)?;
     fields.set_item("rounded_weight", report.rounded_weight)?;
     fields.set_item("unused_initial_value", report.unused_initial_value)?;
     fields.set_item("residual", report.residual)?;

@@ -1,8 +1,10 @@
 """Results that are less accurate than they look must say so."""
 
+import pickle
+
 import numpy as np
 import pytest
-from scipy.sparse import diags
+from scipy.sparse import block_diag, diags
 from scipy.sparse.linalg import LinearOperator
 
 import krylov_dre
@@ -28,4 +30,11 @@ def test_a_solution_that_decays_to_nothing_warns():
         result = krylov_dre.solve(
             diags(-10.0 * np.arange(1, 401)), np.zeros((400, 1)), Z=np.ones((400, 1)), horizon=5.0
         )
-    assert result.converged and result.late_error > 1e-8
+    assert result.converged and result.late_error > 1e-8 and not result.incomplete_mode_search
+
+
+def test_more_resonances_than_can_be_checked_warn_and_a_pickle_keeps_that():
+    blocks = [[[0, 1.1 * w], [-w, -0.01 * w]] for w in np.linspace(3, 700, 510)]
+    with pytest.warns(RuntimeWarning, match="too many resonances"):
+        result = krylov_dre.solve(block_diag(blocks), np.eye(1020, 1) + 1e-9, horizon=4.0, tol=1e-2)
+    assert result.converged and pickle.loads(pickle.dumps(result)).incomplete_mode_search

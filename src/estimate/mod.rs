@@ -4,6 +4,7 @@
 //! [`RiccatiEstimator`] gives the largest of them to the projector. Rounding, and what the pencil
 //! neglects, do not fall, so they are added once the basis is chosen.
 
+mod amplified_noise;
 mod bias;
 mod difference;
 mod disturbance;
@@ -12,6 +13,7 @@ mod feedforward;
 mod hidden_modes;
 mod mode_search;
 mod neglected;
+mod noise_basis;
 mod residual;
 mod result;
 mod rounding;
@@ -20,7 +22,7 @@ mod zeros;
 
 pub(crate) use disturbance::DataErrors;
 pub(crate) use estimator::RiccatiEstimator;
-pub(crate) use hidden_modes::{ALL_MODES, excludes_growth};
+pub(crate) use hidden_modes::{HiddenShare, affords_all_modes};
 pub(crate) use mode_search::ModeSearch;
 pub(crate) use neglected::neglected_error;
 pub(crate) use residual::residual_bound;

@@ -11,6 +11,9 @@ use crate::linalg::Scalar;
 use crate::riccati::Trajectory;
 use crate::subspace::Basis;
 
+/// Growth by less than e to this power over the horizon is left to the estimate's margins. Saves time.
+pub(super) const HARMLESS: f64 = 1.0;
+
 /// A basis has met a mode if it has a Ritz value within this share of its growth rate. Guards accuracy.
 const MET: f64 = 0.02;
 
@@ -38,6 +41,12 @@ pub(super) struct Mode {
 pub(crate) struct UnstableModes(pub(super) Vec<Mode>);
 
 impl UnstableModes {
+    /// Those of the Ritz `values` that grow over the `horizon`. None counts as settled yet.
+    pub fn among(values: Vec<Complex<f64>>, horizon: f64) -> Self {
+        let growing = values.into_iter().filter(|it| it.re * horizon > HARMLESS);
+        Self(growing.map(|value| Mode { value, settled: false }).collect())
+    }
+
     /// The fastest rate of growth, or 0.
     pub fn rate(&self) -> f64 {
         self.0.iter().map(|mode| mode.value.re).fold(0.0, f64::max)

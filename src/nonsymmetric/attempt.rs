@@ -38,6 +38,8 @@ pub(crate) struct Attempted<T: Scalar> {
     pub errors: [f64; 2],
     /// Why the first of those misses the tolerance, if it does.
     pub shortfall: Option<Shortfall>,
+    /// Whether a growing mode may have hidden from the search for such modes.
+    pub incomplete_mode_search: bool,
 }
 
 /// What an attempt works with.
@@ -55,7 +57,18 @@ impl<'a, 'p, T: Scalar> NonsymmetricAttempt<'a, 'p, T> {
     /// Solves on these kinds of space. A solution that escapes is an error.
     pub fn run(&self, kinds: [Space; 2]) -> Result<Attempted<T>> {
         let [mut left, mut right] = kinds.map(Space::generator);
-        let mut spaces = Spaces([self.space(0, &mut *left)?, self.space(1, &mut *right)?]);
+        let searches = [0, 1].map(|side| {
+            ModeSearch::new(
+                &self.resolvents[side],
+                self.monitor,
+                self.horizon,
+                self.max_columns[side],
+            )
+        });
+        let mut spaces = Spaces([
+            self.space(0, &searches[0], &mut *left)?,
+            self.space(1, &searches[1], &mut *right)?,
+        ]);
         let (grid, aim) = (self.grid(&spaces), PROJECTION_SHARE * self.tolerance);
         let states = self.resolvents.iter().map(|it| it.pencil.properties().states).sum();
         let sizes = CostBalanced { states, tolerance: aim, starts_close: false };
@@ -89,7 +102,8 @@ impl<'a, 'p, T: Scalar> NonsymmetricAttempt<'a, 'p, T> {
             equation: solution.equation.clone(),
             samples: trajectory.samples.clone(),
         };
-        Ok(Attempted { factored, errors, shortfall })
+        let incomplete_mode_search = searches.iter().any(ModeSearch::is_incomplete);
+        Ok(Attempted { factored, errors, shortfall, incomplete_mode_search })
     }
 
     /// The space of `side`. It starts from the data and from the modes that grow, which the data may touch too faintly
@@ -97,14 +111,14 @@ impl<'a, 'p, T: Scalar> NonsymmetricAttempt<'a, 'p, T> {
     fn space<'s>(
         &'s self,
         side: usize,
+        search: &ModeSearch<'_, '_, T>,
         generator: &'s mut dyn SubspaceGenerator<T>,
     ) -> Result<SearchSpace<'s, 'p, T>> {
         let (data, resolvents) = (&self.equation.sides[side], &self.resolvents[side]);
         let max_columns = self.max_columns[side];
         let mut start = Matrix::zeros(data.source.rows(), 0);
         if !(self.equation.is_zero() || generator.space_properties().complete) {
-            let growing = ModeSearch::new(resolvents, self.monitor, self.horizon, max_columns)
-                .directions(&start)?;
+            let growing = search.directions(&start)?;
             start = Matrix::beside(&[data.source.view(), data.initial.view(), growing.view()]);
         }
         SearchSpace::new(

@@ -15,8 +15,6 @@ pub use terms::Schedule;
 
 pub(crate) use contrast::FrozenPoints;
 pub(crate) use frozen::{WithPencil, with_pencils};
-#[cfg(feature = "io")]
-pub(crate) use signals::Stretch;
-pub(crate) use signals::{Layout, Signals};
+pub(crate) use signals::{Layout, Signals, Stretch};
 pub(crate) use spread::Point;
 pub(crate) use system::{NO_SINGULAR_MASS, VaryingSystem};

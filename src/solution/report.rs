@@ -33,6 +33,10 @@ pub struct Report {
     /// relative to its largest norms. This is the estimated relative error of the last times solved
     /// for, which for a regulator are those near t = 0.
     pub late_error: Option<f64>,
+    /// A warning: the model has too many resonances for the solver to make sure that it has found every one that
+    /// grows. The error estimate does not cover an unstable one that the data hardly touch. If the model is known
+    /// to be stable, the warning does not matter.
+    pub incomplete_mode_search: bool,
     /// A warning: the name of a weight that is semidefinite only to six digits, as a printed one is. The
     /// result is that for the nearest semidefinite weight.
     pub rounded_weight: Option<&'static str>,
@@ -77,6 +81,7 @@ impl Report {
             residual: None,
             slowest_mode: None,
             late_error: None,
+            incomplete_mode_search: false,
             rounded_weight: None,
             unused_initial_value: false,
             cut_error: 0.0,

@@ -56,6 +56,7 @@ pub(super) fn report<T: Scalar>(
         residual: stepped.residual,
         slowest_mode: stepped.slowest_mode,
         late_error: (stepped.shortfall.is_none() && late > settings.tolerance).then_some(late),
+        incomplete_mode_search: stepped.incomplete_mode_search,
         cut_error: stepped.cut_error,
         columns: stepped.columns,
         steps: stepped.steps,

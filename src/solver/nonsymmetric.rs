@@ -88,13 +88,15 @@ fn solve<T: Scalar>(
             })
         })
     };
-    let ((kinds, Attempted { factored, errors: [whole, late], shortfall }), factorizations) =
+    let ((kinds, best), factorizations) =
         parallel::with_threads(settings.threads, || monitor.time(Phase::Setup, on_pencils))?;
+    let Attempted { factored, errors: [whole, late], shortfall, incomplete_mode_search } = best;
     let error = if late <= settings.tolerance { late } else { whole };
     let report = Report {
         error_estimate: error,
         value_error: error,
         late_error: (shortfall.is_none() && late > settings.tolerance).then_some(late),
+        incomplete_mode_search,
         columns: factored.bases[0].columns().max(factored.bases[1].columns()),
         space: Some(if kinds[0] == Space::Full { kinds[1] } else { kinds[0] }),
         linear_solver: solver.used.get(),

@@ -265,6 +265,7 @@ impl<'a, T: Scalar> SteadyAttempt<'_, 'a, T> {
             steps: 1,
             shortfall,
             kept_shares: false,
+            incomplete_mode_search: false,
             feedforward: None,
             feedforward_error: None,
             varying: None,

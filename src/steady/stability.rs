@@ -3,7 +3,7 @@
 use num_complex::Complex;
 
 use crate::Result;
-use crate::estimate::{ALL_MODES, excludes_growth};
+use crate::estimate::{HiddenShare, affords_all_modes};
 use crate::linalg::{Dense, Extended, Matrix, Scalar};
 use crate::monitor::Monitor;
 use crate::pencil::Resolvents;
@@ -65,9 +65,8 @@ impl<T: Scalar> StabilitySearch<'_, '_, T> {
 
     /// The search among all eigenvalues, if the model is small enough and this is not that search.
     fn at_full_size(&self) -> Option<Self> {
-        let pencil = self.closed.pencil;
-        let is_small = pencil.properties().states <= ALL_MODES && !pencil.rows().is_distributed();
-        let scope = Scope::over(self.scope.span);
+        let (is_small, scope) =
+            (affords_all_modes(self.closed.pencil), Scope::over(self.scope.span));
         (is_small && self.space != Space::Full).then_some(Self {
             space: Space::Full,
             scope,
@@ -81,7 +80,7 @@ impl<T: Scalar> StabilitySearch<'_, '_, T> {
         let mut search =
             SearchSpace::new(&mut *generator, self.closed, &silent, noise.clone(), self.scope)?;
         let null = pencil.properties().null_rate;
-        let (start, mut columns) = (search.basis.coordinates(noise.view())?, LOOKS.0);
+        let (length, mut columns) = (search.basis.coordinates(noise.view())?.norm(), LOOKS.0);
         loop {
             search.extend_to(columns)?;
             let (basis, exact) = (&search.basis, search.stagnated || search.basis.is_complete());
@@ -105,10 +104,9 @@ impl<T: Scalar> StabilitySearch<'_, '_, T> {
                     !suspects.iter().any(|it| is_firm(it) || is_settled(it))
                 }
                 () => {
-                    let values = Vec::from_iter(modes.iter().map(|it| it.value));
                     (is_found || is_last)
                         && suspects.is_empty()
-                        && excludes_growth(basis, &start, &values, (0.0, LEAST_SHARE))?
+                        && HiddenShare::new(basis, 0.0)?.is_at_most(LEAST_SHARE / length)?
                 }
             };
             if stable && is_found {
@@ -188,7 +186,7 @@ mod tests {
 
     #[test]
     fn a_loop_whose_solves_break_down_is_no_error_and_is_not_called_stable() {
-        for n in [30, ALL_MODES + 1] {
+        for (n, is_small) in [(30, true), (1001, false)] {
             let rates = (0..n).map(|i| (i, i, -1.0 - i as f64));
             let a = SparseMatrix::from_triplets(n, n, rates).unwrap();
             Fixture::with(&Equation::new(&a, vec![1.0; n]), Space::Rational, 1.0, |it| {
@@ -207,8 +205,8 @@ mod tests {
                 let noise = it.resolvents.pencil.rows().noise(n, 1, 1);
                 assert!(search.search(&noise).is_err_and(|it| it.is_breakdown()));
                 match search.run(&noise).unwrap() {
-                    Stability::Suspects(_) => assert!(n <= ALL_MODES),
-                    Stability::Unknown => assert!(n > ALL_MODES),
+                    Stability::Suspects(_) => assert!(is_small),
+                    Stability::Unknown => assert!(!is_small),
                     Stability::Stable(_) => panic!("positive feedback is called stable"),
                 }
             });

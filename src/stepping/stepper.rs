@@ -75,6 +75,8 @@ pub(crate) struct Stepped<T: Scalar> {
     pub shortfall: Option<Shortfall>,
     /// Whether every step and cut kept to its share.
     pub kept_shares: bool,
+    /// Whether a growing mode may have hidden from the search for such modes.
+    pub incomplete_mode_search: bool,
     /// That for a reference to a constant model, and the relative error of that for any.
     pub feedforward: Option<Feedforward<T>>,
     pub feedforward_error: Option<f64>,
@@ -165,6 +167,7 @@ impl<'s, 'a, T: Scalar> TimeStepper<'s, 'a, T> {
             steps: control.steps,
             shortfall: self.budget.verdict(options.tolerance, control.steps),
             kept_shares: self.budget.kept_shares(),
+            incomplete_mode_search: search.is_incomplete(),
             feedforward_error: tracking.is_some().then_some(self.budget.feedforward),
             feedforward: tracking,
             varying: None,

@@ -1,5 +1,6 @@
 //! An orthonormal basis V, with the projection of F = E⁻¹A kept up to date.
 
+use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -33,6 +34,8 @@ pub(crate) struct Basis<'a, T: Scalar> {
     gram: Option<Matrix<T>>,
     /// Sketches of the [terms of the residual](Pencil::residual_terms), from which its own follows.
     sketches: [Matrix<T>; 2],
+    /// The Ritz values that were last asked for, one for each of the first columns.
+    ritz_values: RefCell<Vec<Complex<f64>>>,
 }
 
 /// Grows a square matrix by the columns `right`; `bottom` holds the new rows, transposed.
@@ -54,6 +57,7 @@ impl<'a, T: Scalar> Basis<'a, T> {
             projected: Matrix::default(),
             gram: (!pencil.properties().isometric).then(Matrix::default),
             sketches: [Matrix::zeros(HEIGHT, 0), Matrix::zeros(HEIGHT, 0)],
+            ritz_values: RefCell::default(),
         }
     }
 
@@ -87,8 +91,12 @@ impl<'a, T: Scalar> Basis<'a, T> {
 
     /// The eigenvalues of H on the first `k` columns, the same on all ranks.
     pub fn ritz_values(&self, k: usize) -> Result<Vec<Complex<f64>>> {
-        let values = self.pencil.dense().eigenvalues(&self.projected.resized(k, k));
-        self.pencil.rows().agree_on_values(values)
+        let mut known = self.ritz_values.borrow_mut();
+        if known.len() != k {
+            let values = self.pencil.dense().eigenvalues(&self.projected.resized(k, k));
+            *known = self.pencil.rows().agree_on_values(values)?;
+        }
+        Ok(known.clone())
     }
 
     /// The columns of the last `count` blocks.
@@ -116,6 +124,22 @@ impl<'a, T: Scalar> Basis<'a, T> {
     /// Sketches of M F V and of M V for the first `k` columns.
     pub fn sketches(&self, k: usize) -> [Matrix<T>; 2] {
         self.sketches.each_ref().map(|sketch| sketch.resized(HEIGHT, k))
+    }
+
+    /// A sketch of the residual R = F V − V H.
+    pub fn residual_sketch(&self) -> Matrix<T> {
+        let [mut residual, weighted] = self.sketches(self.columns());
+        self.pencil.dense().add_mul(&mut residual, -1.0, &weighted, &self.projected);
+        residual
+    }
+
+    /// The coefficients of the solve with the first column, (H − `pole`)⁻¹ e₁, on this rank. If the pole is not
+    /// real, they are the real and the imaginary part.
+    pub fn resolved_start(&self, pole: Complex<f64>) -> Result<Matrix<T>> {
+        let (shifted, k) = (self.projected.shifted(pole), self.columns());
+        let right = Matrix::identity(1).resized(shifted.rows(), 1);
+        let x = self.pencil.dense().solve(shifted, right)?;
+        Ok(Matrix::from_vec(k, x.rows() / k, x.into_vec()))
     }
 
     /// Vᵀ M x

@@ -23,6 +23,7 @@ pub use space::Space;
 
 pub(crate) use basis::Basis;
 pub(crate) use guidance::Guidance;
+pub(crate) use poles::damping;
 pub(crate) use rational::real_poles;
 pub(crate) use search_space::{Patience, Scope, SearchSpace};
 pub(crate) use vetted::Vetted;

@@ -72,7 +72,7 @@ fn distance(s: Complex<f64>, pole: Complex<f64>) -> f64 {
 }
 
 /// The factor by which `pole`, with its conjugate, damps the error at `s`.
-pub(super) fn damping(s: Complex<f64>, pole: Complex<f64>) -> f64 {
+pub(crate) fn damping(s: Complex<f64>, pole: Complex<f64>) -> f64 {
     (distance(s, pole) * if pole.im == 0.0 { 1.0 } else { distance(s, pole.conj()) })
         .max(MOST_DAMPING)
 }

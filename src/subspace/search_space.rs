@@ -2,6 +2,9 @@
 
 use std::cell::Cell;
 
+use num_complex::Complex;
+
+use super::continuation::{residual_block, residual_of_start};
 use super::{Basis, Expansion, Guidance, SpaceProperties, SubspaceGenerator};
 use crate::linalg::dense::overflow;
 use crate::linalg::rows::noise;
@@ -237,6 +240,17 @@ impl<'s, 'a, T: Scalar> SearchSpace<'s, 'a, T> {
         let (pencil, vectors) = (self.basis.pencil, self.basis.vectors().view());
         let image = || pencil.apply(pencil.dense().tall_mul(vectors, directions).view());
         self.adopt(self.monitor.time(Phase::Generation, image)?)
+    }
+
+    /// [Adopts](Self::adopt) what the basis lacks of the solve with its first column at `pole`. A second solve, with
+    /// the residual that is left, makes more of the factorisation.
+    pub fn resolve_start(&mut self, pole: Complex<f64>) -> Result<()> {
+        self.adopt_solve(pole, residual_of_start(&self.basis, pole)?)?;
+        self.adopt_solve(pole, residual_block(&self.basis, pole.norm(), 1)?)
+    }
+
+    fn adopt_solve(&mut self, pole: Complex<f64>, right: Option<Matrix<T>>) -> Result<()> {
+        right.map_or(Ok(()), |it| self.adopt(self.resolvents.apply(&[pole], it.view())?))
     }
 
     /// Appends a `block` that is not the generator's, and lets that go on from what is new in it.

@@ -55,7 +55,7 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
         let (first, others, tolerance) = (&resolvents[0], &resolvents[1..], options.tolerance);
         let scope =
             Scope { max_columns: options.max_columns, ..Scope::over(times[times.len() - 1]) };
-        let start = Matrix::beside(&[equation.initial.view(), context.unstable_modes.view()]);
+        let start = Matrix::beside(&[equation.initial.view(), context.growing.directions.view()]);
         let search =
             SearchSpace::new(generator, first, monitor, equation.first_block(&start), scope)?;
         let projection = TermProjection::new(
@@ -190,6 +190,7 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
             None | Some(Shortfall::Rounding) if is_tiny > 0.0 => Shortfall::TinyGain,
             reason => reason.unwrap_or(Shortfall::Rounding),
         };
+        let incomplete_mode_search = self.context.growing.incomplete && !basis.is_complete();
         let (basis, varying) = self.lifted(basis, (solution, gram))?;
         let gain = |(&time, law): (&f64, &Matrix<T>)| {
             Ok(varying.lifted(time, law)?.resized(basis.columns(), law.columns()))
@@ -215,6 +216,7 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
             shortfall: (errors.whole.largest().max(errors.feedforward) > tolerance)
                 .then_some(reason),
             kept_shares: false,
+            incomplete_mode_search,
             feedforward: None,
             feedforward_error: tracks.then_some(errors.feedforward),
             varying: Some(varying),

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::survey::Survey;
-use crate::linalg::{Matrix, Orientation, Rows, Scalar};
+use super::survey::{GrowingModes, Survey};
+use crate::linalg::{Orientation, Rows, Scalar};
 use crate::monitor::Monitor;
 use crate::pencil::{Coefficient, Pencil};
 use crate::riccati::{Variation, Varying};
@@ -20,19 +20,15 @@ pub(crate) struct Context<'c, T: Scalar> {
     pub(super) points: &'c FrozenPoints,
     /// The pencil at each point. The first has the inner product.
     pub pencils: &'c [&'c dyn Pencil<T>],
-    /// Directions that every basis must contain.
-    pub(super) unstable_modes: &'c Matrix<T>,
+    pub(super) growing: &'c GrowingModes<T>,
+    /// Whether every term is symmetric.
+    pub(super) symmetric: bool,
 }
 
 impl<T: Scalar> Context<'_, T> {
     /// Whether a mode grows at some time. It then magnifies the errors that were made while it was faint.
     pub(super) fn has_growing_modes(&self) -> bool {
-        self.unstable_modes.columns() > 0
-    }
-
-    /// Whether every term is symmetric.
-    pub(super) fn is_symmetric(&self) -> bool {
-        self.a.iter().chain(self.mass).all(|it| it.symmetric)
+        self.growing.directions.columns() > 0
     }
 }
 
@@ -49,11 +45,12 @@ pub(crate) fn with_context<T: Scalar>(
     let points = &FrozenPoints::choose(system, &terms, rows)?;
     let frozen = Vec::from_iter(points.weights.iter().map(|it| system.frozen(it)));
     let ([a, mass], mut is_surveyed) = (&terms, false);
-    let survey = Survey { system, terms: &terms, with_pencil: sharp, monitor, bytes };
+    let symmetric = a.iter().chain(mass).all(|it| it.symmetric);
+    let survey = Survey { system, mass, symmetric, with_pencil: sharp, monitor, bytes };
     let outcome = with_pencils(rough, &frozen, &[], &mut |pencils| {
         is_surveyed = true;
         let is_regular = pencils.iter().all(|it| !it.properties().singular_mass);
-        let unstable_modes = &survey.run(is_regular.then_some(pencils[0]))?;
+        let growing = &survey.run(is_regular.then_some(pencils[0]))?;
         work(&Context {
             variation,
             reference: *reference,
@@ -61,7 +58,8 @@ pub(crate) fn with_context<T: Scalar>(
             mass,
             points,
             pencils,
-            unstable_modes,
+            growing,
+            symmetric,
         })
     });
     match outcome {

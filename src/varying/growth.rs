@@ -5,15 +5,30 @@
 
 use crate::Result;
 use crate::linalg::{Dense, Matrix, Scalar};
+use crate::riccati::rightmost;
+use crate::schedule::Stretch;
 
 /// The largest exponent of growth that counts. It keeps the weights finite in `f32`.
 const MAX_EXPONENT: f64 = 18.0;
+
+/// The next rate is due after this share of a stretch, or once the last has made a state grow by e to the second
+/// figure. Saves time.
+const SPACING: (f64, f64) = (1.0 / 32.0, 0.25);
 
 /// The rates of growth of one solution's closed loop.
 #[derive(Default)]
 pub(super) struct GrowthRates(Vec<(f64, f64)>);
 
 impl GrowthRates {
+    /// Whether the rate at `time`, which lies in `stretch`, may differ enough from the last to be noted.
+    pub fn is_due(&self, time: f64, stretch: &Stretch) -> bool {
+        self.0.last().is_none_or(|&(last, rate)| {
+            last <= stretch.start
+                || time - last >= SPACING.0 * stretch.length()
+                || (time - last) * rate >= SPACING.1
+        })
+    }
+
     /// Notes the largest real part of an eigenvalue of the `closed` loop at `time`, which must rise from call to call.
     pub fn note<T: Scalar>(
         &mut self,
@@ -21,8 +36,7 @@ impl GrowthRates {
         time: f64,
         closed: &Matrix<T>,
     ) -> Result<()> {
-        let rates = dense.eigenvalues(closed)?.into_iter().map(|it| it.re);
-        self.0.extend(rates.reduce(f64::max).map(|rate| (time, rate)));
+        self.0.extend(rightmost(dense.eigenvalues(closed)?).map(|it| (time, it.re)));
         Ok(())
     }
 

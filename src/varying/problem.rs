@@ -25,8 +25,9 @@ const TIME_SHARE: f64 = 0.1;
 const EARLY_ACCURACY: (f64, f64) = (3e-3, 1e-3);
 
 /// The steps are controlled by the norm of the solution, in which a faint mode does not show until it has grown. So if a
-/// mode grows, every integration is as accurate as ε to this power. That also rules out collocation, which would mix
-/// the rounding of the whole solution into the mode. Guards accuracy.
+/// mode grows, the accuracy is divided by the square of its growth, down to ε to this power. That also holds while the
+/// growth is unknown, and rules out collocation, which would mix the rounding of the whole solution into the mode.
+/// Guards accuracy.
 const GROWING_ACCURACY: f64 = 0.7;
 
 /// A correction keeps the directions that would each leave this share of the tolerance, within this range of
@@ -105,6 +106,18 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
         TIME_SHARE * self.tolerance
     }
 
+    /// The accuracy of the next integration. If that is `sampled`, a larger basis may follow.
+    fn accuracy(&self, sampled: bool) -> f64 {
+        let early = (EARLY_ACCURACY.0 * self.error.get()).min(EARLY_ACCURACY.1);
+        let accuracy = self.final_accuracy().max(if sampled { early } else { 0.0 });
+        if !self.context.has_growing_modes() {
+            return accuracy;
+        }
+        let is_measured = sampled && self.scales.is_some();
+        let allowed = if is_measured { accuracy / self.growth.largest().powi(2) } else { 0.0 };
+        accuracy.min(allowed.max(T::EPSILON.powf(GROWING_ACCURACY)))
+    }
+
     /// Integrates `model` on this rank, from the panels of `mesh`. A `sampler` gathers its residual.
     pub fn integrate(
         &self,
@@ -147,14 +160,9 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
         let (model, gram) =
             monitor.time(Phase::Orthogonalization, || self.projection.model(basis))?;
         let sampled = !basis.is_complete();
-        let early = (EARLY_ACCURACY.0 * self.error.get()).min(EARLY_ACCURACY.1);
-        let mut accuracy = self.final_accuracy().max(if sampled { early } else { 0.0 });
-        if self.context.has_growing_modes() {
-            accuracy = accuracy.min(T::EPSILON.powf(GROWING_ACCURACY));
-        }
-        let is_diffusive = self.context.is_symmetric()
-            && basis.pencil.properties().diffusive
-            && space.has_solves();
+        let accuracy = self.accuracy(sampled);
+        let is_diffusive =
+            self.context.symmetric && basis.pencil.properties().diffusive && space.has_solves();
         let mut sampler = Sampler {
             context: self.context,
             model: &model,

@@ -151,7 +151,8 @@ impl<T: Scalar> Sampler<'_, T> {
         if !model.variation.lifts_with_time() || model.initial.columns() == 0 {
             return Ok(());
         }
-        let (z, y) = (model.initial_factor(), model.dense.outer(&model.initial_factor()));
+        let z = model.initial_factor();
+        let y = model.dense.outer(&z);
         for values in [signals.at(0.0), signals.stretches[0].at(0.0)] {
             let weights = model.dense.mul(z.t(), &self.probe(0.0, &y, None));
             let thin = Matrix::stacked(&[
@@ -236,7 +237,8 @@ impl<T: Scalar> Sampler<'_, T> {
             Vec::from_iter(self.parts.iter().filter(|it| it.point == point).map(|it| it.kind));
         let (closed, mut slower) =
             (at.coefficients.equation.closed_loop(dense, y).transpose(), Matrix::default());
-        if self.context.has_growing_modes() {
+        if self.context.has_growing_modes() && self.rates.is_due(time, &signals.stretches[stretch])
+        {
             self.rates.note(dense, time, &closed.resized(model.columns(), model.columns()))?;
         }
         let mut stiffer = 1.0 + contrast;

@@ -15,11 +15,21 @@ struct Finding {
     dissipative: bool,
 }
 
+/// The modes that grow at some time. The data may touch them too faintly for a basis to meet them.
+pub(super) struct GrowingModes<T> {
+    /// These span them, and every basis must contain them.
+    pub directions: Matrix<T>,
+    /// Whether another may have hidden from a search.
+    pub incomplete: bool,
+}
+
 /// What the model is examined with.
 pub(super) struct Survey<'s, 'a, T: Scalar> {
     pub system: &'s VaryingSystem<'a, T>,
-    /// Those of A, and those of E if it varies.
-    pub terms: &'s [Vec<Coefficient<'s, T>>; 2],
+    /// The terms of E, if it varies.
+    pub mass: &'s [Coefficient<'s, T>],
+    /// Whether those and the terms of A are all symmetric.
+    pub symmetric: bool,
     pub with_pencil: WithPencil<'s, T>,
     pub monitor: &'s Monitor<'s>,
     /// The most bytes of solves that a search keeps.
@@ -27,17 +37,16 @@ pub(super) struct Survey<'s, 'a, T: Scalar> {
 }
 
 impl<T: Scalar> Survey<'_, '_, T> {
-    /// Refuses an E that is singular at any time, which it is if there is no `reference`. Returns the directions of the
-    /// modes that grow, which the data may touch too faintly for a basis to meet them.
-    pub fn run(&self, reference: Option<&dyn Pencil<T>>) -> Result<Matrix<T>> {
-        let (system, mut modes) = (self.system, Matrix::zeros(self.system.fixed.size(), 0));
+    /// Refuses an E that is singular at any time, which it is if there is no `reference`.
+    pub fn run(&self, reference: Option<&dyn Pencil<T>>) -> Result<GrowingModes<T>> {
+        let (system, directions) = (self.system, Matrix::zeros(self.system.fixed.size(), 0));
+        let mut modes = GrowingModes { directions, incomplete: false };
         let extremes = system.extremes();
         let mut findings = self.examine(&extremes, reference, &mut modes)?;
         self.check_rank(&findings, reference.is_some())?;
         // xᵀA x and xᵀE x are linear in a weight, so they keep between its extremes any sign that they have at both.
-        let symmetric = self.terms.iter().flatten().all(|it| it.symmetric);
         let extremes_tell_all = system.varying_weights().len() <= 1
-            && findings.iter().all(|it| it.definite && (symmetric || it.dissipative));
+            && findings.iter().all(|it| it.definite && (self.symmetric || it.dissipative));
         if !extremes_tell_all {
             findings.extend(self.examine(
                 &system.points_between(&extremes),
@@ -54,7 +63,7 @@ impl<T: Scalar> Survey<'_, '_, T> {
         &self,
         points: &[Point],
         reference: Option<&dyn Pencil<T>>,
-        modes: &mut Matrix<T>,
+        modes: &mut GrowingModes<T>,
     ) -> Result<Vec<Finding>> {
         let Self { system, with_pencil, monitor, bytes, .. } = *self;
         let mut findings = Vec::new();
@@ -74,7 +83,8 @@ impl<T: Scalar> Survey<'_, '_, T> {
                     let resolvents = Resolvents::new(pencil, bytes);
                     let search =
                         ModeSearch::new(&resolvents, monitor, system.signals.horizon(), usize::MAX);
-                    modes.append_columns(search.directions(modes)?.view());
+                    modes.directions.append_columns(search.directions(&modes.directions)?.view());
+                    modes.incomplete |= search.is_incomplete();
                 }
                 Ok(())
             });
@@ -103,7 +113,7 @@ impl<T: Scalar> Survey<'_, '_, T> {
                 "E(t) changes its rank: it is singular at {singular}, but not at {regular}; {mend}"
             ),
             [Some(_), ..] => NO_SINGULAR_MASS.into(),
-            [.., Some(definite), Some(other)] if self.terms[1].iter().all(|it| it.symmetric) => {
+            [.., Some(definite), Some(other)] if self.mass.iter().all(|it| it.symmetric) => {
                 format!(
                     "E(t) changes its rank: it is positive definite at {definite}, but not at {other}; {mend}"
                 )

@@ -152,6 +152,12 @@ impl<'a> Run<'a> {
                  norm; at the last time solved for, the estimated relative error is {error:.1e}"
             ));
         }
+        if report.incomplete_mode_search {
+            self.bar.warn(
+                "the model has too many resonances to check that none grows; the error estimate does \
+                 not cover an unstable one that the data hardly touch",
+            );
+        }
         if let Some(name) = report.rounded_weight {
             self.bar.warn(format_args!(
                 "{name} is positive semidefinite only to six digits, so the nearest such matrix is \

@@ -64,6 +64,7 @@ impl Summary {
         self.fact("value_error", report.value_error);
         self.fact("gain_error", report.gain_error);
         self.fact("late_error", report.late_error);
+        self.fact("incomplete_mode_search", report.incomplete_mode_search);
         self.fact("cut_error", report.cut_error);
         self.fact("shortfall", report.shortfall.map(krylov_dre::Shortfall::name));
         self.fact("columns", report.columns);

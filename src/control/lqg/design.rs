@@ -111,9 +111,11 @@ impl<T: Scalar> Compensator<T> {
         &self.filter
     }
 
-    /// The report of the part that has missed its tolerance, or else has the larger error.
+    /// The report of the part that has missed its tolerance, or else has an incomplete search for growing modes,
+    /// or else the larger error.
     pub fn report(&self) -> &Report {
-        let badness = |it: &Report| (it.shortfall.is_some(), it.error_estimate);
+        let badness =
+            |it: &Report| (it.shortfall.is_some(), it.incomplete_mode_search, it.error_estimate);
         let (regulator, filter) = (self.controller.report(), self.filter.report());
         if badness(filter) > badness(regulator) { filter } else { regulator }
     }

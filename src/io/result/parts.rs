@@ -87,6 +87,7 @@ impl Parts {
             [it.tolerance, it.error_estimate, it.value_error, it.gain_error, it.cut_error],
         );
         self.put_numbers("late_error", it.late_error);
+        self.put_numbers("incomplete_mode_search", it.incomplete_mode_search.then_some(1.0));
         self.put_numbers("residual", it.residual);
         self.put_numbers("slowest_mode", it.slowest_mode.into_iter().flat_map(|it| [it.re, it.im]));
         self.put_numbers("feedforward_error", it.feedforward_error);
@@ -100,8 +101,9 @@ impl Parts {
         let [columns, steps, factorizations, segments] =
             self.fixed("counts")?.map(|it| it as usize);
         let late_error = self.numbers("late_error")?.pop();
-        let [residual, mode, feedforward_error] = ["residual", "slowest_mode", "feedforward_error"]
-            .map(|it| self.numbers(it).unwrap_or_default());
+        let [residual, mode, feedforward_error, incomplete] =
+            ["residual", "slowest_mode", "feedforward_error", "incomplete_mode_search"]
+                .map(|it| self.numbers(it).unwrap_or_default());
         let text = |name: &str| self.texts.get(name).map(String::as_str);
         let known = |name| {
             SHORTFALLS.into_iter().find(|it| it.name() == name).ok_or_else(|| missing("shortfall"))
@@ -112,6 +114,7 @@ impl Parts {
             value_error,
             gain_error,
             late_error,
+            incomplete_mode_search: !incomplete.is_empty(),
             feedforward_error: feedforward_error.first().copied(),
             residual: residual.first().copied(),
             slowest_mode: mode.first_chunk().map(|&[re, im]| Complex::new(re, im)),

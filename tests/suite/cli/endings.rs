@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use super::{Desk, ended};
+use crate::flutter::CROWDED;
 
 #[test]
 fn a_missed_tolerance_gives_3_with_the_best_result_and_its_estimate() {
@@ -69,4 +70,14 @@ fn ctrl_c_ends_a_run_and_leaves_an_earlier_result_whole() {
     let (_, error) = ended(child.wait_with_output().unwrap(), line, 1);
     assert_eq!(error, "error: interrupted\n");
     assert_eq!((desk.read("result.npz").as_str(), desk.names().len()), ("earlier", 3));
+}
+
+#[test]
+fn an_incomplete_search_for_growing_modes_warns_and_gives_0() {
+    let source = Vec::from_iter(CROWDED.source().column(0).iter().map(|it| format!("{it:e}")));
+    let desk = Desk::with(&[("m/C.txt", &source.join("\n"))]);
+    desk.write_matrix("m/A.mtx", &CROWDED.a(-1.0));
+    let (out, error) = desk.run("solve m --horizon 4 --tol 1e-2 --json", 0);
+    assert!(error.contains("too many resonances"), "{error}");
+    assert_eq!(serde_json::from_str::<Value>(&out).unwrap()["incomplete_mode_search"], true);
 }
