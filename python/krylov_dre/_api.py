@@ -63,8 +63,8 @@ def converged(result: Result, tol: float) -> Result:
         )
     if result.incomplete_mode_search:
         warnings.warn(
-            "the model has too many resonances to check that none grows; the error estimate does not "
-            "cover an unstable one that the data hardly touch",
+            "the search for unstable modes could not check the whole model, so the error estimate "
+            "does not cover one that the data hardly touch; if the model is stable, this does not matter",
             RuntimeWarning,
             stacklevel=3,
         )

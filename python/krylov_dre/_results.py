@@ -61,8 +61,8 @@ class Solution(Account):
             "time_steps", "stability" or "cancelled". Later releases may add reasons.
         late_error: None, unless the matrix decays so far that the tolerance holds only relative to
             its largest norm. Then it is the estimated relative error of the last time solved for.
-        incomplete_mode_search: Whether the model has too many resonances to check that none grows.
-            The estimate then does not cover an unstable one that the data hardly touch.
+        incomplete_mode_search: Whether the search for unstable modes could not check the whole model.
+            The estimate then does not cover such a mode if the data hardly touch it.
         residual: For an infinite horizon, the relative residual of the algebraic equation.
         slowest_mode: For an infinite horizon, the closed loop's eigenvalue with the largest real part.
         columns: The columns of the largest basis.

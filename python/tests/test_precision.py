@@ -35,6 +35,7 @@ def test_a_solution_that_decays_to_nothing_warns():
 
 def test_more_resonances_than_can_be_checked_warn_and_a_pickle_keeps_that():
     blocks = [[[0, 1.1 * w], [-w, -0.01 * w]] for w in np.linspace(3, 700, 510)]
-    with pytest.warns(RuntimeWarning, match="too many resonances"):
-        result = krylov_dre.solve(block_diag(blocks), np.eye(1020, 1) + 1e-9, horizon=4.0, tol=1e-2)
+    A = block_diag(blocks) + diags([np.full(1018, 0.01)], [-2])
+    with pytest.warns(RuntimeWarning, match="unstable modes"):
+        result = krylov_dre.solve(A, np.eye(1020, 1) + 1e-9, horizon=4.0, tol=1e-2)
     assert result.converged and pickle.loads(pickle.dumps(result)).incomplete_mode_search

@@ -4,8 +4,8 @@ use std::cell::{Cell, OnceCell};
 
 use num_complex::Complex;
 
-use super::noise_basis::{LAST_PART, NoiseBasis};
-use super::unstable_modes::{HARMLESS, UnstableModes};
+use super::noise_basis::NoiseBasis;
+use super::unstable_modes::{HARMLESS, MET, UnstableModes};
 use crate::Result;
 use crate::linalg::{Matrix, Scalar};
 use crate::monitor::{Monitor, Phase};
@@ -16,9 +16,9 @@ use crate::subspace::{Basis, SpaceProperties};
 /// a basis that has used it has met that too. Saves time.
 const SLOW_POLE: f64 = 6.0;
 
-/// A Ritz value has settled if, without the last part of the columns, it moves by at most this share of its
-/// growth rate. Saves columns.
-const SETTLED: f64 = 0.3;
+/// A Ritz value has settled if, without one part in so many of the columns, it moves by at most this
+/// share of its growth rate. Saves columns.
+const SETTLED: (usize, f64) = (4, 0.3);
 
 /// The search for unstable modes, which is made once, and only if it is needed.
 pub(crate) struct ModeSearch<'s, 'a, T: Scalar> {
@@ -70,7 +70,7 @@ impl<'s, 'a, T: Scalar> ModeSearch<'s, 'a, T> {
     /// Directions that span the modes which grow over the horizon, as far as the search has found them. It leaves out
     /// those that a basis of the `known` directions has met.
     pub fn directions(&self, known: &Matrix<T>) -> Result<Matrix<T>> {
-        let (pencil, dense) = (self.resolvents.pencil, self.resolvents.pencil.dense());
+        let pencil = self.resolvents.pencil;
         let (none, harmless) = (|| Matrix::zeros(pencil.size(), 0), HARMLESS / self.horizon);
         if pencil.bounds_growth_by(harmless)? || self.resolvents.proves_growth_below(harmless)? {
             return Ok(none());
@@ -82,13 +82,7 @@ impl<'s, 'a, T: Scalar> ModeSearch<'s, 'a, T> {
             let columns = old.extend(known.clone(), usize::MAX)?;
             modes = modes.missing_from(&old, columns)?;
         }
-        let mut vectors = Matrix::zeros(k, 0);
-        for mode in modes.0.iter().filter(|it| it.value.im >= 0.0) {
-            let vector =
-                pencil.rows().agree_on(dense.eigenvector(basis.projected(), mode.value))?;
-            vectors.append_columns(vector.view());
-        }
-        Ok(dense.tall_mul(basis.vectors().view(), &vectors))
+        basis.ritz_vectors(modes.upper_values())
     }
 
     fn noise_basis(&self, with_solves: bool, seeds: Matrix<T>) -> Result<NoiseBasis<'a, T>> {
@@ -106,16 +100,19 @@ impl<'s, 'a, T: Scalar> ModeSearch<'s, 'a, T> {
         seeds: Matrix<T>,
         ritz_values: impl Fn(&Basis<'_, T>, usize) -> Result<Vec<Complex<f64>>>,
     ) -> Result<UnstableModes> {
-        let NoiseBasis { basis, is_invariant, .. } = &self.noise_basis(with_solves, seeds)?;
+        let NoiseBasis { basis, is_invariant, refined, .. } =
+            &self.noise_basis(with_solves, seeds)?;
         let k = basis.columns();
         let mut modes = UnstableModes::among(ritz_values(basis, k)?, self.horizon);
         let earlier = match *is_invariant || modes.0.is_empty() {
             true => Vec::new(),
-            false => ritz_values(basis, k - k / LAST_PART)?,
+            false => ritz_values(basis, k - k / SETTLED.0)?,
         };
         for mode in &mut modes.0 {
-            let is_near = |old: &Complex<f64>| (old - mode.value).norm() <= SETTLED * mode.value.re;
-            mode.settled = *is_invariant || earlier.iter().any(is_near);
+            let is_among = |old: &[Complex<f64>], share: f64| {
+                old.iter().any(|it| (it - mode.value).norm() <= share * mode.value.re)
+            };
+            mode.settled = *is_invariant || is_among(&earlier, SETTLED.1) || is_among(refined, MET);
         }
         Ok(modes)
     }

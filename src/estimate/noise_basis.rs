@@ -9,6 +9,7 @@ use crate::Result;
 use crate::linalg::{Matrix, Scalar};
 use crate::monitor::Monitor;
 use crate::pencil::Resolvents;
+use crate::subspace::orthogonalise::orthonormalise;
 use crate::subspace::{Basis, Scope, SearchSpace, Space};
 
 /// The basis first takes the first number of blocks, and the second more for each decade of stiffness
@@ -22,14 +23,18 @@ const MAX_COLUMNS: usize = 200;
 /// over the horizon passes the first figure, with the second multiple of a mode's usual share. Guards accuracy.
 const OVERLOOKED: (f64, f64) = (3.0, 0.03);
 
-/// It grows by at most this factor at a time. At the second share of the states, all modes cost less. Saves time.
-const LONGER: (f64, f64) = (1.5, 0.25);
+/// It grows by at most this factor at a time. Saves columns.
+const LONGER: f64 = 1.5;
 
-/// The last part in so many of the columns tells whether a Ritz value has settled.
-pub(super) const LAST_PART: usize = 4;
+/// All modes cost less than a basis of one column for so many states, less the second number. Saves time.
+const CHEAPER: (usize, usize) = (4, 25);
 
-/// A pole that settles a Ritz value lies this share of its growth rate beside it. At the value itself, it would add nothing.
-const BESIDE: f64 = 0.2;
+/// Each Ritz value that grows gets so many steps of inverse iteration, at a pole this share of its rate beside it.
+/// Saves columns, since the error of a mode's vector grows with the mode.
+const REFINEMENT: (usize, f64) = (5, 1e-3);
+
+/// Those that move by it get them again, up to so many times in all. Guards accuracy.
+const REFINEMENTS: usize = 3;
 
 /// The basis, and what it tells of the modes that are not among its Ritz values.
 pub(super) struct NoiseBasis<'a, T: Scalar> {
@@ -38,6 +43,8 @@ pub(super) struct NoiseBasis<'a, T: Scalar> {
     pub is_invariant: bool,
     /// Whether it has reached its limit while a growing mode could still hide from it.
     pub is_incomplete: bool,
+    /// The Ritz values at which it was refined. One that has stayed is an eigenvalue.
+    pub refined: Vec<Complex<f64>>,
 }
 
 impl<'a, T: Scalar> NoiseBasis<'a, T> {
@@ -67,11 +74,12 @@ impl<'a, T: Scalar> NoiseBasis<'a, T> {
         search.extend_to(first)?;
         // The share of a mode is known only for noise alone, and real modes lie at the end of the spectrum, where they are found first.
         if seeds.columns() > 0 || model.diffusive {
-            return Ok(Self::of(search, false));
+            return Ok(Self::of(search, false, Vec::new()));
         }
         let (has_solves, is_small) = (kind == Space::Rational, affords_all_modes(pencil));
         let (takes_poles, usual) = (has_solves && model.complex_shifts, search.basis.columns());
-        let limit = if is_small { (LONGER.1 * model.states as f64) as usize } else { most };
+        let limit =
+            if is_small { (model.states / CHEAPER.0).saturating_sub(CHEAPER.1) } else { most };
         let doubts = reduce_doubts(&mut search, takes_poles, limit.min(most))?;
         if is_small && !doubts.is_empty() {
             return Self::of_all_states(resolvents);
@@ -85,20 +93,21 @@ impl<'a, T: Scalar> NoiseBasis<'a, T> {
             let noise = search.basis.vectors().column_range(0..1).to_matrix();
             search.adopt(amplified(resolvents, noise, frequency, horizon)?)?;
         }
-        if search.basis.columns() > usual {
-            settle_growing(&mut search, takes_poles)?;
-        }
-        Ok(Self::of(search, !doubts.is_empty()))
+        let refined = match takes_poles && model.dear_shifts && search.basis.columns() > usual {
+            true => refine_growing(&mut search, resolvents)?,
+            false => Vec::new(),
+        };
+        Ok(Self::of(search, !doubts.is_empty(), refined))
     }
 
-    fn of(search: SearchSpace<'_, 'a, T>, is_incomplete: bool) -> Self {
-        Self { is_invariant: is_invariant(&search), basis: search.basis, is_incomplete }
+    fn of(search: SearchSpace<'_, 'a, T>, is_incomplete: bool, refined: Vec<Complex<f64>>) -> Self {
+        Self { is_invariant: is_invariant(&search), basis: search.basis, is_incomplete, refined }
     }
 
     fn of_all_states(resolvents: &Resolvents<'a, T>) -> Result<Self> {
         let mut basis = Basis::new(resolvents.pencil);
         basis.extend(resolvents.pencil.spanning_block(), usize::MAX)?;
-        Ok(Self { basis, is_invariant: true, is_incomplete: false })
+        Ok(Self { basis, is_invariant: true, is_incomplete: false, refined: Vec::new() })
     }
 }
 
@@ -118,9 +127,16 @@ fn reduce_doubts<T: Scalar>(
         if doubts.is_empty() || columns >= limit {
             return Ok(doubts);
         }
+        let wanted = limit.min((LONGER * columns as f64).ceil() as usize);
         // The generator has the first try, since most of its poles are factorised already.
-        let poles = doubts.into_iter().filter(|_| takes_poles && columns > usual);
-        extend(search, poles, limit.min((LONGER.0 * columns as f64).ceil() as usize))?;
+        for pole in doubts.into_iter().filter(|_| takes_poles && columns > usual) {
+            if search.basis.columns() < wanted {
+                search.resolve_start(pole)?;
+            }
+        }
+        if search.basis.columns() == columns {
+            search.extend_to(wanted)?;
+        }
     }
 }
 
@@ -134,33 +150,31 @@ fn doubts_of<T: Scalar>(search: &SearchSpace<'_, '_, T>) -> Result<Vec<Complex<f
     HiddenShare::new(basis, OVERLOOKED.0 / search.scope.span)?.poles(OVERLOOKED.1 * usual)
 }
 
-/// Adds solves at the `poles`, up to about the `wanted` columns. If they add none, the generator adds those.
-fn extend<T: Scalar>(
+/// Makes the growing Ritz values of true modes accurate, and moves those that are artefacts. Returns the values at
+/// which it has tried that. It tries none unless there is room for all.
+fn refine_growing<T: Scalar>(
     search: &mut SearchSpace<'_, '_, T>,
-    poles: impl IntoIterator<Item = Complex<f64>>,
-    wanted: usize,
-) -> Result<()> {
-    let before = search.basis.columns();
-    for pole in poles {
-        if search.basis.columns() < wanted {
-            search.resolve_start(pole)?;
+    resolvents: &Resolvents<'_, T>,
+) -> Result<Vec<Complex<f64>>> {
+    let (mut refined, (steps, beside)) = (Vec::new(), REFINEMENT);
+    let most = search.scope.max_columns.min(search.basis.columns() + MAX_COLUMNS);
+    for _ in 0..REFINEMENTS {
+        let (basis, columns) = (&search.basis, search.basis.columns());
+        let growing = UnstableModes::among(basis.ritz_values(columns)?, search.scope.span);
+        let open = growing.apart_from(refined.clone());
+        if open.0.is_empty() || is_invariant(search) || columns + steps * open.0.len() > most {
+            break;
         }
+        let starts =
+            open.upper_values().map(|it| Ok((it + beside * it.re, basis.ritz_vectors([it])?)));
+        for (pole, mut x) in starts.collect::<Result<Vec<_>>>()? {
+            for _ in 0..steps {
+                x = resolvents.apply(&[pole], x.column_range(0..1))?;
+                orthonormalise(resolvents.pencil, x.resized(x.rows(), 0).view(), &mut x)?;
+                search.adopt(x.clone())?;
+            }
+        }
+        refined.extend(open.0.iter().map(|it| it.value));
     }
-    if search.basis.columns() == before { search.extend_to(wanted) } else { Ok(()) }
-}
-
-/// Adds a last part to a basis with growing Ritz values that still move. That makes those of true modes accurate, and
-/// removes artefacts.
-fn settle_growing<T: Scalar>(search: &mut SearchSpace<'_, '_, T>, takes_poles: bool) -> Result<()> {
-    let columns = search.basis.columns();
-    let growing = UnstableModes::among(search.basis.ritz_values(columns)?, search.scope.span);
-    let mut moving = growing.missing_from(&search.basis, columns - columns / LAST_PART)?.0;
-    moving.retain(|it| it.value.im >= 0.0);
-    if moving.is_empty() || is_invariant(search) {
-        return Ok(());
-    }
-    moving.sort_by(|a, b| b.value.re.total_cmp(&a.value.re));
-    let wanted = search.scope.max_columns.min(columns + columns.div_ceil(LAST_PART - 1));
-    let poles = moving.iter().filter(|_| takes_poles).map(|it| it.value + BESIDE * it.value.re);
-    extend(search, poles.cycle().take(columns), wanted)
+    Ok(refined)
 }

@@ -15,7 +15,7 @@ use crate::subspace::Basis;
 pub(super) const HARMLESS: f64 = 1.0;
 
 /// A basis has met a mode if it has a Ritz value within this share of its growth rate. Guards accuracy.
-const MET: f64 = 0.02;
+pub(super) const MET: f64 = 0.02;
 
 /// The most by which a mode magnifies: one that may be an artefact of projection, which saves
 /// columns, and one that has settled, which keeps the estimate finite.
@@ -45,6 +45,11 @@ impl UnstableModes {
     pub fn among(values: Vec<Complex<f64>>, horizon: f64) -> Self {
         let growing = values.into_iter().filter(|it| it.re * horizon > HARMLESS);
         Self(growing.map(|value| Mode { value, settled: false }).collect())
+    }
+
+    /// One of each pair of values that are conjugate, and those that are real.
+    pub fn upper_values(&self) -> impl Iterator<Item = Complex<f64>> {
+        self.0.iter().map(|mode| mode.value).filter(|it| it.im >= 0.0)
     }
 
     /// The fastest rate of growth, or 0.

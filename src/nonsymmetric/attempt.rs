@@ -116,18 +116,18 @@ impl<'a, 'p, T: Scalar> NonsymmetricAttempt<'a, 'p, T> {
     ) -> Result<SearchSpace<'s, 'p, T>> {
         let (data, resolvents) = (&self.equation.sides[side], &self.resolvents[side]);
         let max_columns = self.max_columns[side];
-        let mut start = Matrix::zeros(data.source.rows(), 0);
-        if !(self.equation.is_zero() || generator.space_properties().complete) {
-            let growing = search.directions(&start)?;
-            start = Matrix::beside(&[data.source.view(), data.initial.view(), growing.view()]);
+        let (kind, none) = (generator.space_properties(), || Matrix::zeros(data.source.rows(), 0));
+        let (mut modes, mut start) = (none(), none());
+        if !(self.equation.is_zero() || kind.complete) {
+            modes = search.directions(&start)?;
+            start = Matrix::beside(&[data.source.view(), data.initial.view()]);
         }
-        SearchSpace::new(
-            generator,
-            resolvents,
-            self.monitor,
-            start,
-            Scope { max_columns, ..Scope::over(self.horizon) },
-        )
+        // A polynomial space never follows its residual, so only its blocks can mend the error of those vectors.
+        if kind.polynomial {
+            start.append_columns(std::mem::replace(&mut modes, none()).view());
+        }
+        let scope = Scope { max_columns, ..Scope::over(self.horizon) };
+        SearchSpace::beside_modes(generator, resolvents, self.monitor, [modes, start], scope)
     }
 
     fn grid(&self, spaces: &Spaces<'_, '_, T>) -> Grid {

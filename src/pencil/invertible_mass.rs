@@ -8,7 +8,7 @@ use super::interface::Properties;
 use super::mass_solve::MassSolve;
 use super::refinement::exact_product;
 use super::shifted_solves::ShiftedSolves;
-use super::{Coefficient, InnerProduct, Lift, Pencil, PencilOptions, rates};
+use super::{Coefficient, InnerProduct, Lift, Pencil, PencilOptions, rates, uncoupled};
 use crate::Result;
 use crate::linalg::{MatMut, MatRef, Matrix, Prepared, Scalar, Workspace};
 
@@ -154,8 +154,15 @@ impl<T: Scalar> Pencil<T> for InvertibleMass<'_, '_, T> {
 
     fn bounds_growth_by(&self, rate: f64) -> Result<bool> {
         let Properties { dissipative, self_adjoint, exact_solves, .. } = self.properties;
+        let ShiftedSolves { a, mass, rows, .. } = self.solves;
+        let mass = mass.map_or(Some(None), |mass| mass.entries.as_ref().map(Some));
+        let dense = &self.workspace.dense;
+        let stored = a.entries.as_ref().zip(mass).filter(|_| !rows.is_distributed());
+        if dissipative || stored.is_some_and(|it| uncoupled::bounds_growth_by(dense, it, rate)) {
+            return Ok(true);
+        }
         // Where solves are iterative anyway, one of them is far cheaper than a search by Arnoldi.
-        Ok(dissipative || (self_adjoint && !exact_solves && self.solves.is_definite(rate)?))
+        Ok(self_adjoint && !exact_solves && self.solves.is_definite(rate)?)
     }
 
     fn sharpen_solves(&self, sensitivity: f64) {

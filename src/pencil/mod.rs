@@ -25,6 +25,7 @@ mod second_order;
 mod setup;
 mod shifted_solves;
 mod system;
+mod uncoupled;
 
 pub use interface::Structure;
 pub use second_order::SecondOrder;

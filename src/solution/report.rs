@@ -33,9 +33,9 @@ pub struct Report {
     /// relative to its largest norms. This is the estimated relative error of the last times solved
     /// for, which for a regulator are those near t = 0.
     pub late_error: Option<f64>,
-    /// A warning: the model has too many resonances for the solver to make sure that it has found every one that
-    /// grows. The error estimate does not cover an unstable one that the data hardly touch. If the model is known
-    /// to be stable, the warning does not matter.
+    /// A warning: the search for unstable modes could not check the whole model, so the error estimate does not
+    /// cover one that the data hardly touch. It can come on a large model with many resonances, or without shifted
+    /// solves. If the model is known to be stable, it does not matter.
     pub incomplete_mode_search: bool,
     /// A warning: the name of a weight that is semidefinite only to six digits, as a printed one is. The
     /// result is that for the nearest semidefinite weight.

@@ -167,14 +167,7 @@ fn rate_rounding<T: Scalar>(basis: &Basis<'_, T>) -> Result<f64> {
 }
 
 fn vectors<T: Scalar>(basis: &Basis<'_, T>, modes: &[Mode]) -> Result<Stability<T>> {
-    let (dense, none) = (basis.pencil.dense(), Matrix::zeros(basis.columns(), 0));
-    let all = modes.iter().try_fold(none, |mut all, mode| {
-        all.append_columns(dense.eigenvector(basis.projected(), mode.value)?.view());
-        Ok(all)
-    });
-    Ok(Stability::Suspects(
-        dense.tall_mul(basis.vectors().view(), &basis.pencil.rows().agree_on(all)?),
-    ))
+    Ok(Stability::Suspects(basis.ritz_vectors(modes.iter().map(|it| it.value))?))
 }
 
 #[cfg(all(test, any(feature = "faer", feature = "nalgebra")))]

@@ -99,6 +99,19 @@ impl<'a, T: Scalar> Basis<'a, T> {
         Ok(known.clone())
     }
 
+    /// The Ritz vectors for these Ritz `values` of all columns. One that is not real gives its real and its imaginary part.
+    pub fn ritz_vectors(
+        &self,
+        values: impl IntoIterator<Item = Complex<f64>>,
+    ) -> Result<Matrix<T>> {
+        let (dense, none) = (self.pencil.dense(), Matrix::zeros(self.columns(), 0));
+        let all = values.into_iter().try_fold(none, |mut all, value| {
+            all.append_columns(dense.eigenvector(&self.projected, value)?.view());
+            Ok(all)
+        });
+        Ok(dense.tall_mul(self.vectors.view(), &self.pencil.rows().agree_on(all)?))
+    }
+
     /// The columns of the last `count` blocks.
     pub fn last_blocks(&self, count: usize) -> Range<usize> {
         self.starts.get(self.starts.len().saturating_sub(count)).copied().unwrap_or(0)

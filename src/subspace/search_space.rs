@@ -98,11 +98,27 @@ impl<'s, 'a, T: Scalar> SearchSpace<'s, 'a, T> {
         start: Matrix<T>,
         scope: Scope,
     ) -> Result<Self> {
+        let modes = Matrix::zeros(start.rows(), 0);
+        Self::beside_modes(generator, resolvents, monitor, [modes, start], scope)
+    }
+
+    /// A space that contains the vectors of some `modes` too. The generator goes on from `start` alone, since it would
+    /// add nothing to those but their error.
+    pub fn beside_modes(
+        generator: &'s mut dyn SubspaceGenerator<T>,
+        resolvents: &'s Resolvents<'a, T>,
+        monitor: &'s Monitor<'s>,
+        [modes, start]: [Matrix<T>; 2],
+        scope: Scope,
+    ) -> Result<Self> {
         let (mut basis, limit) = (Basis::new(resolvents.pencil), scope.max_columns);
         let complete = generator.space_properties().complete;
         let start = if complete { resolvents.pencil.spanning_block() } else { start };
-        let first = monitor
-            .time(Phase::Orthogonalization, || basis.extend(start, limit.saturating_add(1)))?;
+        for block in [modes, start] {
+            monitor
+                .time(Phase::Orthogonalization, || basis.extend(block, limit.saturating_add(1)))?;
+        }
+        let first = basis.columns();
         if first > limit {
             let message = format!(
                 "the data alone span more than the {limit} columns that a basis may have; allow more \

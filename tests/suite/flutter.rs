@@ -23,15 +23,20 @@ impl Resonances {
         Self { modes: 40, top: 70.0, faint }
     }
 
-    /// A, with this `rate` of growth in the faint mode. Its entries do not prove that any mode is stable.
+    /// A, with this `rate` of growth in the faint mode. The first mode drives two others, so that the entries prove nothing.
     pub fn a(&self, rate: f64) -> SparseMatrix {
+        self.coupled_by(0.5, rate)
+    }
+
+    fn coupled_by(&self, coupling: f64, rate: f64) -> SparseMatrix {
         let block = |i: usize| {
             let (at, frequency) = (2 * i, 3.0 + self.top * i as f64 / self.modes as f64);
             let damping = if i == self.faint { 0.0 } else { [0.08, 0.008][i % 2] * frequency };
-            let coupling = if i == 0 { 2.0 * frequency } else { frequency };
-            [(at, at + 1, coupling), (at + 1, at, -frequency), (at + 1, at + 1, -damping)]
+            let unit = if i == 0 { 2.0 } else { 1.0 };
+            [(at, at + 1, unit * frequency), (at + 1, at, -frequency), (at + 1, at + 1, -damping)]
         };
         let entries = (0..self.modes).flat_map(block).chain(self.own().map(|i| (i, i, rate)));
+        let entries = entries.chain([(3, 0, coupling), (5, 0, coupling)]);
         SparseMatrix::from_triplets(2 * self.modes, 2 * self.modes, entries).unwrap()
     }
 
@@ -93,6 +98,12 @@ fn it_is_found_among_more_resonances_than_a_basis_holds() {
     assert_found(&CROWDED, true);
 }
 
+/// The model is stiff, and the mode has the frequency at which the search's trapezoidal steps turn by a right angle.
+#[test]
+fn it_is_found_at_eight_thousand_radians_over_the_horizon() {
+    assert_found(&Resonances { modes: 510, top: 1997.0 * 510.0 / 20.0, faint: 20 }, true);
+}
+
 #[test]
 fn it_is_found_under_a_schedule() {
     let (variance, warned) = Resonances::few(31).variance(RATE, true);
@@ -111,6 +122,15 @@ fn every_kind_of_equation_says_that_the_search_is_incomplete() {
     let two_sided = NonsymmetricEquation::new(&a, &d, source, vec![1.0]);
     let solution = solver().solve_nonsymmetric(&two_sided, HORIZON).unwrap().converged().unwrap();
     assert!(solution.report().incomplete_mode_search);
+}
+
+#[test]
+fn a_model_in_modal_form_is_searched_only_if_a_mode_grows() {
+    for (rate, is_incomplete) in [(-1.0, false), (0.5, true)] {
+        let a = CROWDED.coupled_by(0.0, rate);
+        let solution = solver().solve(&Equation::new(&a, CROWDED.source()), HORIZON).unwrap();
+        assert_eq!(solution.best().report().incomplete_mode_search, is_incomplete);
+    }
 }
 
 /// Transport with a hot spot is far from normal, so rounding spoils the structure of a Krylov basis.

@@ -154,8 +154,8 @@ impl<'a> Run<'a> {
         }
         if report.incomplete_mode_search {
             self.bar.warn(
-                "the model has too many resonances to check that none grows; the error estimate does \
-                 not cover an unstable one that the data hardly touch",
+                "the search for unstable modes could not check the whole model, so the error estimate \
+                 does not cover one that the data hardly touch; if the model is stable, this does not matter",
             );
         }
         if let Some(name) = report.rounded_weight {

@@ -78,6 +78,6 @@ fn an_incomplete_search_for_growing_modes_warns_and_gives_0() {
     let desk = Desk::with(&[("m/C.txt", &source.join("\n"))]);
     desk.write_matrix("m/A.mtx", &CROWDED.a(-1.0));
     let (out, error) = desk.run("solve m --horizon 4 --tol 1e-2 --json", 0);
-    assert!(error.contains("too many resonances"), "{error}");
+    assert!(error.contains("search for unstable modes"), "{error}");
     assert_eq!(serde_json::from_str::<Value>(&out).unwrap()["incomplete_mode_search"], true);
 }
