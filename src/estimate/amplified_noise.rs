@@ -51,3 +51,29 @@ pub(super) fn amplified<T: Scalar>(
     }
     Ok(kept)
 }
+
+#[cfg(all(test, any(feature = "faer", feature = "nalgebra")))]
+mod tests {
+    use super::*;
+    use crate::riccati::fixture::Fixture;
+    use crate::{Equation, Space, SparseMatrix};
+
+    /// At the frequency 2,000, which is the shift, a step turns by a right angle.
+    #[test]
+    fn both_vectors_of_a_growing_resonance_stand_out_among_faster_ones() {
+        for frequency in [700.0, 2000.0] {
+            let block = |i: usize| {
+                let own = if i == 0 { frequency } else { 300.0 * i as f64 };
+                let (at, rate) = (2 * i, if i == 0 { 4.0 } else { -1e-3 * own });
+                [(at, at, rate), (at, at + 1, own), (at + 1, at, -own), (at + 1, at + 1, rate)]
+            };
+            let a = SparseMatrix::from_triplets(600, 600, (0..300).flat_map(block)).unwrap();
+            Fixture::with(&Equation::new(&a, vec![1.0; 600]), Space::Rational, 4.0, |it| {
+                let noise = it.resolvents.pencil.rows().noise(600, 1, 1);
+                let kept = amplified(it.resolvents, noise, 1e5, 4.0).unwrap();
+                let held = kept.view().row_range(0..2).to_matrix().norm().powi(2);
+                assert!(2.0 - held <= 1e-4, "{frequency}: {held}");
+            });
+        }
+    }
+}

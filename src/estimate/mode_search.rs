@@ -20,6 +20,13 @@ const SLOW_POLE: f64 = 6.0;
 /// share of its growth rate. Saves columns.
 const SETTLED: (usize, f64) = (4, 0.3);
 
+/// Vectors that span growing modes.
+pub(crate) struct Directions<T> {
+    pub vectors: Matrix<T>,
+    /// Whether they are eigenvectors but for about their rounding.
+    pub are_accurate: bool,
+}
+
 /// The search for unstable modes, which is made once, and only if it is needed.
 pub(crate) struct ModeSearch<'s, 'a, T: Scalar> {
     resolvents: &'s Resolvents<'a, T>,
@@ -69,20 +76,22 @@ impl<'s, 'a, T: Scalar> ModeSearch<'s, 'a, T> {
 
     /// Directions that span the modes which grow over the horizon, as far as the search has found them. It leaves out
     /// those that a basis of the `known` directions has met.
-    pub fn directions(&self, known: &Matrix<T>) -> Result<Matrix<T>> {
+    pub fn directions(&self, known: &Matrix<T>) -> Result<Directions<T>> {
         let pencil = self.resolvents.pencil;
         let (none, harmless) = (|| Matrix::zeros(pencil.size(), 0), HARMLESS / self.horizon);
         if pencil.bounds_growth_by(harmless)? || self.resolvents.proves_growth_below(harmless)? {
-            return Ok(none());
+            return Ok(Directions { vectors: none(), are_accurate: true });
         }
-        let basis = self.noise_basis(pencil.properties().exact_solves, none())?.basis;
+        let NoiseBasis { basis, is_invariant, refined, .. } =
+            self.noise_basis(pencil.properties().exact_solves, none())?;
         let (k, mut old) = (basis.columns(), Basis::new(pencil));
         let mut modes = UnstableModes::among(basis.ritz_values(k)?, self.horizon);
         if known.columns() > 0 && !modes.0.is_empty() {
             let columns = old.extend(known.clone(), usize::MAX)?;
             modes = modes.missing_from(&old, columns)?;
         }
-        basis.ritz_vectors(modes.upper_values())
+        let are_accurate = is_invariant || modes.apart_from(refined).0.is_empty();
+        Ok(Directions { vectors: basis.ritz_vectors(modes.upper_values())?, are_accurate })
     }
 
     fn noise_basis(&self, with_solves: bool, seeds: Matrix<T>) -> Result<NoiseBasis<'a, T>> {

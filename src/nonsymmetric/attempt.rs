@@ -119,12 +119,12 @@ impl<'a, 'p, T: Scalar> NonsymmetricAttempt<'a, 'p, T> {
         let (kind, none) = (generator.space_properties(), || Matrix::zeros(data.source.rows(), 0));
         let (mut modes, mut start) = (none(), none());
         if !(self.equation.is_zero() || kind.complete) {
-            modes = search.directions(&start)?;
+            let growing = search.directions(&start)?;
             start = Matrix::beside(&[data.source.view(), data.initial.view()]);
-        }
-        // A polynomial space never follows its residual, so only its blocks can mend the error of those vectors.
-        if kind.polynomial {
-            start.append_columns(std::mem::replace(&mut modes, none()).view());
+            // Only blocks that go on from rough vectors mend their error. A polynomial space relies on that for any.
+            let is_left_alone = growing.are_accurate && !kind.polynomial;
+            let block = if is_left_alone { &mut modes } else { &mut start };
+            block.append_columns(growing.vectors.view());
         }
         let scope = Scope { max_columns, ..Scope::over(self.horizon) };
         SearchSpace::beside_modes(generator, resolvents, self.monitor, [modes, start], scope)

@@ -83,7 +83,8 @@ impl<T: Scalar> Survey<'_, '_, T> {
                     let resolvents = Resolvents::new(pencil, bytes);
                     let search =
                         ModeSearch::new(&resolvents, monitor, system.signals.horizon(), usize::MAX);
-                    modes.directions.append_columns(search.directions(&modes.directions)?.view());
+                    let found = search.directions(&modes.directions)?;
+                    modes.directions.append_columns(found.vectors.view());
                     modes.incomplete |= search.is_incomplete();
                 }
                 Ok(())

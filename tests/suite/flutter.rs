@@ -98,12 +98,6 @@ fn it_is_found_among_more_resonances_than_a_basis_holds() {
     assert_found(&CROWDED, true);
 }
 
-/// The model is stiff, and the mode has the frequency at which the search's trapezoidal steps turn by a right angle.
-#[test]
-fn it_is_found_at_eight_thousand_radians_over_the_horizon() {
-    assert_found(&Resonances { modes: 510, top: 1997.0 * 510.0 / 20.0, faint: 20 }, true);
-}
-
 #[test]
 fn it_is_found_under_a_schedule() {
     let (variance, warned) = Resonances::few(31).variance(RATE, true);
