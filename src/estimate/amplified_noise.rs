@@ -8,10 +8,12 @@ use crate::linalg::{Matrix, Scalar};
 use crate::pencil::Resolvents;
 use crate::subspace::orthogonalise::orthonormalise;
 
-/// So many columns are kept, each so many steps after the last. They keep a mode that grows fast from drowning a
-/// slower one. Guards accuracy.
+/// So many columns are kept. They keep a mode that grows fast from drowning a slower one. Guards accuracy.
 pub(super) const AMPLIFIED_COLUMNS: usize = 40;
-const STEPS: usize = 100;
+
+/// The steps from one column to the next. A prime, so that no round frequency is always seen in the same phase.
+/// Guards accuracy.
+const STEPS: usize = 101;
 
 /// The trapezoidal rule does not damp fast modes, so this many implicit Euler steps come first. Guards accuracy.
 const SMOOTHING: usize = 4;
@@ -20,7 +22,7 @@ const SMOOTHING: usize = 4;
 /// enough. Guards accuracy.
 const LEAST_DURATION: f64 = 1.0;
 
-/// Orthonormal columns from `noise`, each made by many steps from the last. They serve best up to this `frequency`.
+/// An Arnoldi basis from `noise` for a power of the transform, which serves best up to this `frequency`.
 pub(super) fn amplified<T: Scalar>(
     resolvents: &Resolvents<'_, T>,
     mut noise: Matrix<T>,
@@ -35,8 +37,7 @@ pub(super) fn amplified<T: Scalar>(
         noise = resolvents.apply(&[shift.into()], noise.view())?.scaled(T::of(shift));
     }
     let advance = |x: &mut Matrix<T>, kept: &Matrix<T>| {
-        // With equal strides, some frequencies would always be seen in the same phase.
-        for _ in 0..STEPS + kept.columns() % 2 {
+        for _ in 0..STEPS {
             x.add_scaled(T::of(-2.0 * shift), &resolvents.apply(&[shift.into()], x.view())?);
         }
         orthonormalise(resolvents.pencil, kept.view(), x)
@@ -58,10 +59,10 @@ mod tests {
     use crate::riccati::fixture::Fixture;
     use crate::{Equation, Space, SparseMatrix};
 
-    /// At the frequency 2,000, which is the shift, a step turns by a right angle.
+    /// At the frequency that is the shift, a step turns by a right angle.
     #[test]
     fn both_vectors_of_a_growing_resonance_stand_out_among_faster_ones() {
-        for frequency in [700.0, 2000.0] {
+        for frequency in [700.0, (AMPLIFIED_COLUMNS * STEPS) as f64 / 2.0] {
             let block = |i: usize| {
                 let own = if i == 0 { frequency } else { 300.0 * i as f64 };
                 let (at, rate) = (2 * i, if i == 0 { 4.0 } else { -1e-3 * own });
@@ -72,7 +73,7 @@ mod tests {
                 let noise = it.resolvents.pencil.rows().noise(600, 1, 1);
                 let kept = amplified(it.resolvents, noise, 1e5, 4.0).unwrap();
                 let held = kept.view().row_range(0..2).to_matrix().norm().powi(2);
-                assert!(2.0 - held <= 1e-4, "{frequency}: {held}");
+                assert!(2.0 - held <= 1e-8, "{frequency}: {held}");
             });
         }
     }
