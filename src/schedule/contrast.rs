@@ -170,6 +170,11 @@ impl FrozenPoints {
         self.contrast(&self.rows_at(first), &self.rows_at(second))
     }
 
+    /// The difference of these `weights` from those of a `point`.
+    pub fn beyond(&self, point: usize, weights: &[f64]) -> Vec<f64> {
+        weights.iter().zip(&self.weights[point]).map(|(own, frozen)| own - frozen).collect()
+    }
+
     /// The index of the point that serves best for these `weights`, and the contrast with it.
     pub fn nearest(&self, weights: &[f64]) -> (usize, f64) {
         let own = self.rows_at(weights);

@@ -7,6 +7,7 @@ mod frozen;
 mod signal;
 mod signals;
 mod spread;
+mod swings;
 mod system;
 mod terms;
 
@@ -17,4 +18,5 @@ pub(crate) use contrast::FrozenPoints;
 pub(crate) use frozen::{WithPencil, with_pencils};
 pub(crate) use signals::{Layout, Signals, Stretch};
 pub(crate) use spread::Point;
+pub(crate) use swings::{Swings, TimeStep};
 pub(crate) use system::{NO_SINGULAR_MASS, VaryingSystem};

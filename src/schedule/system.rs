@@ -6,7 +6,7 @@ use super::signals::{Layout, Signals};
 use super::spread::{Point, spread};
 use super::terms::{Operator, Schedule};
 use crate::linalg::matrix::dot;
-use crate::linalg::{Orientation, Rows, Scalar, SparseMatrix, Table};
+use crate::linalg::{Matrix, Orientation, Rows, Scalar, SparseMatrix, Table};
 use crate::pencil::{Coefficient, System, check_stored};
 use crate::{Error, Result};
 
@@ -18,6 +18,26 @@ const MAX_EXTREMES: usize = 12;
 
 pub(crate) const NO_SINGULAR_MASS: &str =
     "a schedule cannot be combined with a singular E; eliminate the constraints";
+
+impl Layout {
+    /// (α Σ θⱼ Aⱼ + β Σ θⱼ Eⱼ) x for these `weights` θ and `factors` α and β. An E without `terms` adds nothing.
+    pub fn product<T: Scalar>(
+        &self,
+        terms: &[Vec<Coefficient<'_, T>>; 2],
+        weights: &[f64],
+        factors: [f64; 2],
+        x: &Matrix<T>,
+    ) -> Result<Matrix<T>> {
+        let mut sum = Matrix::zeros(x.rows(), x.columns());
+        for ((terms, signals), factor) in terms.iter().zip([&self.a, &self.mass]).zip(factors) {
+            let weighted = terms.iter().zip(&weights[signals.clone()]);
+            for (term, weight) in weighted.filter(|it| factor * it.1 != 0.0) {
+                sum.add_scaled(T::of(factor * weight), &term.apply(x.view())?);
+            }
+        }
+        Ok(sum)
+    }
+}
 
 /// A system with a schedule.
 #[derive(Debug)]

@@ -34,8 +34,8 @@ pub struct Report {
     /// for, which for a regulator are those near t = 0.
     pub late_error: Option<f64>,
     /// A warning: the search for unstable modes could not check the whole model, so the error estimate does not
-    /// cover one that the data hardly touch. It can come on a large model with many resonances, or without shifted
-    /// solves. If the model is known to be stable, it does not matter.
+    /// cover one that the data hardly touch. It can come on a large model with many resonances, without shifted
+    /// solves, or under weights that swing very often. If the model is known to be stable, it does not matter.
     pub incomplete_mode_search: bool,
     /// A warning: the name of a weight that is semidefinite only to six digits, as a printed one is. The
     /// result is that for the nearest semidefinite weight.

@@ -11,7 +11,7 @@ use super::space::{CorrectedSpace, Strides};
 use crate::estimate::{DataErrors, further_draws};
 use crate::galerkin::{Estimated, Run, galerkin};
 use crate::linalg::dense::overflow;
-use crate::linalg::{Matrix, Scalar};
+use crate::linalg::{MatRef, Matrix, Scalar};
 use crate::monitor::{Monitor, Phase, Shortfall};
 use crate::pencil::Resolvents;
 use crate::riccati::{Effort, Errors, ExplicitEquation, Gram, Norms, Projection, VaryingSolution};
@@ -55,7 +55,7 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
         let (first, others, tolerance) = (&resolvents[0], &resolvents[1..], options.tolerance);
         let scope =
             Scope { max_columns: options.max_columns, ..Scope::over(times[times.len() - 1]) };
-        let start = Matrix::beside(&[equation.initial.view(), context.growing.directions.view()]);
+        let start = Matrix::beside(&[equation.initial.view(), self.growing_directions()]);
         let search =
             SearchSpace::new(generator, first, monitor, equation.first_block(&start), scope)?;
         let projection = TermProjection::new(
@@ -103,6 +103,13 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
             times,
             (errors.max(of_steps).max(of_weight), shortfall),
         )
+    }
+
+    /// Those that a basis has room for beside the data.
+    fn growing_directions(&self) -> MatRef<'_, T> {
+        let data = self.equation.first_block(&self.equation.initial).columns();
+        let all = &self.context.growing.directions;
+        all.column_range(0..all.columns().min(self.options.max_columns.saturating_sub(data)))
     }
 
     /// The solution with time steps that are fine enough beside the `errors` of its basis, and the error of those and
@@ -190,7 +197,10 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
             None | Some(Shortfall::Rounding) if is_tiny > 0.0 => Shortfall::TinyGain,
             reason => reason.unwrap_or(Shortfall::Rounding),
         };
-        let incomplete_mode_search = self.context.growing.incomplete && !basis.is_complete();
+        let growing = self.context.growing;
+        let incomplete_mode_search = !basis.is_complete()
+            && (growing.incomplete
+                || self.growing_directions().columns() < growing.directions.columns());
         let (basis, varying) = self.lifted(basis, (solution, gram))?;
         let gain = |(&time, law): (&f64, &Matrix<T>)| {
             Ok(varying.lifted(time, law)?.resized(basis.columns(), law.columns()))

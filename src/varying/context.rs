@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::open_loop::OpenLoop;
 use super::survey::{GrowingModes, Survey};
 use crate::linalg::{Orientation, Rows, Scalar};
 use crate::monitor::Monitor;
-use crate::pencil::{Coefficient, Pencil};
+use crate::pencil::{Coefficient, Pencil, Resolvents};
 use crate::riccati::{Variation, Varying};
 use crate::schedule::{FrozenPoints, WithPencil, with_pencils};
 use crate::{ErrorKind, Result, Table};
@@ -28,7 +29,7 @@ pub(crate) struct Context<'c, T: Scalar> {
 impl<T: Scalar> Context<'_, T> {
     /// Whether a mode grows at some time. It then magnifies the errors that were made while it was faint.
     pub(super) fn has_growing_modes(&self) -> bool {
-        self.growing.directions.columns() > 0
+        self.growing.directions.columns() > 0 || !self.growing.steps.is_empty()
     }
 }
 
@@ -50,7 +51,13 @@ pub(crate) fn with_context<T: Scalar>(
     let outcome = with_pencils(rough, &frozen, &[], &mut |pencils| {
         is_surveyed = true;
         let is_regular = pencils.iter().all(|it| !it.properties().singular_mass);
-        let growing = &survey.run(is_regular.then_some(pencils[0]))?;
+        let growing = &mut survey.run(is_regular.then_some(pencils[0]))?;
+        let share = bytes / pencils.len() as f64;
+        let resolvents = Vec::from_iter(pencils.iter().map(|&it| Resolvents::new(it, share)));
+        let Variation { signals, layout, .. } = &**variation;
+        let model = OpenLoop { signals, layout, terms: &terms, points, resolvents: &resolvents };
+        growing.add_parametric(model, &system.varying_weights(), monitor)?;
+        drop(resolvents);
         work(&Context {
             variation,
             reference: *reference,

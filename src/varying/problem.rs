@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use super::context::Context;
-use super::growth::{Growth, GrowthRates};
+use super::growth::{Growth, GrowthRates, SteppedNoise};
 use super::measure::{Residual, Scaling};
 use super::output_watch::OutputWatch;
 use super::outputs::Output;
@@ -170,6 +170,7 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
             scales: self.scales.as_ref(),
             growth: &self.growth,
             rates: GrowthRates::default(),
+            stepped: SteppedNoise::new(&self.context.growing.steps, model.columns()),
             parts: space.corrector.parts(space.has_solves(), !is_diffusive),
             columns: Strides::from(basis.columns()).min(MAX_PART_COLUMNS),
             seed: (basis.columns() as u64) << 32,
@@ -187,7 +188,8 @@ impl<'a, T: Scalar> VaryingRiccati<'a, T> {
             gram.scale.sqrt(),
             sampler.outputs.largest_change,
         ])?;
-        let (parts, growth) = ((sampler.parts, change), sampler.rates.summed());
+        let (parts, growth) =
+            ((sampler.parts, change), sampler.rates.summed().max(sampler.stepped.summed()));
         let scaling =
             Scaling { tolerance: self.tolerance, scale, projection: &self.projection.data, length };
         let residual =

@@ -6,13 +6,14 @@
 //! directions that the basis lacks.
 
 use super::context::Context;
-use super::growth::{Growth, GrowthRates};
+use super::growth::{Growth, GrowthRates, SteppedNoise};
+use super::low_pass::low_pass;
 use super::output_watch::OutputWatch;
 use super::scales::Scales;
 use crate::Result;
 use crate::linalg::matrix::norm;
 use crate::linalg::rows::noise;
-use crate::linalg::{Dense, Matrix, Scalar};
+use crate::linalg::{Matrix, Scalar};
 use crate::riccati::{AtTime, CANCELLED, Event, Gram, Moment, VaryingModel};
 
 /// The residual at the age a stands for that over so many times a, up to the horizon. By the inequality of Cauchy
@@ -70,6 +71,7 @@ pub(super) struct Sampler<'s, T: Scalar> {
     pub growth: &'s Growth,
     /// Those of this solution, if a mode of the model grows.
     pub rates: GrowthRates,
+    pub stepped: SteppedNoise<'s, T>,
     pub parts: Vec<Part<T>>,
     pub columns: usize,
     pub seed: u64,
@@ -241,6 +243,7 @@ impl<T: Scalar> Sampler<'_, T> {
         {
             self.rates.note(dense, time, &closed.resized(model.columns(), model.columns()))?;
         }
+        self.stepped.advance(model, time, y)?;
         let mut stiffer = 1.0 + contrast;
         if self.is_diffusive && contrast > 0.0 {
             stiffer =
@@ -371,20 +374,4 @@ impl<T: Scalar> Sampler<'_, T> {
             }
         }
     }
-}
-
-/// `rate` (`rate` − H)⁻¹ `probe`, which keeps the modes of the `closed` loop H that are slower than `rate`.
-fn low_pass<T: Scalar>(
-    dense: &Dense<T>,
-    closed: &Matrix<T>,
-    rate: f64,
-    probe: &Matrix<T>,
-) -> Matrix<T> {
-    let mut shifted = closed.clone().scaled(T::of(-rate.recip()));
-    shifted.add_diagonal(T::one());
-    dense
-        .solve(shifted, probe.clone())
-        .ok()
-        .filter(Matrix::is_finite)
-        .unwrap_or_else(|| probe.clone())
 }

@@ -1,10 +1,14 @@
 //! A look at the model frozen at some times: for the rank of E, and for modes that grow.
 
+use std::ops::Range;
+
+use super::open_loop::OpenLoop;
+use super::parametric::ParametricSearch;
 use crate::estimate::ModeSearch;
 use crate::linalg::{Matrix, Scalar};
-use crate::monitor::Monitor;
+use crate::monitor::{Monitor, Phase};
 use crate::pencil::{Coefficient, Pencil, Resolvents};
-use crate::schedule::{NO_SINGULAR_MASS, Point, VaryingSystem, WithPencil};
+use crate::schedule::{NO_SINGULAR_MASS, Point, Swings, TimeStep, VaryingSystem, WithPencil};
 use crate::{Error, ErrorKind, Result};
 
 /// What the model is like at one time.
@@ -21,6 +25,32 @@ pub(super) struct GrowingModes<T> {
     pub directions: Matrix<T>,
     /// Whether another may have hidden from a search.
     pub incomplete: bool,
+    /// Whether states could grow through the change of the model, although they grow at no one time.
+    may_resonate: bool,
+    /// Time steps over which the changing model made a state grow. There are none if it did not.
+    pub steps: Vec<TimeStep>,
+}
+
+impl<T: Scalar> GrowingModes<T> {
+    /// Adds the states that grow as the `varying` weights of a `model` swing, if they can.
+    pub fn add_parametric(
+        &mut self,
+        model: OpenLoop<'_, '_, T>,
+        varying: &[usize],
+        monitor: &Monitor<'_>,
+    ) -> Result<()> {
+        let Some(swings) = Swings::of(model.signals, varying).filter(|_| self.may_resonate) else {
+            return Ok(());
+        };
+        let plain = model.resolvents[0].pencil;
+        let balanced = if plain.properties().energy { None } else { plain.balanced() };
+        let pencil = balanced.as_deref().unwrap_or(plain);
+        let search = ParametricSearch { model, pencil, monitor };
+        let found = monitor.time(Phase::Generation, || search.run(&swings, &self.directions))?;
+        self.directions.append_columns(found.directions.view());
+        (self.incomplete, self.steps) = (self.incomplete || !found.is_complete, found.steps);
+        Ok(())
+    }
 }
 
 /// What the model is examined with.
@@ -40,7 +70,8 @@ impl<T: Scalar> Survey<'_, '_, T> {
     /// Refuses an E that is singular at any time, which it is if there is no `reference`.
     pub fn run(&self, reference: Option<&dyn Pencil<T>>) -> Result<GrowingModes<T>> {
         let (system, directions) = (self.system, Matrix::zeros(self.system.fixed.size(), 0));
-        let mut modes = GrowingModes { directions, incomplete: false };
+        let mut modes =
+            GrowingModes { directions, incomplete: false, may_resonate: true, steps: Vec::new() };
         let extremes = system.extremes();
         let mut findings = self.examine(&extremes, reference, &mut modes)?;
         self.check_rank(&findings, reference.is_some())?;
@@ -55,7 +86,20 @@ impl<T: Scalar> Survey<'_, '_, T> {
             )?);
             self.check_rank(&findings, true)?;
         }
+        modes.may_resonate = reference.is_some_and(|it| !self.has_one_energy(it, &findings));
         Ok(modes)
+    }
+
+    /// Whether one quadratic form serves at all times to show that states grow no faster than the frozen models let
+    /// them. That is xᵀE x if E is constant, and xᵀA x if a symmetric A is.
+    fn has_one_energy(&self, reference: &dyn Pencil<T>, findings: &[Finding]) -> bool {
+        let (system, model) = (self.system, reference.properties());
+        let is_constant = |weights: &Range<usize>| system.signals.are_constant(weights.clone());
+        let is_dissipative = model.dissipative && findings.iter().all(|it| it.dissipative);
+        match is_constant(&system.layout.mass) {
+            true => is_dissipative || (self.symmetric && model.diffusive),
+            false => self.symmetric && model.diffusive && is_constant(&system.layout.a),
+        }
     }
 
     /// Adds to the `modes` those that grow at the `points`. A point has no finding if its entries prove it harmless.

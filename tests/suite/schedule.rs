@@ -5,6 +5,7 @@ mod campaign;
 mod growth;
 mod mass;
 mod modal;
+mod parametric;
 mod problems;
 mod reference;
 mod stiff;

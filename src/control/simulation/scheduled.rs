@@ -76,24 +76,12 @@ impl<'a, T: Scalar> ScheduledPlant<'a, T> {
     fn weights(&self, (step, share): (Step<'_>, f64)) -> Weights {
         let own = self.problem.system.signals.around(step.middle_of_piece()).at(step.time(share));
         let point = self.points.nearest(&own).0;
-        let beyond =
-            own.iter().zip(&self.points.weights[point]).map(|(own, frozen)| own - frozen).collect();
+        let beyond = self.points.beyond(point, &own);
         Weights { own, point, beyond }
     }
 
-    /// (α Σ θⱼ Aⱼ + β Σ θⱼ Eⱼ) x for these `weights` θ and `factors` α and β. An E without terms adds nothing.
     fn product(&self, weights: &[f64], factors: [f64; 2], x: &Matrix<T>) -> Result<Matrix<T>> {
-        let (layout, mut sum) = (self.problem.system.layout.clone(), Matrix::zeros(x.rows(), 1));
-        for ((terms, signals), factor) in
-            self.terms.iter().zip([layout.a, layout.mass]).zip(factors)
-        {
-            for (term, weight) in
-                terms.iter().zip(&weights[signals]).filter(|it| factor * it.1 != 0.0)
-            {
-                sum.add_scaled(T::of(factor * weight), &term.apply(x.view())?);
-            }
-        }
-        Ok(sum)
+        self.problem.system.layout.product(self.terms, weights, factors, x)
     }
 
     /// A(t) `x` + E(t) `rate`

@@ -45,3 +45,23 @@ fn ranks_share_the_basis_of_a_regulator_whose_mass_varies() {
         });
     });
 }
+
+#[test]
+fn ranks_search_a_swinging_model_together() {
+    let ([_, model], wave) = (both_models(), |t: f64| 0.4 * (40.0 * t).sin());
+    let whole = Schedule::new().a(model.a(), wave);
+    let serial = full_size().lqr(&serial_regulator(&model).schedule(&whole), HORIZON);
+    let serial = serial.unwrap().converged().unwrap();
+    on_ranks(UNEVEN, |rank| {
+        let term = Spread { rank, whole: model.a(), hook: SOUND };
+        let schedule = Schedule::new().a(&term, wave);
+        with_system(rank, &model, Solves::Own, SOUND, |system| {
+            let problem = regulator(rank, &model, system).schedule(&schedule);
+            let found = on_mixed_backends!(rank, Space::Rational, |solver| {
+                solver.lqr(&problem, HORIZON)
+            });
+            assert!(!found.as_ref().unwrap().best().report().incomplete_mode_search);
+            assert_same_controller(rank, found, &serial);
+        });
+    });
+}

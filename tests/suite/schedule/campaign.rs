@@ -51,7 +51,7 @@ pub fn regulator<'a>(it: &Problem, system: System<'a>, schedule: &'a Schedule<'a
     it.reference.iter().cloned().fold(lqr, Lqr::track)
 }
 
-/// The report, and the outputs at these `times` in the equation's own order.
+/// Solves in a space and a form that the `seed` chooses.
 fn solve(
     problem: &Problem,
     seed: u64,
@@ -61,8 +61,18 @@ fn solve(
     let random = &mut fastrand::Rng::with_seed(!seed);
     let space = [Space::Rational, Space::Rational, Space::Rational, Space::Polynomial, Space::Auto]
         [random.usize(..5)];
+    solve_in(problem, (space, random.u8(..5) > 0), tolerance, times)
+}
+
+/// The report, and the outputs at these `times` in the equation's own order.
+pub fn solve_in(
+    problem: &Problem,
+    (space, stored): (Space, bool),
+    tolerance: f64,
+    times: &[f64],
+) -> Result<(Report, Vec<Outputs>)> {
     let solver = Solver::new().space(space).tolerance(tolerance).outputs(4).threads(1);
-    with_model(problem, random.u8(..5) > 0, |system, schedule| {
+    with_model(problem, stored, |system, schedule| {
         if problem.is_filter {
             let kalman = Kalman::new(system, &problem.b.0, &problem.c.0).initial_factor(&problem.z);
             let it = solver.kalman(&kalman.schedule(schedule), 1.0)?.into_best();
@@ -84,7 +94,7 @@ fn solve(
 }
 
 /// The error that the tolerance bounds. It is relative to the largest norm from each time on, unless that is `waived`.
-fn error(found: &[Outputs], expected: &[Outputs], waived: bool) -> f64 {
+pub fn error(found: &[Outputs], expected: &[Outputs], waived: bool) -> f64 {
     let of = |(index, part): (usize, usize)| {
         let onwards = &expected[if waived || part == 2 { 0 } else { index }..];
         let scale = onwards.iter().map(|it| spectral_norm(&it[part])).fold(0.0, f64::max);
