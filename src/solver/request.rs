@@ -104,6 +104,7 @@ fn run_varying<T: Scalar>(
         }
     });
     let bytes = settings.factorisation_bytes(rows.total(equation.system.size() as f64)? as usize);
+    monitor.begin(settings.tolerance, 0.0);
     with_context(
         (varying, equation.orientation),
         [&rough, &sharp],

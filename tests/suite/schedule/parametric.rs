@@ -10,7 +10,7 @@ use super::reference::reference;
 use super::rows;
 
 const MODES: usize = 24;
-const FAINT: usize = 14;
+const FAINT: usize = 18;
 const TOLERANCE: f64 = 1e-2;
 
 /// The faint mode has a quarter of its period between two rows of the table.
@@ -34,7 +34,7 @@ fn swinging(is_filter: bool, of_mass: bool, depth: f64, start: f64) -> Problem {
         Some((term, weight.clone()))
     };
     let source = Matrix::from_fn(n, 1, |i, _| match i / 2 {
-        FAINT => 1e-5,
+        FAINT => 1e-6,
         mode => (1.0 + mode as f64).powi(-4),
     });
     let input = Matrix::from_fn(n, 1, |i, _| f64::from(i == 1));
@@ -70,17 +70,17 @@ fn assert_solved(problem: &Problem, stored: bool) -> usize {
 
 #[test]
 fn a_filter_finds_the_mode_that_its_stiffness_drives() {
-    assert_solved(&swinging(true, false, 0.7, 0.0), true);
+    assert_solved(&swinging(true, false, 0.95, 0.0), true);
 }
 
 #[test]
 fn so_does_a_matrix_free_one_when_the_swings_start_late() {
-    assert_solved(&swinging(true, false, 0.95, 0.3), false);
+    assert_solved(&swinging(true, false, 0.99, 0.09), false);
 }
 
 #[test]
 fn a_regulator_finds_the_mode_that_its_mass_drives() {
-    assert_solved(&swinging(false, true, 0.65, 0.0), true);
+    assert_solved(&swinging(false, true, 0.85, 0.0), true);
 }
 
 #[test]
