@@ -63,12 +63,13 @@ impl Swings {
         (all.len() >= LEAST_TURNS).then_some(Self { turns, horizon })
     }
 
-    /// Steps over the whole horizon, unless that takes more than the `most` that are allowed.
-    pub fn steps(&self, most: usize) -> Option<Vec<TimeStep>> {
+    /// Steps over the whole horizon, of at most the `longest` length, unless that takes more than the `most` that are
+    /// allowed.
+    pub fn steps(&self, longest: f64, most: usize) -> Option<Vec<TimeStep>> {
         let (mut steps, mut open) = (vec![], vec![TimeStep { start: 0.0, length: self.horizon }]);
         while let Some(step) = open.pop().filter(|_| steps.len() <= most) {
             let length = step.length / 2.0;
-            match self.is_too_long(step) {
+            match step.length > longest || self.is_too_long(step) {
                 true => {
                     open.extend([length, 0.0].map(|it| TimeStep { start: step.start + it, length }))
                 }
@@ -135,11 +136,12 @@ mod tests {
         let burst = (0..=20).map(|i| (5.0 + 0.01 * f64::from(i), f64::from(i % 2)));
         let rows = Vec::from_iter([(0.0, 0.0)].into_iter().chain(burst).chain([(10.0, 0.0)]));
         let swings = swings(&rows).unwrap();
-        let steps = swings.steps(600).unwrap();
+        let steps = swings.steps(f64::INFINITY, 600).unwrap();
         assert!(steps.windows(2).all(|it| it[0].end() == it[1].start));
         assert_eq!(steps[steps.len() - 1].end(), 10.0);
         let mut inside = steps.iter().filter(|it| it.end() > 5.01 && it.start < 5.19);
         assert!(inside.all(|it| it.length * STEPS_PER_SWING <= 0.01));
-        assert!(swings.steps(steps.len() - 1).is_none());
+        assert!(swings.steps(f64::INFINITY, steps.len() - 1).is_none());
+        assert!(swings.steps(0.02, 2000).unwrap().iter().all(|it| it.length <= 0.02));
     }
 }

@@ -20,6 +20,13 @@ const WIDTHS: [usize; 3] = [2, 8, 32];
 /// The most steps over the horizon, and the most of steps times states times columns. Saves time.
 const MAX_STEPS: (usize, f64) = (20_000, 6e7);
 
+/// A weight can also drive two fast modes whose frequencies differ by its own, and a jump can drive any. So the steps are
+/// shortened until the fastest mode turns by at most this angle in each. Guards accuracy.
+const ANGLE: f64 = 0.15;
+
+/// That ends at so many times the steps that the weights need, or at so many steps times states. Saves time.
+const MAX_REFINED: (f64, f64) = (32.0, 2e6);
+
 /// The second sweep starts from the block that had grown most in the first, so it sees growth that noise hid there.
 const SWEEPS: usize = 2;
 
@@ -74,7 +81,7 @@ impl<T: Scalar> ParametricSearch<'_, '_, T> {
         let (states, mut kept) = (self.pencil.properties().states, known.clone());
         orthonormalise(self.pencil, known.column_range(0..0), &mut kept)?;
         let most = |width: usize| MAX_STEPS.0.min((MAX_STEPS.1 / (states * width) as f64) as usize);
-        let steps = swings.steps(most(WIDTHS[0])).unwrap_or_default();
+        let steps = self.steps(swings, most(WIDTHS[0]));
         let mut widths = Vec::from_iter(WIDTHS.map(|it| it.min(states)));
         widths.retain(|&it| (1..=most(it)).contains(&steps.len()));
         widths.dedup();
@@ -95,6 +102,17 @@ impl<T: Scalar> ParametricSearch<'_, '_, T> {
         }
         let directions = kept.column_range(first..kept.columns()).to_matrix();
         Ok(Found { directions, steps: if has_grown { steps } else { Vec::new() }, is_complete })
+    }
+
+    /// At `most` so many steps, or none if those cannot follow the `swings`.
+    fn steps(&self, swings: &Swings, most: usize) -> Vec<TimeStep> {
+        let Some(needed) = swings.steps(f64::INFINITY, most) else { return Vec::new() };
+        let model = self.pencil.properties();
+        let allowed =
+            (MAX_REFINED.0 * needed.len() as f64).min(MAX_REFINED.1 / model.states as f64);
+        // Halving may end at half of the longest length.
+        let affordable = 2.0 * self.model.signals.horizon() / allowed.min(most as f64);
+        swings.steps(affordable.max(ANGLE / model.fastest_rate), most).unwrap_or(needed)
     }
 
     /// The number of columns that grow in a block of this `width`. Their directions join those that are `kept`, up to a
@@ -144,7 +162,8 @@ impl<T: Scalar> ParametricSearch<'_, '_, T> {
         let lengths = self.lengths(&noise, &noise)?;
         let (mut own, mut fresh) = (Vec::new(), Vec::new());
         for (growth, length) in block.growth.iter_mut().zip(lengths) {
-            let share = fresh_share(*growth, times);
+            // Noise in a column that has grown would spoil its direction, and cost the basis many columns.
+            let share = if *growth < GROWN { fresh_share(*growth, times) } else { 0.0 };
             let whole = growth.hypot(share);
             own.push(T::of(*growth / whole));
             fresh.push(T::of(share / whole / length.sqrt().max(f64::MIN_POSITIVE)));

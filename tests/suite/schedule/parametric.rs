@@ -1,4 +1,4 @@
-//! A mode that the data hardly touch grows only because the model swings at twice its frequency.
+//! A mode that the data hardly touch grows only because the model swings.
 
 use std::f64::consts::PI;
 
@@ -86,6 +86,29 @@ fn a_regulator_finds_the_mode_that_its_mass_drives() {
 #[test]
 fn swings_that_damping_outweighs_leave_the_basis_small() {
     assert!(assert_solved(&swinging(true, false, 0.02, 0.0), true) <= MODES);
+}
+
+/// In complex form, z₁' = i ω z₁ + g e^(−i Ω t) z₂ and z₂' = i (ω + Ω) z₂ + g e^(i Ω t) z₁. So the pair grows at the rate
+/// g, although no frozen model does.
+#[test]
+fn two_fast_modes_whose_frequencies_differ_by_that_of_the_weights_are_found() {
+    let (n, fast, beat, rate, touch) = (44, 600.0, 40.0, 14.0, 1e-6);
+    let stored = |entries: Vec<_>| SparseMatrix::from_triplets(n, n, entries).unwrap();
+    let turn = |i: usize, j: usize, size: f64| [(i, j + 1, -size), (i + 1, j, size)];
+    let slow = (4..n).map(|i| (i, i, -0.1 * i as f64));
+    let a = stored(slow.chain(turn(0, 0, fast)).chain(turn(2, 2, fast + beat)).collect());
+    let in_phase = stored((0..4).map(|i| (i, i ^ 2, rate)).collect());
+    let across = stored([turn(0, 2, -rate), turn(2, 0, rate)].concat());
+    let schedule = Schedule::new()
+        .a(&in_phase, |t: f64| (beat * t).cos())
+        .a(&across, |t: f64| (beat * t).sin());
+    let start = Matrix::from_fn(n, 1, |i, _| if i == 0 { touch } else { f64::from(i >= 4) });
+    let equation = Equation::new(&a, vec![0.0; n]).initial_factor(start).schedule(&schedule);
+    let solver = Solver::new().space(Space::Rational).tolerance(TOLERANCE).outputs(1);
+    let solution = solver.solve(&equation, 1.0).unwrap().converged().unwrap();
+    let found: f64 = solution.at(1.0).unwrap().diagonal()[..4].iter().sum();
+    let expected = touch * touch * (2.0 * rate).cosh();
+    assert!((found / expected - 1.0).abs() <= TOLERANCE, "{found:e} for {expected:e}");
 }
 
 /// Each of so many modes grows, and they are more than the search follows.
