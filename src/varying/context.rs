@@ -54,8 +54,7 @@ pub(crate) fn with_context<T: Scalar>(
         let growing = &mut survey.run(is_regular.then_some(pencils[0]))?;
         let share = bytes / pencils.len() as f64;
         let resolvents = Vec::from_iter(pencils.iter().map(|&it| Resolvents::new(it, share)));
-        let Variation { signals, layout, .. } = &**variation;
-        let model = OpenLoop { signals, layout, terms: &terms, points, resolvents: &resolvents };
+        let model = OpenLoop { variation, terms: &terms, points, resolvents: &resolvents };
         growing.add_parametric(model, &system.varying_weights(), monitor)?;
         drop(resolvents);
         work(&Context {

@@ -2,7 +2,8 @@
 
 use crate::linalg::{Matrix, Scalar};
 use crate::pencil::{Coefficient, Resolvents};
-use crate::schedule::{FrozenPoints, Layout, Signals, TimeStep};
+use crate::riccati::Variation;
+use crate::schedule::{FrozenPoints, TimeStep};
 use crate::solves::Iteration;
 use crate::{Error, Result};
 
@@ -17,9 +18,11 @@ const SMOOTHING: usize = 3;
 const RESIDUAL: (f64, f64) = (1e-3, 1e-2);
 
 /// The model, in the time and the orientation of the equation.
+///
+/// In a regulator's equation, it is E(t) times the state that is continuous. The vectors that are stepped are then that,
+/// over the E of the first point. So a change of E does not pass for growth.
 pub(super) struct OpenLoop<'s, 'a, T: Scalar> {
-    pub signals: &'s Signals,
-    pub layout: &'s Layout,
+    pub variation: &'s Variation<T>,
     /// The terms of A, and those of E if it varies.
     pub terms: &'s [Vec<Coefficient<'s, T>>; 2],
     pub points: &'s FrozenPoints,
@@ -30,44 +33,47 @@ pub(super) struct OpenLoop<'s, 'a, T: Scalar> {
 impl<T: Scalar> OpenLoop<'_, '_, T> {
     /// `vectors` without the modes that are too fast for a `step`.
     pub fn smoothed(&self, vectors: Matrix<T>, step: TimeStep) -> Result<Matrix<T>> {
-        let point = self.points.nearest(&step.mean(self.signals)).0;
+        let point = self.points.nearest(&step.mean(&self.variation.signals)).0;
         let (resolvents, shift) = (&self.resolvents[point], (THETA * step.length).recip());
         (0..SMOOTHING).try_fold(vectors, |it, _| {
             Ok(resolvents.apply(&[shift.into()], it.view())?.scaled(T::of(shift)))
         })
     }
 
-    /// `x` after a `step` of the θ-method. That is z − c x, where (s E₁ − A) z = s (E₀ + c E₁) x and c = (1 − θ) / θ.
+    /// `x` after a `step` of the θ-method.
     pub fn stepped(&self, x: &Matrix<T>, step: TimeStep) -> Result<Matrix<T>> {
-        let (shift, c, mass) =
-            ((THETA * step.length).recip(), THETA.recip() - 1.0, self.layout.mass.clone());
-        let (mut earlier, mut weights) = (step.mean(self.signals), step.mean(self.signals));
-        // In a regulator's equation it is E x that is continuous, so E counts at the ends of the step.
-        if self.signals.reversed {
-            earlier = self.signals.at(step.start);
-            weights[mass.clone()].copy_from_slice(&self.signals.at(step.end())[mass.clone()]);
+        let mut next = self.within(x, step)?;
+        if self.variation.lifts_with_time() {
+            next = self.massed(&step.mean(&self.variation.signals), &next)?;
+            self.resolvents[0].pencil.solve_mass(next.view_mut())?;
         }
-        let (point, mut right) = (self.points.nearest(&weights).0, x.clone());
-        if mass.is_empty() {
-            self.resolvents[point].pencil.apply_mass(x.view(), right.view_mut())?;
-            right.scale(T::of(shift * (1.0 + c)));
-        } else {
-            let both = Vec::from_iter(earlier.iter().zip(&weights).map(|it| it.0 + c * it.1));
-            right = self.layout.product(self.terms, &both, [0.0, shift], x)?;
-        }
-        let mut z = self.solved(right, shift, (&weights, point))?;
-        z.add_scaled(T::of(-c), x);
-        Ok(z)
+        Ok(Matrix::combination([&next, x], &[THETA.recip(), 1.0 - THETA.recip()]))
     }
 
-    /// (`shift` E − A)⁻¹ `right` for these `weights`, by GMRES on the solve of the model that is frozen at a `point`.
+    /// The states that `x` stands for at the share θ of a `step`, as a basis must hold them.
+    pub fn within(&self, x: &Matrix<T>, step: TimeStep) -> Result<Matrix<T>> {
+        let (shift, weights) = ((THETA * step.length).recip(), step.mean(&self.variation.signals));
+        let right = self.massed(
+            if self.variation.lifts_with_time() { &self.points.weights[0] } else { &weights },
+            x,
+        )?;
+        self.solved(right.scaled(T::of(shift)), shift, &weights)
+    }
+
+    /// E `x` for these `weights`.
+    fn massed(&self, weights: &[f64], x: &Matrix<T>) -> Result<Matrix<T>> {
+        if !self.variation.layout.mass.is_empty() {
+            return self.variation.layout.product(self.terms, weights, [0.0, 1.0], x);
+        }
+        let mut image = x.clone();
+        self.resolvents[0].pencil.apply_mass(x.view(), image.view_mut())?;
+        Ok(image)
+    }
+
+    /// (`shift` E − A)⁻¹ `right` for these `weights`, by GMRES on the solve of the model that is frozen nearest.
     /// The columns count as one long vector, so that they share each solve.
-    fn solved(
-        &self,
-        right: Matrix<T>,
-        shift: f64,
-        (weights, point): (&[f64], usize),
-    ) -> Result<Matrix<T>> {
+    fn solved(&self, right: Matrix<T>, shift: f64, weights: &[f64]) -> Result<Matrix<T>> {
+        let point = self.points.nearest(weights).0;
         let (pencil, n, width) = (self.resolvents[point].pencil, right.rows(), right.columns());
         let frozen = |mut block: Matrix<T>| {
             self.resolvents[point].solve(&[(shift, width)], block.view_mut())?;
@@ -76,7 +82,7 @@ impl<T: Scalar> OpenLoop<'_, '_, T> {
         let beyond = self.points.beyond(point, weights);
         let correction = |z: &Matrix<T>| {
             let z = Matrix::from_vec(n, width, z.as_slice().to_vec());
-            frozen(self.layout.product(self.terms, &beyond, [1.0, -shift], &z)?)
+            frozen(self.variation.layout.product(self.terms, &beyond, [1.0, -shift], &z)?)
         };
         let mut z = frozen(right)?;
         let first = correction(&z)?;

@@ -111,7 +111,7 @@ impl<T: Scalar> ParametricSearch<'_, '_, T> {
         let allowed =
             (MAX_REFINED.0 * needed.len() as f64).min(MAX_REFINED.1 / model.states as f64);
         // Halving may end at half of the longest length.
-        let affordable = 2.0 * self.model.signals.horizon() / allowed.min(most as f64);
+        let affordable = 2.0 * self.model.variation.signals.horizon() / allowed.min(most as f64);
         swings.steps(affordable.max(ANGLE / model.fastest_rate), most).unwrap_or(needed)
     }
 
@@ -138,7 +138,7 @@ impl<T: Scalar> ParametricSearch<'_, '_, T> {
                 stride.iter().try_for_each(|&it| self.advance(&mut block, it))?;
                 grown = grown.max(block.grown());
                 if sweep + 1 == SWEEPS && kept.columns() < limit {
-                    self.keep_new(&block, stride[0], kept)?;
+                    self.keep_new(&block, stride[stride.len() - 1], kept)?;
                 }
                 if block.growth[0] >= peak.growth[0] || peak.grown() == 0 {
                     peak = block.clone();
@@ -212,8 +212,8 @@ impl<T: Scalar> ParametricSearch<'_, '_, T> {
     /// Adds to the orthonormal directions that are `kept` what they lack of the columns that have grown.
     fn keep_new(&self, block: &Block<T>, step: TimeStep, kept: &mut Matrix<T>) -> Result<()> {
         for j in 0..block.grown() {
-            let mut column =
-                self.model.smoothed(block.vectors.column_range(j..j + 1).to_matrix(), step)?;
+            let own = self.model.within(&block.vectors.column_range(j..j + 1).to_matrix(), step)?;
+            let mut column = self.model.smoothed(own, step)?;
             let whole = self.lengths(&column, &column)?[0];
             let lacking = 1.0 - self.inner(kept, &column)?.norm().powi(2) / whole;
             if lacking.sqrt() > NEW.0.max(NEW.1 / block.growth[j]) {

@@ -39,7 +39,9 @@ impl<T: Scalar> GrowingModes<T> {
         varying: &[usize],
         monitor: &Monitor<'_>,
     ) -> Result<()> {
-        let Some(swings) = Swings::of(model.signals, varying).filter(|_| self.may_resonate) else {
+        let Some(swings) =
+            Swings::of(&model.variation.signals, varying).filter(|_| self.may_resonate)
+        else {
             return Ok(());
         };
         let plain = model.resolvents[0].pencil;

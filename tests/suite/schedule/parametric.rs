@@ -2,12 +2,13 @@
 
 use std::f64::consts::PI;
 
-use krylov_dre::{Equation, Matrix, Schedule, Solver, Space, SparseMatrix, Table};
+use krylov_dre::{Equation, Lqr, Matrix, Schedule, Solver, Space, SparseMatrix, Table};
 
 use super::campaign::{error, solve_in};
 use super::problems::{Problem, Varying, Weight};
 use super::reference::reference;
 use super::rows;
+use crate::support::diagonal;
 
 const MODES: usize = 24;
 const FAINT: usize = 18;
@@ -86,6 +87,20 @@ fn a_regulator_finds_the_mode_that_its_mass_drives() {
 #[test]
 fn swings_that_damping_outweighs_leave_the_basis_small() {
     assert!(assert_solved(&swinging(true, false, 0.02, 0.0), true) <= MODES);
+}
+
+#[test]
+fn a_mass_that_swings_widely_is_no_growth_in_a_regulator() {
+    let n = 120;
+    let row = |i: usize| [(i, i, -4.0), (i, (i + 1) % n, 1.0), ((i + 1) % n, i, 2.5)];
+    let a = SparseMatrix::from_triplets(n, n, (0..n).flat_map(row)).unwrap();
+    let (mass, b) = (diagonal(&vec![1.0; n]), Matrix::from_fn(n, 1, |i, _| f64::from(i < 9)));
+    let schedule = Schedule::new().e(&mass, |t: f64| 0.8 * (100.0 * t).sin());
+    let problem = Lqr::new(&a, &b, b.transpose()).schedule(&schedule);
+    let solver = Solver::new().space(Space::Rational).tolerance(1e-4);
+    let controller = solver.lqr(&problem, 0.25).unwrap().converged().unwrap();
+    let report = controller.report();
+    assert!(report.columns <= n / 4 && !report.incomplete_mode_search, "{report:?}");
 }
 
 /// In complex form, z₁' = i ω z₁ + g e^(−i Ω t) z₂ and z₂' = i (ω + Ω) z₂ + g e^(i Ω t) z₁. So the pair grows at the rate
