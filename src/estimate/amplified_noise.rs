@@ -33,9 +33,7 @@ pub(super) fn amplified<T: Scalar>(
     let shift =
         frequency.min(2.0 * (AMPLIFIED_COLUMNS * STEPS) as f64 / (LEAST_DURATION * horizon));
     let mut kept = Matrix::zeros(noise.rows(), 0);
-    for _ in 0..SMOOTHING {
-        noise = resolvents.apply(&[shift.into()], noise.view())?.scaled(T::of(shift));
-    }
+    noise = resolvents.smoothed(shift, SMOOTHING, noise)?;
     let advance = |x: &mut Matrix<T>, kept: &Matrix<T>| {
         for _ in 0..STEPS {
             x.add_scaled(T::of(-2.0 * shift), &resolvents.apply(&[shift.into()], x.view())?);

@@ -303,6 +303,13 @@ impl<T: Scalar> dyn Pencil<T> + '_ {
         Ok(y)
     }
 
+    /// E x
+    pub fn massed(&self, x: &Matrix<T>) -> Result<Matrix<T>> {
+        let mut image = Matrix::zeros(x.rows(), x.columns());
+        self.apply_mass(x.view(), image.view_mut())?;
+        Ok(image)
+    }
+
     /// E⁻¹ `forces`
     pub fn rates(&self, forces: &Matrix<T>) -> Result<Matrix<T>> {
         let mut rates = forces.clone();

@@ -112,6 +112,12 @@ impl<'a, T: Scalar> Resolvents<'a, T> {
         Ok(result)
     }
 
+    /// `x` after so many implicit Euler `steps` of the length 1 / `shift`, which damp its faster modes.
+    pub fn smoothed(&self, shift: f64, steps: usize, x: Matrix<T>) -> Result<Matrix<T>> {
+        (0..steps)
+            .try_fold(x, |x, _| Ok(self.apply(&[shift.into()], x.view())?.scaled(T::of(shift))))
+    }
+
     /// Solves (s E − A) x = b in place, for each of the distinct real `poles` with so many columns of `block`.
     pub fn solve(&self, poles: &[(f64, usize)], mut block: MatMut<'_, T>) -> Result<()> {
         let shifts: Vec<Complex<f64>> = poles.iter().map(|it| it.0.into()).collect();

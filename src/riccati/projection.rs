@@ -110,6 +110,11 @@ impl<'a, T: Scalar> ExplicitEquation<'a, T> {
     pub fn first_block(&self, z: &Matrix<T>) -> Matrix<T> {
         Matrix::beside(&[z.view(), self.forcing.view(), self.tracked.view()])
     }
+
+    /// The columns of that block for the equation's own initial value.
+    pub fn data_columns(&self) -> usize {
+        self.initial.columns() + self.forcing.columns() + self.tracked.columns()
+    }
 }
 
 /// The data on one basis, kept up to date as that grows.

@@ -79,7 +79,7 @@ pub(crate) fn orthonormalise<T: Scalar>(
 }
 
 /// `left`ᵀ M `block`
-fn inner<T: Scalar>(
+pub(crate) fn inner<T: Scalar>(
     pencil: &dyn Pencil<T>,
     left: &[MatRef<'_, T>],
     block: &Matrix<T>,

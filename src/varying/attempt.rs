@@ -107,7 +107,7 @@ impl<'a, T: Scalar> VaryingAttempt<'_, 'a, T> {
 
     /// Those that a basis has room for beside the data.
     fn growing_directions(&self) -> MatRef<'_, T> {
-        let data = self.equation.first_block(&self.equation.initial).columns();
+        let data = self.equation.data_columns();
         let all = &self.context.growing.directions;
         all.column_range(0..all.columns().min(self.options.max_columns.saturating_sub(data)))
     }

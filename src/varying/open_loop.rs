@@ -34,10 +34,7 @@ impl<T: Scalar> OpenLoop<'_, '_, T> {
     /// `vectors` without the modes that are too fast for a `step`.
     pub fn smoothed(&self, vectors: Matrix<T>, step: TimeStep) -> Result<Matrix<T>> {
         let point = self.points.nearest(&step.mean(&self.variation.signals)).0;
-        let (resolvents, shift) = (&self.resolvents[point], (THETA * step.length).recip());
-        (0..SMOOTHING).try_fold(vectors, |it, _| {
-            Ok(resolvents.apply(&[shift.into()], it.view())?.scaled(T::of(shift)))
-        })
+        self.resolvents[point].smoothed((THETA * step.length).recip(), SMOOTHING, vectors)
     }
 
     /// `x` after a `step` of the θ-method.
@@ -65,9 +62,7 @@ impl<T: Scalar> OpenLoop<'_, '_, T> {
         if !self.variation.layout.mass.is_empty() {
             return self.variation.layout.product(self.terms, weights, [0.0, 1.0], x);
         }
-        let mut image = x.clone();
-        self.resolvents[0].pencil.apply_mass(x.view(), image.view_mut())?;
-        Ok(image)
+        self.resolvents[0].pencil.massed(x)
     }
 
     /// (`shift` E − A)⁻¹ `right` for these `weights`, by GMRES on the solve of the model that is frozen nearest.

@@ -11,7 +11,7 @@ use crate::linalg::{Matrix, Scalar};
 use crate::monitor::Monitor;
 use crate::pencil::Pencil;
 use crate::schedule::{Swings, TimeStep};
-use crate::subspace::orthogonalise::orthonormalise;
+use crate::subspace::orthogonalise::{inner, orthonormalise};
 use crate::{ErrorKind, Result};
 
 /// The columns of the block. The next width is tried if all of them grow.
@@ -196,17 +196,8 @@ impl<T: Scalar> ParametricSearch<'_, '_, T> {
 
     /// The inner product of each column of `left` with the same one of `right`.
     fn lengths(&self, left: &Matrix<T>, right: &Matrix<T>) -> Result<Vec<f64>> {
-        let products = self.inner(left, right)?;
+        let products = inner(self.pencil, &[left.view()], right)?;
         Ok((0..left.columns()).map(|j| products[(j, j)].abs()).collect())
-    }
-
-    fn inner(&self, left: &Matrix<T>, right: &Matrix<T>) -> Result<Matrix<f64>> {
-        let (pencil, weighted) = (self.pencil, self.pencil.weigh(right.view())?);
-        pencil.rows().inner(
-            pencil.dense(),
-            &[left.view()],
-            weighted.as_ref().unwrap_or(right).view(),
-        )
     }
 
     /// Adds to the orthonormal directions that are `kept` what they lack of the columns that have grown.
@@ -215,7 +206,7 @@ impl<T: Scalar> ParametricSearch<'_, '_, T> {
             let own = self.model.within(&block.vectors.column_range(j..j + 1).to_matrix(), step)?;
             let mut column = self.model.smoothed(own, step)?;
             let whole = self.lengths(&column, &column)?[0];
-            let lacking = 1.0 - self.inner(kept, &column)?.norm().powi(2) / whole;
+            let lacking = 1.0 - inner(self.pencil, &[kept.view()], &column)?.norm().powi(2) / whole;
             if lacking.sqrt() > NEW.0.max(NEW.1 / block.growth[j]) {
                 orthonormalise(self.pencil, kept.view(), &mut column)?;
                 kept.append_columns(column.view());

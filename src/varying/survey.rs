@@ -39,11 +39,10 @@ impl<T: Scalar> GrowingModes<T> {
         varying: &[usize],
         monitor: &Monitor<'_>,
     ) -> Result<()> {
-        let Some(swings) =
-            Swings::of(&model.variation.signals, varying).filter(|_| self.may_resonate)
-        else {
+        if !self.may_resonate {
             return Ok(());
-        };
+        }
+        let Some(swings) = Swings::of(&model.variation.signals, varying) else { return Ok(()) };
         let plain = model.resolvents[0].pencil;
         let balanced = if plain.properties().energy { None } else { plain.balanced() };
         let pencil = balanced.as_deref().unwrap_or(plain);

@@ -8,7 +8,7 @@ use super::plant::Plant;
 use crate::Result;
 use crate::control::simulation::tableau::{DIAGONAL, NODES, WEIGHTS};
 use crate::control::simulation::{
-    Cost, Gain, Gains, OpenLoop, OutputInjection, Stages, StateFeedback, drift, massed,
+    Cost, Gain, Gains, OpenLoop, OutputInjection, Stages, StateFeedback, drift,
 };
 use crate::linalg::{Matrix, Scalar};
 
@@ -112,7 +112,7 @@ impl<'a, T: Scalar> NoisyStepper<'a, T> {
         let (x_drift, error_drift) = (sum(x_drift?, &force), sum(error_drift?, &force));
         runs.u = law.as_ref().map_or_else(|| best.clone(), |it| dense.mul(&it.c, &reduced));
         self.charge(runs, &x, &best, WEIGHTS[0])?;
-        let correction = massed(pencil, &dense.mul(&filter.tall(dense), &innovation))?;
+        let correction = pencil.massed(&dense.mul(&filter.tall(dense), &innovation))?;
         let mut of_error = Stages::new(shift, error_drift.clone(), sum(error_drift, &correction));
         let mut of_x = Stages::new(
             shift,
@@ -131,7 +131,7 @@ impl<'a, T: Scalar> NoisyStepper<'a, T> {
             let [regulator, filter] = self.gains(time + node * self.length);
             let moved =
                 self.injection.solve(&self.open, of_error.right_side(), &filter, &innovation)?;
-            of_error.push(massed(pencil, &moved)?);
+            of_error.push(pencil.massed(&moved)?);
             runs.error = sum(moved, &error);
             let from_error = regulator.apply(dense, rows, &runs.error)?;
             let moved = match controller.map(|it| it.at(time + node * self.length)) {
@@ -164,7 +164,7 @@ impl<'a, T: Scalar> NoisyStepper<'a, T> {
                     sum(free, &dense.mul(&self.feedback.response, &runs.u))
                 }
             };
-            of_x.push(massed(pencil, &moved)?);
+            of_x.push(pencil.massed(&moved)?);
             let now = sum(moved, &x);
             let best = match controller {
                 Some(_) => from_error.minus(&regulator.apply(dense, rows, &now)?),

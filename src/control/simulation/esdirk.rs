@@ -74,16 +74,6 @@ pub(in crate::control) fn drift<T: Scalar>(
     Ok(drift)
 }
 
-/// E x
-pub(in crate::control) fn massed<T: Scalar>(
-    pencil: &dyn Pencil<T>,
-    x: &Matrix<T>,
-) -> Result<Matrix<T>> {
-    let mut image = Matrix::zeros(x.rows(), x.columns());
-    pencil.apply_mass(x.view(), image.view_mut())?;
-    Ok(image)
-}
-
 /// The solve with s E − A for one shift.
 pub(in crate::control) struct OpenLoop<'a, T: Scalar> {
     pub pencil: &'a dyn Pencil<T>,

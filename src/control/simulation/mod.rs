@@ -20,7 +20,7 @@ pub use record::Simulation;
 pub use recorded::Estimates;
 
 pub(super) use cost::Cost;
-pub(super) use esdirk::{OpenLoop, Stages, drift, massed};
+pub(super) use esdirk::{OpenLoop, Stages, drift};
 pub(super) use gains::{Gain, Gains};
 pub(super) use path::Path;
 pub(super) use progress::announce;

@@ -1,6 +1,5 @@
 //! How a signal reaches the state and the measurements, once algebraic states are eliminated.
 
-use super::esdirk::massed;
 use crate::Result;
 use crate::linalg::{Matrix, Scalar};
 use crate::pencil::Pencil;
@@ -28,7 +27,7 @@ impl<T: Scalar> Path<T> {
         };
         feedthrough.add_scaled(T::one(), &found.matrix);
         Ok(Self {
-            forces: massed(pencil, &pencil.rates(b)?)?,
+            forces: pencil.massed(&pencil.rates(b)?)?,
             instant: Some(found.response),
             feedthrough,
         })

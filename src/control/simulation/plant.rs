@@ -1,7 +1,7 @@
 //! What the stages of a run need of its model, and the model with constant matrices.
 
 use super::cost::Cost;
-use super::esdirk::{OpenLoop, Stages, drift, massed};
+use super::esdirk::{OpenLoop, Stages, drift};
 use super::gains::Gain;
 use super::march::Step;
 use super::stage::StateFeedback;
@@ -98,7 +98,7 @@ impl<'a, T: Scalar> Plant<'a, T> for ConstantPlant<'a, T> {
             Some((gain, f)) => feedback.solve(open, stages.right_side(), gain, Some([x, f]))?,
             None => (open.solve(stages.right_side())?, Matrix::zeros(self.input.columns(), 1)),
         };
-        stages.push(massed(self.pencil, &z)?);
+        stages.push(self.pencil.massed(&z)?);
         Ok((z, u))
     }
 

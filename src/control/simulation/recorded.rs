@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::esdirk::{OpenLoop, Stages, drift, massed};
+use super::esdirk::{OpenLoop, Stages, drift};
 use super::gains::Gains;
 use super::march::{Marcher, Step, march, share, step_tolerance};
 use super::path::Path;
@@ -98,7 +98,7 @@ impl<'a, T: Scalar> Marcher for Filtering<'a, T> {
         let [u, innovation] = self.innovation(step.signals(0.0), &self.predicted()?);
         let gain = self.gains.at(step.time(0.0) - self.start);
         self.slope =
-            massed(pencil, &dense.mul(gain.basis, &dense.mul(&gain.coefficients, &innovation)))?;
+            pencil.massed(&dense.mul(gain.basis, &dense.mul(&gain.coefficients, &innovation)))?;
         self.slope.add_scaled(T::one(), &drift(pencil, &self.x)?);
         dense.add_mul(&mut self.slope, 1.0, &self.input.forces, &u);
         self.note(step, 0.0)
@@ -117,7 +117,7 @@ impl<'a, T: Scalar> Marcher for Filtering<'a, T> {
                 (self.innovation(step.signals(node), &predicted), stages.right_side());
             pencil.dense().add_mul(&mut r, 1.0, &self.input.forces, &u);
             z = injection.solve(open, r, &gain(node), &innovation)?;
-            stages.push(massed(pencil, &z)?);
+            stages.push(pencil.massed(&z)?);
         }
         z.add_scaled(T::one(), &self.x);
         let wrong =

@@ -2,7 +2,6 @@
 
 use super::Simulation;
 use super::cost::Cost;
-use super::esdirk::massed;
 use super::march::step_tolerance;
 use super::policy::Policy;
 use super::progress::announce;
@@ -215,7 +214,7 @@ pub(in crate::control) fn finite_part<'a, T: Scalar>(
         Ok(through)
     })?;
     if let Some(finite) = &mut finite {
-        finite.input = massed(pencil, &pencil.rates(&problem.input)?)?;
+        finite.input = pencil.massed(&pencil.rates(&problem.input)?)?;
     }
     Ok((finite, instant))
 }

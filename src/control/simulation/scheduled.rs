@@ -5,7 +5,7 @@
 use std::cell::RefCell;
 
 use super::cost::Cost;
-use super::esdirk::{OpenLoop, Stages, massed};
+use super::esdirk::{OpenLoop, Stages};
 use super::march::Step;
 use super::plant::{Law, Plant, Stage};
 use super::stage::StateFeedback;
@@ -86,7 +86,7 @@ impl<'a, T: Scalar> ScheduledPlant<'a, T> {
 
     /// A(t) `x` + E(t) `rate`
     fn force(&self, weights: &Weights, x: &Matrix<T>, rate: &Matrix<T>) -> Result<Matrix<T>> {
-        let mut sum = massed(self.pencils[weights.point], rate)?;
+        let mut sum = self.pencils[weights.point].massed(rate)?;
         sum.add_scaled(T::one(), &self.product(&weights.beyond, [0.0, 1.0], rate)?);
         sum.add_scaled(T::one(), &self.product(&weights.own, [1.0, 0.0], x)?);
         Ok(sum)

@@ -1,6 +1,6 @@
 //! The feedback of an implicit stage, as a correction of low rank to its solve without feedback.
 
-use super::esdirk::{OpenLoop, massed};
+use super::esdirk::OpenLoop;
 use super::gains::Gain;
 use crate::Result;
 use crate::linalg::{Matrix, Scalar};
@@ -82,7 +82,7 @@ impl<'a, T: Scalar> OutputInjection<'a, T> {
         let (_, [response, coupling]) = match (pencil.rows().all(is_known)?, &mut self.latest) {
             (true, Some(latest)) => latest,
             (_, latest) => {
-                let response = open.solve(massed(pencil, &gain.tall(dense))?)?;
+                let response = open.solve(pencil.massed(&gain.tall(dense))?)?;
                 let mut coupling = pencil.rows().wide_product(dense, self.output, &response)?;
                 coupling.add_diagonal(T::one());
                 latest.insert((gain.clone(), [response, coupling]))
